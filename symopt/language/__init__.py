@@ -1,0 +1,1 @@
+"""Text and data files in; a syntax tree and arrays out."""

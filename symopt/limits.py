@@ -1,0 +1,31 @@
+"""The documented limits on input, checked before any memory is taken."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from symopt.errors import LimitError, Span
+
+MAX_FILE_BYTES = 50_000_000
+MAX_NESTING = 200
+MAX_ENTRIES = 200_000_000
+
+
+def check_entries(count: float, limit: int, what: str, span: Span | None = None) -> None:
+    if count > limit:
+        raise LimitError(
+            f"{what} would have {count:.3g} entries, past the limit of {limit:.3g}",
+            span,
+            "make it smaller, or raise the limit with --max-entries",
+        )
+
+
+@contextmanager
+def room_to_recurse() -> Iterator[None]:
+    """Lets a tree walk reach MAX_NESTING, at several Python frames for each level."""
+    before = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(before, 50 * MAX_NESTING))
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(before)

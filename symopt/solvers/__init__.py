@@ -1,0 +1,1 @@
+"""The methods, and the loop, options and optimality check that they share."""

@@ -1,0 +1,1 @@
+"""Names, shapes and index sets: from the syntax tree to expressions over arrays."""
