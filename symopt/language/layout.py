@@ -1,0 +1,164 @@
+"""Where statements end, and the words that are keywords only in one position (`start`, `by`, `show`)."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+
+from symopt.errors import ParseError, Source, Span
+from symopt.language.lexer import CLOSING, OPENING, OPERAND_ENDS, STATEMENT_WORDS, Token, scan
+
+_JOINS_PREVIOUS_LINE = frozenset(
+    {"SIGN", "TIMES", "^", "COMPARE", "..", ",", "for", "in", "if", "then", "else", "and", "or"}
+)
+_JOINS_NEXT_LINE = _JOINS_PREVIOUS_LINE | {":", "not", "by", "start", "minimize", "maximize", "solve with"}
+_KEYWORD_STATEMENTS = STATEMENT_WORDS | {"show"}
+
+
+class _Relation:
+    """Watches tokens outside brackets for the comparison of a constraint, as against one of a condition."""
+
+    def __init__(self) -> None:
+        self.found = False
+        self._in_condition = False
+
+    def see(self, kind: str) -> None:
+        if kind == "COMPARE":
+            self.found = self.found or not self._in_condition
+        elif kind in ("if", "for", "then"):
+            self._in_condition = kind != "then"
+
+
+class Layout:
+    """The tokens of a source as the grammar wants them: no line ends, and an END after each statement."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._scanned = scan(source.text)
+        self._ahead: deque[Token] = deque()
+        self._first: Token | None = None  # Of the statement being read.
+        self._relation = _Relation()
+        self._doubtful_line: Token | None = None
+
+    def __iter__(self) -> Iterator[Token]:
+        depth, previous = 0, Token("END", "", 0, 0)
+        while token := self._ahead.popleft() if self._ahead else next(self._scanned, None):
+            kind = token.kind
+            if kind == "NEWLINE":
+                if depth or previous.kind == "END" or self._goes_on(previous):
+                    continue
+                token = _end_after(previous)
+            elif kind == "NAME":
+                token = self._in_context(token, previous, depth)
+            elif kind in OPENING:
+                depth += 1
+            elif kind in CLOSING:
+                depth -= 1
+            elif not depth:
+                if kind == ";":
+                    token = Token("END", ";", token.start, token.end)
+                elif self._is_decoration(token, previous):
+                    continue
+                elif kind == "subject to":
+                    yield from (_end_after(previous), token)
+                    token = _end_after(token)
+                self._relation.see(kind)
+            if token.kind == "END":
+                self._first, self._relation, self._doubtful_line = None, _Relation(), None
+            elif self._first is None:
+                self._first = token
+            previous = token
+            yield token
+        if previous.kind != "END" or previous.end == 0:
+            yield _end_after(previous)
+
+    def _peek(self, offset: int = 0) -> Token:
+        while len(self._ahead) <= offset:
+            token = next(self._scanned, None)
+            if token is None:
+                return Token("END", "", len(self._source.text), len(self._source.text))
+            self._ahead.append(token)
+        return self._ahead[offset]
+
+    def _in_context(self, name: Token, previous: Token, depth: int) -> Token:
+        word = name.value.lower()
+        if word == "by":
+            is_keyword = previous.kind in OPERAND_ENDS
+        elif word == "start":
+            is_keyword = not depth and self._declares_unknowns() and previous.kind in OPERAND_ENDS | {","}
+        else:
+            is_keyword = word == "show" and previous.kind == "END" and self._peek().kind == "NAME"
+        return Token(word, word, name.start, name.end) if is_keyword else name
+
+    def _declares_unknowns(self) -> bool:
+        return self._first is not None and self._first.kind == "var"
+
+    def _is_decoration(self, token: Token, previous: Token) -> bool:
+        """The mark in `minimize: f`, `start = 1` and `x[i] >= 0, for i in 1..n`."""
+        if token.kind == ":":
+            return previous.kind in ("minimize", "maximize")
+        if token.kind == ",":
+            return self._peek(self._peek().kind == "NEWLINE").kind in ("for", "subject to")
+        return token.value == "=" and previous.kind == "start"
+
+    def _goes_on(self, previous: Token) -> bool:
+        """Whether the statement continues past the line end that follows `previous`."""
+        while self._peek().kind == "NEWLINE":
+            self._ahead.popleft()
+        following = self._peek()
+        if following.kind in STATEMENT_WORDS:
+            return False
+        if previous.kind in _JOINS_NEXT_LINE:
+            return True
+        if following.kind == "NAME":
+            return following.value.lower() == "start" and self._declares_unknowns()
+        assert self._first is not None
+        if self._relation.found and self._first.kind not in _KEYWORD_STATEMENTS:
+            return following.kind in _JOINS_PREVIOUS_LINE and self._extends_constraint(self._first, following)
+        return following.kind in _JOINS_PREVIOUS_LINE
+
+    def _extends_constraint(self, first: Token, following: Token) -> bool:
+        """After a complete constraint, a line with a sign and its own comparison begins another."""
+        if following.kind not in ("SIGN", "COMPARE"):
+            return True
+        compares = self._line_compares()
+        doubtful = self._doubtful_line
+        if compares and doubtful and self._indent(following) > self._indent(doubtful):
+            raise ParseError(
+                "this line could continue the constraint above it or begin a new one",
+                Span(self._source, doubtful.start, doubtful.end),
+                "end the constraint above with `;`, or indent this line further to continue it",
+            )
+        if following.kind == "SIGN" and not compares and not doubtful:
+            self._doubtful_line = following if self._indent(following) <= self._indent(first) else None
+        return following.kind == "COMPARE" or not compares
+
+    def _indent(self, token: Token) -> int:
+        text = self._source.text
+        line_start = text.rfind("\n", max(0, token.start - 200), token.start) + 1
+        lead = text[line_start : min(token.start, line_start + 200)]
+        return len(lead[: len(lead) - len(lead.lstrip())].expandtabs())
+
+    def _line_compares(self) -> bool:
+        """Whether the coming line, with the lines that its brackets and last operator pull in, compares."""
+        relation, depth, previous = _Relation(), 0, "END"
+        for kind in self._kinds_ahead():
+            depth += (kind in OPENING) - (kind in CLOSING)
+            if kind in STATEMENT_WORDS or depth < 0:
+                break
+            if not depth:
+                relation.see(kind)
+                if relation.found or kind == ";" or (kind == "NEWLINE" and previous not in _JOINS_NEXT_LINE):
+                    break
+            previous = kind
+        return relation.found
+
+    def _kinds_ahead(self) -> Iterator[str]:
+        yield from [token.kind for token in self._ahead]
+        for token in self._scanned:
+            self._ahead.append(token)
+            yield token.kind
+
+
+def _end_after(token: Token) -> Token:
+    return Token("END", "", token.end, token.end)

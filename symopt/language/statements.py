@@ -1,0 +1,167 @@
+"""Makes the nodes of statements, and refuses those that the grammar admits only so as to explain them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from symopt.errors import ParseError, Source, Span
+from symopt.language import syntax
+from symopt.language.expressions import ExpressionBuilder
+from symopt.language.lexer import Token
+from symopt.language.relations import checked_relation, outside_constraints, strict_inequality
+from symopt.language.syntax import Name, Node
+
+Labelled = tuple[Name | None, Node]
+
+_ROLES = {">=": "lower bound", "<=": "upper bound", "start": "start"}
+
+
+class Declared(NamedTuple):
+    span: Span
+    name: Name
+    axes: tuple[syntax.Axis, ...]
+
+
+class Attribute(NamedTuple):
+    span: Span
+    values: dict[str, Node]  # By the keys of _ROLES.
+
+
+class StatementBuilder(ExpressionBuilder):
+    """Collects `statements` in the order of the file."""
+
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        self.statements: list[syntax.Statement] = []
+        self._in_constraints = False
+        self._only: dict[str, Span] = {}
+
+    def axis(self, extent: Node) -> Node:
+        return syntax.Axis(extent.span, None, extent)
+
+    def named_axis(self, index: Name, _: Token, extent: Node) -> Node:
+        return syntax.Axis(self.span(index, extent), index, extent)
+
+    def declared(
+        self, name: Name, _: object = None, axes: list[syntax.Axis] | None = None, end: Token | None = None
+    ) -> Declared:
+        return Declared(self.span(name, end), name, tuple(axes or ()))
+
+    def unlabelled(self, value: Node) -> Labelled:
+        return None, value
+
+    def labelled(self, label: Name, _: Token, value: Node) -> Labelled:
+        return label, value
+
+    def param(
+        self, word: Token, head: Declared, sign: Token | None = None, value: Node | None = None
+    ) -> None:
+        if sign:
+            self._require_equals(word, head, sign)
+        span = Span(self.source, word.start, (value or head).span.end)
+        self._add(syntax.Param(span, head.name, head.axes, value))
+
+    def let(self, word: Token, head: Declared, sign: Token, value: Node) -> None:
+        self._require_equals(word, head, sign)
+        self._add(syntax.Let(self.span(word, value), head.name, head.axes, value))
+
+    def show(self, word: Token, head: Declared, sign: Token, value: Node) -> None:
+        self._require_equals(word, head, sign)
+        self._add(syntax.Show(self.span(word, value), head.name, head.axes, value))
+
+    def attribute(self, word: Token, value: Node) -> Attribute:
+        span = self.span(word, value)
+        if word.value in _ROLES:
+            return Attribute(span, {word.value: value})
+        if word.value == "in":
+            if isinstance(value, syntax.ArrayLiteral) and len(value.items) == 2:
+                return Attribute(span, {">=": value.items[0], "<=": value.items[1]})
+            raise ParseError(
+                f"`{span.brief}` is not an interval, and unknowns are continuous",
+                span,
+                "write bounds as `in [0, 1]`, and a size as `var x[n]`",
+            )
+        if word.value in ("<", ">"):
+            raise strict_inequality(word.value, self.span(word))
+        text = value.span.brief
+        fix = (
+            f"write `start {text}` for a first guess, `in [{text}, {text}]` to fix it, or declare with `let`"
+        )
+        raise ParseError(f"a `var` takes bounds and a start, not `{word.value}`", span, fix)
+
+    def var(self, _: Token, items: list[Declared | Attribute]) -> None:
+        names: list[Declared] = []
+        attributes: list[Attribute] = []
+        for item in items:
+            if isinstance(item, Attribute):
+                attributes.append(item)
+            elif attributes:
+                self._add_unknowns(names, attributes)
+                names, attributes = [item], []
+            else:
+                names.append(item)
+        self._add_unknowns(names, attributes)
+
+    def objective(self, word: Token, labelled: Labelled) -> None:
+        label, value = labelled
+        span = self.span(word, value)
+        if isinstance(value, syntax.Comparison):
+            fix = "put `subject to` before the constraints"
+            if value.operators == ("=",) and isinstance(value.operands[0], Name | syntax.Call):
+                name = value.operands[0].span.brief.partition("(")[0]
+                fix = f"to name it write `{word.value} {name}: {value.operands[1].span.brief}`"
+            raise ParseError("an objective is an expression, not a comparison", value.span, fix)
+        self._only_one("objective", span, "combine them into one, or make one a constraint")
+        self._add(syntax.Objective(span, word.kind == "maximize", label, value))
+
+    def subject_to(self, _: Token) -> None:
+        self._in_constraints = True
+
+    def constraint(self, labelled: Labelled, loops: list[syntax.Loop] | None = None) -> None:
+        label, value = labelled
+        span = self.span(label or value, loops[-1] if loops else value)
+        if not self._in_constraints:
+            raise outside_constraints(value, span, self.statements)
+        self.statements.append(syntax.Constraint(span, label, checked_relation(value), tuple(loops or ())))
+
+    def solve(self, word: Token, request: Node) -> None:
+        span = self.span(word, request)
+        self._only_one("`solve with`", span, "keep one; `symopt compare` runs several methods")
+        if isinstance(request, syntax.Call):
+            if request.arguments:
+                option = request.arguments[0].span
+                fix = f"write `{request.function.name}(name=value)`"
+                raise ParseError(f"the option `{option.brief}` needs a name and a value", option, fix)
+            self._add(syntax.Solve(span, request.function, request.keywords))
+        elif isinstance(request, syntax.String | Name):
+            method = request if isinstance(request, Name) else Name(request.span, request.value)
+            self._add(syntax.Solve(span, method, ()))
+        else:
+            fix = "write as in `solve with ala(tol=1e-5)` or `solve with scipy(method=trust-constr)`"
+            raise ParseError(f"`{request.span.brief}` is not the name of a method", request.span, fix)
+
+    def _add(self, statement: syntax.Statement) -> None:
+        self.statements.append(statement)
+        self._in_constraints = False
+
+    def _add_unknowns(self, names: list[Declared], attributes: list[Attribute]) -> None:
+        given: dict[str, Node] = {}
+        for attribute in attributes:
+            for role, value in attribute.values.items():
+                if role in given:
+                    cause = f"the {_ROLES[role]} of `{names[-1].name.name}` is given twice"
+                    raise ParseError(cause, attribute.span, "keep one of them")
+                given[role] = value
+        for span, name, axes in names:
+            whole = Span(self.source, span.start, attributes[-1].span.end) if attributes else span
+            self._add(syntax.Var(whole, name, axes, given.get(">="), given.get("<="), given.get("start")))
+
+    def _only_one(self, what: str, span: Span, fix: str) -> None:
+        first = self._only.setdefault(what, span)
+        if first is not span:
+            raise ParseError(f"a second {what}: the first is on line {first.line}", span, fix)
+
+    def _require_equals(self, word: Token, head: Declared, sign: Token) -> None:
+        if sign.value != "=":
+            fix = f"write `{word.value} {head.span.brief} = ...`; only a `var` has bounds"
+            raise ParseError(f"a `{word.value}` takes `=`, not `{sign.value}`", self.span(sign), fix)
