@@ -1,0 +1,81 @@
+"""Operations that treat dense and sparse matrices alike, and keep each in its own form."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from symopt.model import Matrix, Vector
+
+
+def dense(matrix: Matrix) -> np.ndarray:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def stored(matrix: Matrix) -> np.ndarray:
+    """The values that the matrix holds."""
+    return matrix if isinstance(matrix, np.ndarray) else matrix.data
+
+
+def all_finite(matrix: Matrix) -> bool:
+    return bool(np.isfinite(stored(matrix)).all())
+
+
+def largest(values: np.ndarray) -> float:
+    """The infinity norm, which is 0 for no values and NaN if any is."""
+    return float(max(values.max(), -values.min())) if values.size else 0.0
+
+
+def with_values(matrix: sparse.csr_array, values: Vector) -> sparse.csr_array:
+    """A matrix of the same pattern, zeros included."""
+    result = sparse.csr_array.__new__(sparse.csr_array)
+    # The constructor would check the indices again, which costs more than a product with the matrix.
+    result.__dict__.update(matrix.__dict__)
+    result.data = values
+    return result
+
+
+def entry_rows(matrix: sparse.csr_array) -> np.ndarray:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def scale_rows(matrix: Matrix, factors: Vector) -> Matrix:
+    if isinstance(matrix, np.ndarray):
+        return matrix * factors[:, None]
+    return with_values(matrix, matrix.data * np.repeat(factors, np.diff(matrix.indptr)))
+
+
+def row_maxima(matrix: Matrix) -> Vector:
+    """The largest finite magnitude in each row."""
+    magnitudes = np.abs(stored(matrix))
+    magnitudes[~np.isfinite(magnitudes)] = 0
+    if isinstance(matrix, np.ndarray):
+        return magnitudes.max(axis=1, initial=0.0)
+    maxima = np.zeros(matrix.shape[0])
+    filled = np.diff(matrix.indptr) > 0
+    maxima[filled] = np.maximum.reduceat(magnitudes, matrix.indptr[:-1][filled])
+    return maxima
+
+
+def stack_rows(blocks: Sequence[Matrix]) -> Matrix:
+    """The blocks one above another: sparse if any block is."""
+    if all(isinstance(block, np.ndarray) for block in blocks):
+        return np.vstack(blocks)
+    return sparse.csr_array(sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr"))
+
+
+def add(first: Matrix, second: Matrix) -> Matrix:
+    """The sum: dense if either is."""
+    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+        return dense(first) + dense(second)
+    return sparse.csr_array(first + second)
+
+
+def add_diagonal(matrix: Matrix, diagonal: Vector | float) -> Matrix:
+    entries = np.broadcast_to(diagonal, matrix.shape[:1]).astype(float)
+    if isinstance(matrix, np.ndarray):
+        result = matrix.copy()
+        result[np.diag_indices_from(result)] += entries
+        return result
+    return add(matrix, sparse.diags_array(entries, format="csr"))

@@ -1,0 +1,147 @@
+"""A problem, and the ways to get one from text."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from symopt.errors import MissingParameterError, Source
+from symopt.language.parser import parse_program
+from symopt.language.text import make_source, read_source
+from symopt.limits import MAX_ENTRIES
+
+if TYPE_CHECKING:
+    from symopt.language.syntax import Program
+    from symopt.model import Model
+    from symopt.result import Result
+    from symopt.solvers.driver import Observer
+    from symopt.symbolic.formulation import Formulation
+
+
+class Problem(ABC):
+    """Something to solve. Get one from `load`, `parse`, `from_sympy` or `from_callables`."""
+
+    name: str = "<problem>"
+    compile_seconds: float = 0.0
+
+    @abstractmethod
+    def compile(self) -> Model:
+        """Plain callables on a flat vector, for any solver."""
+
+    def default_method(self) -> tuple[str, dict[str, Any]]:
+        """The method and options of the `solve with` line."""
+        return "auto", {}
+
+    def solve(
+        self,
+        name: str | None = None,
+        /,
+        *,
+        start: Any = None,
+        callback: Observer | None = None,
+        **options: Any,
+    ) -> Result:
+        """Solves with the method named (first, or as `method=`), or else the problem's own, or else `auto`.
+
+        `start` is a result, values by name, or a flat vector. `callback` gets each row of the history, and
+        ends the run by returning True. A solve that fails returns a status; it does not raise.
+        """
+        from symopt.solvers.registry import NAMES
+        from symopt.solving import solve
+
+        # Once the method is settled as `scipy`, `method=` is that method's own option.
+        if name is None and (self.default_method()[0] != "scipy" or options.get("method") in NAMES):
+            name = options.pop("method", None)
+        return solve(self, name, options, start, callback)
+
+
+class TextProblem(Problem):
+    """A problem in the `.opt` language. It keeps the data that it has read, so a copy needs no files."""
+
+    def __init__(
+        self,
+        program: Program,
+        params: Mapping[str, Any],
+        folder: Path,
+        max_entries: int = MAX_ENTRIES,
+        tables: Mapping[Any, Any] | None = None,
+    ) -> None:
+        self.program, self.params, self.folder, self.max_entries = program, dict(params), folder, max_entries
+        self.name = program.source.name
+        self._tables = dict(tables or {})
+        self._formulation: Formulation | None = None
+        self._model: Model | None = None
+        with contextlib.suppress(MissingParameterError):  # `with_params` may still supply it
+            self.formulation()
+
+    def formulation(self) -> Formulation:
+        """The problem with its names, shapes and index sets resolved."""
+        if self._formulation is None:
+            from symopt.symbolic.data import DataFiles
+            from symopt.symbolic.statements import formulate
+
+            began = time.perf_counter()
+            files = DataFiles(self.folder, self._tables)
+            self._formulation = formulate(self.program, self.params, files, self.max_entries)
+            self.compile_seconds += time.perf_counter() - began
+        return self._formulation
+
+    def compile(self) -> Model:
+        if self._model is None:
+            from symopt.compiler.compiled import CompiledModel
+
+            formulation = self.formulation()
+            began = time.perf_counter()
+            self._model = CompiledModel(formulation)
+            self.compile_seconds += time.perf_counter() - began
+        return self._model
+
+    def default_method(self) -> tuple[str, dict[str, Any]]:
+        return self.formulation().method, dict(self.formulation().options)
+
+    @property
+    def data_files(self) -> list[Path]:
+        """The files that `read` has opened."""
+        return list(dict.fromkeys(key[0] for key in self._tables))
+
+    def with_params(self, params: Mapping[str, Any] | None = None, /, **more: Any) -> TextProblem:
+        """A copy with other values for some `param`s. Derivatives already found are not found again."""
+        values = {**self.params, **(params or {}), **more}
+        return TextProblem(self.program, values, self.folder, self.max_entries, self._tables)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _from_source, (self.program.source, self.params, self.folder, self.max_entries, self._tables)
+
+
+def _from_source(source: Source, params: Mapping[str, Any] | None, *rest: Any) -> TextProblem:
+    began = time.perf_counter()
+    program = parse_program(source)
+    parsing = time.perf_counter() - began
+    problem = TextProblem(program, params or {}, *rest)
+    problem.compile_seconds += parsing
+    return problem
+
+
+def load(
+    path: str | os.PathLike[str], params: Mapping[str, Any] | None = None, *, max_entries: int = MAX_ENTRIES
+) -> TextProblem:
+    """The problem in an `.opt` file. `params` overrides its `param`s."""
+    path = Path(path)
+    return _from_source(read_source(path), params, path.absolute().parent, max_entries)
+
+
+def parse(
+    text: str | bytes,
+    params: Mapping[str, Any] | None = None,
+    *,
+    name: str = "<text>",
+    folder: str | os.PathLike[str] = ".",
+    max_entries: int = MAX_ENTRIES,
+) -> TextProblem:
+    """The problem in `text`. Messages call it `name`, and `read` looks in `folder`."""
+    return _from_source(make_source(text, name), params, Path(folder).absolute(), max_entries)

@@ -1,0 +1,200 @@
+"""The loop that every method shares: history, limits, stopping rules and the final check."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from symopt.linalg.matrices import largest
+from symopt.model import Model
+from symopt.solvers import endings
+from symopt.solvers.check import Residuals, Verdict, judge
+from symopt.solvers.method import Ending, Method, Outcome, Point, Rewrite
+from symopt.solvers.options import Options
+
+# Gets each row of the history, with the iterate under "x". Returning True ends the run.
+Observer = Callable[[dict[str, Any]], object]
+
+_LONGEST_STORED_ITERATE = 20
+
+
+class Stop(Exception):
+    """Raised through a method's own loops when the run is over."""
+
+    def __init__(self, ending: Ending) -> None:
+        self.ending = ending
+
+
+class Run:
+    """One method at work on one model. A method reads `model`, `options` and `start`, and calls `record`."""
+
+    def __init__(
+        self,
+        model: Model,
+        method: Method,
+        options: Options,
+        start: Point | None = None,
+        observer: Observer | None = None,
+        rewrites: Sequence[Rewrite] | None = None,
+    ) -> None:
+        self.method, self.observer = method, observer
+        self.options: Any = options  # of the method's own class
+        self.details: dict[str, Any] = {}  # plain values that a method adds to the result
+        self.warnings: list[str] = []
+        self.history: list[dict[str, Any]] = []
+        self.deadline = time.perf_counter() + (math.inf if options.time_limit is None else options.time_limit)
+        self.original = model
+        self._rewrites = method.rewrites(model) if rewrites is None else rewrites
+        self._first = self._last = self._best = self.start = start or Point(model.x0.copy())
+        for rewrite in self._rewrites:
+            model, self.start = rewrite.model, rewrite.apply(self.start)
+        self.model = model
+        self._best_rank = (2, math.inf)
+        self._inner = 0
+        self._smallest_residual = math.inf
+        self._next_examination = 1
+        self._judged: tuple[Point, Verdict] | None = None
+        self._stops_at_tol = "tol" in options.given or (options.step_tol is None and options.f_tol is None)
+
+    @property
+    def iteration(self) -> int:
+        """The number of the last iterate recorded; the start is 0."""
+        return max(0, len(self.history) - 1)
+
+    def execute(self) -> Outcome:
+        try:
+            with np.errstate(all="ignore"):
+                ending = self.method.solve(self)
+            if isinstance(ending, Outcome):
+                return ending
+            ending = ending._replace(point=ending.point and self._restore(ending.point))
+        except Stop as stop:
+            ending = stop.ending
+        except KeyboardInterrupt:
+            ending = Ending("interrupted", "interrupted; this is the best point so far")
+        return self._conclude(ending)
+
+    def record(
+        self,
+        point: Point,
+        *,
+        inner: int = 1,
+        step: float | None = None,
+        may_stop: bool = True,
+        examine: bool = False,
+        **columns: float,
+    ) -> None:
+        """Takes the start, then each iterate, and raises Stop when the run is over.
+
+        `inner` counts the inner iterations that this one took, `step` replaces ‖Δx‖₂, and `columns` go into
+        the history. `may_stop=False` holds off the tolerance while the method knows that it can do better.
+        `examine=True` asks for the full check, which allows for rounding, though the residuals are above `tol`.
+        """
+        point = self._restore(point)
+        found = Residuals(*(point.lifted or (self.original, point)))
+        objective = self.original.objective(point.x) if point.lifted else found.objective
+        if step is None:
+            step = float(np.linalg.norm(point.x - self._last.x)) if self.history else 0.0
+        self._inner += inner if self.history else 0
+        row = {
+            "iteration": len(self.history),
+            "inner": self._inner,
+            "objective": self.original.sense * objective + 0.0,
+            "feasibility": found.feasibility,
+            "optimality": found.optimality,
+            "step": step,
+            **columns,
+        }
+        self.history.append(row | {"x": point.x.tolist()} if len(point.x) <= _LONGEST_STORED_ITERATE else row)
+        self._last = point
+        self._keep_if_best(point, found, objective)
+        if self.observer and self.observer(row | {"x": point.x.copy()}) is True:
+            raise Stop(Ending("interrupted", "stopped by the callback; this is the best point so far"))
+        ending = (
+            endings.blow_up(self.original, self._first, point, found, self.history, self.options.tol)
+            or (self._reached_tol(point, found, examine) if may_stop and self._stops_at_tol else None)
+            or endings.small_change(self.history, self.options)
+        )
+        if ending:
+            raise Stop(ending)
+        if self.iteration >= self.options.max_iter:
+            raise Stop(Ending("iteration_limit", f"stopped at max_iter = {self.options.max_iter}"))
+        self.check_time()
+
+    def check_time(self) -> None:
+        """For inner loops, which may run long between two records."""
+        if time.perf_counter() >= self.deadline:
+            raise Stop(Ending("time_limit", f"stopped at time_limit = {self.options.time_limit:g} s"))
+
+    def passes(self, point: Point) -> bool:
+        """Whether the check would call `point` optimal; for trying a point without recording it."""
+        return self._verdict(self._restore(point)).optimal
+
+    def _restore(self, point: Point) -> Point:
+        for rewrite in reversed(self._rewrites):
+            point = rewrite.restore(point)
+        return point
+
+    def _verdict(self, point: Point) -> Verdict:
+        if self._judged is None or not _same(self._judged[0], point):
+            self._judged = point, judge(self.original, point, self.options.tol)
+        return self._judged[1]
+
+    def _keep_if_best(self, point: Point, found: Residuals, objective: float) -> None:
+        if self.original.m and not self.method.prefers_feasible:
+            rank = (1, found.feasibility + found.optimality)
+        else:
+            rank = (0, objective) if found.feasibility <= self.options.tol else (1, found.feasibility)
+        if rank <= self._best_rank and math.isfinite(objective + rank[1]):
+            self._best, self._best_rank = point, rank
+
+    def _reached_tol(self, point: Point, found: Residuals, examine: bool) -> Ending | None:
+        residual = max(found.feasibility, found.optimality)
+        # Residuals that have stopped falling may be all rounding error; look, but ever more seldom.
+        if residual >= self._smallest_residual and self.iteration >= self._next_examination:
+            tiny_step = self.history[-1]["step"] <= 1e-8 * max(1.0, largest(point.x))
+            if tiny_step:
+                examine, self._next_examination = True, self.iteration + 1 + self.iteration // 8
+        self._smallest_residual = min(self._smallest_residual, residual)
+        if not (examine or residual <= self.options.tol):
+            return None
+        verdict = self._verdict(point)
+        if verdict.optimal or (verdict.descent and verdict.descent.curved):
+            return Ending("stalled", "", point)
+        return None
+
+    def _conclude(self, ending: Ending) -> Outcome:
+        stopped_early = ending.status in endings.STOPPED_EARLY
+        point = ending.point or self._last
+        verdict = self._verdict(point)
+        if stopped_early and not verdict.stationary and ending.point is None and self._best is not point:
+            point = self._best
+            verdict = self._verdict(point)
+        status, message = endings.final_word(self.original, ending, verdict, self.options)
+        return Outcome(
+            status,
+            message,
+            self.method.name,
+            point,
+            verdict,
+            self.iteration,
+            self.history,
+            self.details,
+            self.warnings,
+        )
+
+
+def _same(first: Point, second: Point) -> bool:
+    if first is second:
+        return True
+    if first.lifted and second.lifted:
+        return _same(first.lifted[1], second.lifted[1])
+    if first.lifted or second.lifted or not np.array_equal(first.x, second.x):
+        return False
+    if first.multipliers is None or second.multipliers is None:
+        return first.multipliers is second.multipliers
+    return np.array_equal(first.multipliers, second.multipliers)

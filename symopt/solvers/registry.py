@@ -1,0 +1,51 @@
+"""The methods by name. Each module is imported only when its method is asked for."""
+
+from importlib import import_module
+
+from symopt.errors import MethodError, did_you_mean
+from symopt.model import Model
+from symopt.solvers.method import Method
+
+# The module of symopt.solvers that defines each method, as a constant with its name in capitals.
+_MODULES = {
+    "auto": "auto",
+    "ipm": "ipm",
+    "lm": "lm",
+    "highs": "highs",
+    "kkt": "kkt",
+    "ala": "ala",
+    "penalty": "ala",
+    "multipliers": "multipliers",
+    "uzawa": "uzawa",
+    "boolean": "boolean",
+    "gradient": "first_order",
+    "momentum": "first_order",
+    "nesterov": "first_order",
+    "adam": "first_order",
+    "subgradient": "first_order",
+    "scipy": "scipy_backend",
+    "ipopt": "ipopt_backend",
+}
+NAMES = tuple(_MODULES)
+_SUGGESTED = ("auto", "ipm", "ala")
+
+
+def find(name: str) -> Method:
+    key = str(name).lower()
+    if key not in _MODULES:
+        known = f"the methods are {', '.join(NAMES)}"
+        guess = did_you_mean(key, NAMES)
+        raise MethodError(f"there is no method `{name}`", fix=f"{guess} ({known})" if guess else known)
+    return getattr(import_module(f"symopt.solvers.{_MODULES[key]}"), key.upper())
+
+
+def applicable(model: Model) -> list[Method]:
+    return [method for method in map(find, NAMES) if method.refusal(model) is None]
+
+
+def require_applicable(method: Method, model: Model) -> None:
+    if reason := method.refusal(model):
+        able = [f"`{name}`" for name in _SUGGESTED if find(name).refusal(model) is None]
+        raise MethodError(
+            f"`{method.name}` cannot take this problem: {reason}", fix=f"use {' or '.join(able)}"
+        )
