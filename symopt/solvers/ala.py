@@ -1,0 +1,136 @@
+"""The augmented Lagrangian and penalty algorithms, as in Boyd and Vandenberghe (2018), chapter 19."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from symopt.model import Vector
+from symopt.solvers import endings
+from symopt.solvers.check import judge
+from symopt.solvers.driver import Run
+from symopt.solvers.method import Ending, Method, Point
+from symopt.solvers.options import FINITE, POSITIVE, Options, iteration_limit, option
+from symopt.solvers.subproblem import (
+    has_run_away,
+    minimise_augmented,
+    minimise_violation,
+    updated_multipliers,
+)
+from symopt.solvers.trust_step import length
+
+_WINDOW = 10  # outer iterations over which a lack of progress is judged
+_MOST_RETRIES = 10
+_LARGEST_GROWTH = 1e30  # of μ over mu0
+
+
+@dataclass(frozen=True)
+class PenaltyOptions(Options):
+    max_iter: int = iteration_limit(200)
+    mu0: float = option(1.0, POSITIVE, "first weight μ of the squared constraints")
+
+
+@dataclass(frozen=True)
+class AlaOptions(PenaltyOptions):
+    z0: float = option(0.0, FINITE, "first value of every multiplier")
+
+
+class Iterate(NamedTuple):
+    point: Point
+    mu: float  # after its update
+    inner: int
+
+
+def iterates(run: Run, x: Vector, z: Vector, mu: float, keeps_multipliers: bool = True) -> Iterator[Iterate]:
+    """The start, then each outer iterate. The penalty method is this with z = 0 and μ always doubled."""
+    model, inner_tol = run.model, min(run.options.tol, 1e-6) / 100
+    yield Iterate(Point(x, z), mu, 0)
+    previous = length(model.violation(x))
+    while True:
+        shift = z if keeps_multipliers else np.zeros(model.m)
+        x, mu, inner = _inner_minimum(run, x, shift, mu, inner_tol)
+        z = updated_multipliers(model, x, shift, 2 * mu)
+        # This is ‖g‖ for equalities; for inequalities it also counts a multiplier on a slack row.
+        residual = length(z - shift) / (2 * mu)
+        if not (keeps_multipliers and (residual < previous / 4 or residual == 0)):
+            mu *= 2
+        previous = residual
+        yield Iterate(Point(x, z), mu, inner)
+
+
+def _inner_minimum(run: Run, x: Vector, z: Vector, mu: float, tol: float) -> tuple[Vector, float, int]:
+    """Raises μ while it is too weak to stop the objective from falling for ever outside the constraints."""
+    total = 0
+    for _ in range(_MOST_RETRIES):
+        found, inner = minimise_augmented(run, x, z, 2 * mu, tol)
+        total += inner
+        if not has_run_away(run, found) or _is_feasible(run, found):
+            break
+        mu *= 10
+    return found, mu, total
+
+
+def _is_feasible(run: Run, x: Vector) -> bool:
+    return judge(run.model, Point(x), run.options.tol).feasible
+
+
+def _follow(run: Run, steps: Iterator[Iterate]) -> Ending:
+    while True:
+        point, mu, inner = next(steps)
+        run.record(point, inner=inner, mu=mu)
+        if ending := _dead_end(run, point.x):
+            return ending
+        if mu > _LARGEST_GROWTH * run.options.mu0:
+            return Ending("stalled", f"μ has grown to {mu:.1e} with no solution; try `ipm`")
+
+
+def _dead_end(run: Run, x: Vector) -> Ending | None:
+    """The ending for residuals that have stopped falling, if there is nothing more to hope for."""
+    if run.iteration < _WINDOW or run.iteration % (_WINDOW // 2):
+        return None
+    earlier, later = run.history[:-_WINDOW], run.history[-_WINDOW:]
+    violation = later[-1]["feasibility"]
+    if _is_feasible(run, x):
+        before, after = (min(r["feasibility"] + r["optimality"] for r in rows) for rows in (earlier, later))
+        fall = abs(later[0]["objective"] - later[-1]["objective"])
+        if after >= before / 2 and fall <= 1e-6 * abs(later[-1]["objective"]):
+            return Ending("stalled", "the residuals have stopped falling; try `ipm`")
+    elif abs(later[0]["feasibility"] - violation) < 0.05 * violation:
+        least, is_minimum = minimise_violation(run, x)
+        if (
+            is_minimum
+            and length(run.model.violation(least)) > 0.95 * violation
+            and not _is_feasible(run, least)
+        ):
+            return endings.infeasible(run.model, Point(least))
+    return None
+
+
+def _solve_ala(run: Run) -> Ending:
+    z = run.start.multipliers
+    if z is None or "z0" in run.options.given:
+        z = np.full(run.model.m, run.model.sense * run.options.z0)
+    return _follow(run, iterates(run, run.start.x, z, run.options.mu0))
+
+
+def _solve_penalty(run: Run) -> Ending:
+    return _follow(run, iterates(run, run.start.x, np.zeros(run.model.m), run.options.mu0, False))
+
+
+ALA = Method(
+    "ala",
+    "the augmented Lagrangian algorithm, with μ doubled when the violation falls slowly",
+    "any smooth problem",
+    AlaOptions,
+    _solve_ala,
+)
+PENALTY = Method(
+    "penalty",
+    "the penalty algorithm, with μ doubled at each iteration",
+    "any smooth problem",
+    PenaltyOptions,
+    _solve_penalty,
+)

@@ -1,0 +1,50 @@
+"""A projected trust-region Newton method for an augmented Lagrangian."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from symopt.model import Vector
+from symopt.solvers.augmented import Augmented
+from symopt.solvers.quadratic import Quadratic
+from symopt.solvers.trust_region import Sample, TrustRegion, finite_part
+
+_NEGLIGIBLE_CURVATURE = 1e-8  # against the diagonal of the Hessian
+
+
+class Newton(TrustRegion):
+    """Descends on f + ½‖r‖², where r is the penalty's residual, with the exact Hessian."""
+
+    def __init__(self, penalty: Augmented, x: Vector, check_time: Callable[[], None]) -> None:
+        self.penalty = penalty
+        super().__init__(penalty.model, x, check_time)
+        self.rescale()
+        self.radius = float(np.sqrt(len(x)))
+
+    def sample(self, x: Vector) -> Sample:
+        return Sample.of(x, self.penalty.weight * self.model.objective(x), self.penalty.residuals(x))
+
+    def expand(self, sample: Sample) -> Quadratic:
+        model, penalty, x = self.model, self.penalty, sample.x
+        jacobian = penalty.jacobian(x)
+        gradient = sample.residuals @ jacobian + (penalty.weight and penalty.weight * model.gradient(x))
+        hessian = finite_part(model.hessian_matrix(x, penalty.estimate(x), penalty.weight))
+        return Quadratic(gradient, jacobian, sample.residuals, hessian, model.max_entries)
+
+    def rescale(self) -> None:
+        self.scale = 1 / np.maximum(1, np.abs(self.x))
+
+    def curves_down(self) -> bool:
+        """Whether the free variables have a direction of negative curvature, as at a saddle."""
+        free = self.free
+        if not free.any():
+            return False
+        local = self.local.restricted(free, np.zeros(len(free)))
+        try:
+            local.damped(_NEGLIGIBLE_CURVATURE * (local.diagonal + self.scale[free] ** 2))
+        except LinAlgError:
+            return True
+        return False
