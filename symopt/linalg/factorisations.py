@@ -35,6 +35,7 @@ class Factorisation:
     dtype: np.dtype
     nbytes: int
     weakest_pivot: float = 1.0
+    negative_pivots: int | None = None  # the number of negative eigenvalues, from `quasi_definite`
 
     def solve(self, b: np.ndarray) -> np.ndarray:
         """The x with Ax = b, for a vector b or each column of a matrix."""
@@ -49,7 +50,7 @@ def cholesky(matrix: Matrix, max_entries: int = MAX_ENTRIES) -> Factorisation:
     if not (diagonal > 0).all():
         raise LinAlgError("the matrix is not positive definite")
     if not isinstance(matrix, np.ndarray):
-        return _qdldl(matrix) if matrix.dtype == np.float64 else _symmetric_superlu(matrix)
+        return _qdldl(matrix, definite=True) if matrix.dtype == np.float64 else _symmetric_superlu(matrix)
     potrf, potrs = _lapack(matrix, "potrf", "potrs")
     factor, info = potrf(_column_major(matrix), lower=True, clean=False)
     if info:
@@ -74,6 +75,14 @@ def ldl(matrix: Matrix, max_entries: int = MAX_ENTRIES) -> Factorisation:
     if info:
         raise LinAlgError("the matrix is singular")
     return Factorisation(lambda b: sytrs(factor, swaps, b)[0], matrix.dtype, factor.nbytes + swaps.nbytes)
+
+
+def quasi_definite(matrix: sparse.csr_array) -> Factorisation:
+    """Sparse LDLᵀ without pivoting, which exists for [P Bᵀ; B −Q] with P and Q positive definite.
+
+    Its fill is the least of the sparse factorisations, dense rows included, but its solves need refining.
+    """
+    return _qdldl(_checked(matrix, MAX_ENTRIES), definite=False)
 
 
 def lu(matrix: Matrix, max_entries: int = MAX_ENTRIES) -> Factorisation:
@@ -132,7 +141,7 @@ def cg(
         "M": sparse.diags_array(1 / diagonal),
         "rtol": float(np.finfo(matrix.dtype).eps) ** 0.8,
         "maxiter": 10 * len(diagonal) + 100,
-        "callback": each_iteration and (lambda _: each_iteration()),
+        "callback": None if each_iteration is None else lambda _: each_iteration(),
     }
 
     def solve(b: Vector) -> Vector:
@@ -178,17 +187,18 @@ def _by_column(solve: Callable[[Vector], Vector]) -> Callable[[np.ndarray], np.n
     return lambda b: solve(b) if b.ndim == 1 else np.array([solve(column) for column in b.T]).T
 
 
-def _qdldl(matrix: sparse.csr_array) -> Factorisation:
+def _qdldl(matrix: sparse.csr_array, definite: bool) -> Factorisation:
     import qdldl
 
+    fault = "not positive definite" if definite else "not quasi-definite"
     try:
         solver = qdldl.Solver(sparse.triu(matrix, format="csc"), upper=True)
-    except RuntimeError:  # a pivot of exactly zero
-        raise LinAlgError("the matrix is not positive definite") from None
+    except (RuntimeError, ValueError):  # a pivot of exactly zero
+        raise LinAlgError(f"the matrix is {fault}") from None
     lower, pivots, order = solver.factors()
-    weakest = _weakest(pivots, matrix.diagonal()[order], "not positive definite")
+    weakest = _weakest(pivots, matrix.diagonal()[order], fault) if definite else 1.0
     nbytes = (lower.nnz + len(pivots)) * (pivots.itemsize + _INDEX_BYTES)
-    return Factorisation(_by_column(solver.solve), matrix.dtype, nbytes, weakest)
+    return Factorisation(_by_column(solver.solve), matrix.dtype, nbytes, weakest, int((pivots < 0).sum()))
 
 
 def _symmetric_superlu(matrix: sparse.csr_array) -> Factorisation:

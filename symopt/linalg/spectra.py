@@ -1,0 +1,87 @@
+"""Extreme eigenvalues and condition numbers: exact when that is cheap, and estimated otherwise."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from symopt.linalg.factorisations import Factorisation
+from symopt.linalg.matrices import dense, stored
+from symopt.model import Matrix, Vector
+
+Operator = Callable[[Vector], Vector]
+
+EXACT_SIZE = 500
+_LANCZOS_TOLERANCE = 1e-2
+# A Lanczos value lies inside the spectrum; this much more takes it past the end.
+_LANCZOS_MARGIN = 1.05
+# Past this condition number a matrix cannot be told from a singular one that has been rounded.
+SINGULAR_CONDITION = {np.dtype(np.float64): 1e14, np.dtype(np.float32): 1e6}
+
+
+def _general_vector(size: int) -> Vector:
+    return np.random.default_rng(0).standard_normal(size)
+
+
+def extreme_eigenvalue(apply: Operator, size: int, which: str = "LM") -> float:
+    """To about 1%, by Lanczos: the largest in magnitude (`LM`), the highest (`LA`) or the lowest (`SA`)."""
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
+    operator = LinearOperator((size, size), apply, dtype=float)
+    start = _general_vector(size)
+    values = eigsh(operator, 1, which=which, v0=start, tol=_LANCZOS_TOLERANCE, return_eigenvectors=False)
+    return float(values[0])
+
+
+def is_diagonal(matrix: Matrix) -> bool:
+    return bool(np.count_nonzero(stored(matrix)) == np.count_nonzero(matrix.diagonal()))
+
+
+def least_eigenvalue(definite: Matrix, factors: Factorisation) -> float:
+    """λ_min of a positive definite matrix, or an estimate from below when the matrix is large."""
+    size = definite.shape[0]
+    if is_diagonal(definite):
+        return float(definite.diagonal().min())
+    if size <= EXACT_SIZE:
+        # The singular values keep their sign where rounding would turn a tiny eigenvalue negative.
+        return float(np.linalg.svd(dense(definite), compute_uv=False, hermitian=True)[-1])
+    return 1 / (_LANCZOS_MARGIN * extreme_eigenvalue(factors.solve, size))
+
+
+def squared_norm(matrix: Matrix) -> float:
+    """‖matrix‖₂², or an estimate from above when the matrix is large."""
+    wide = matrix if matrix.shape[0] <= matrix.shape[1] else matrix.T
+    if not stored(matrix).any():
+        return 0.0
+    if wide.shape[0] <= EXACT_SIZE:
+        return float(np.linalg.eigvalsh(dense(wide @ wide.T))[-1])
+    sizes = abs(wide)
+    bound = float((sizes @ (np.ones(wide.shape[0]) @ sizes)).max())
+    return min(bound, _LANCZOS_MARGIN * extreme_eigenvalue(lambda v: wide @ (v @ wide), wide.shape[0]))
+
+
+def regular(
+    matrix: Matrix, factors: Factorisation, scales: Vector | None = None, limit: float | None = None
+) -> Factorisation:
+    """The factors of a symmetric matrix, or LinAlgError if it is singular but for rounding.
+
+    Such a matrix often factorises, and its solves are then so large that their own rounding error hides the
+    residual. Two steps of inverse iteration show it. The matrix is judged with its rows and columns
+    multiplied by `scales`, which by default give it a unit diagonal.
+    """
+    limit = SINGULAR_CONDITION[factors.dtype] if limit is None else limit
+    if not matrix.shape[0] or limit == np.inf:
+        return factors
+    if scales is None:
+        diagonal = np.abs(matrix.diagonal())
+        scales = np.where(diagonal > 0, diagonal, 1.0) ** -0.5
+    vector = _general_vector(len(scales))
+    for _ in range(2):
+        vector = factors.solve(vector / (np.linalg.norm(vector) * scales)) / scales
+    # A dense row of n entries makes the row sums n, though it adds only √n to the 2-norm.
+    sizes = abs(matrix)
+    spread = scales * (sizes @ scales)
+    norm = np.sqrt((scales * (sizes @ (scales * spread))).max())
+    if not norm * np.linalg.norm(vector) < limit:
+        raise LinAlgError("the matrix is singular")
+    return factors
