@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from symopt.errors import DataError, LimitError, MethodError, ModelError, ParseError, SymoptError
 
 if TYPE_CHECKING:
+    from symopt.callables import from_callables as from_callables
     from symopt.model import Model as Model
     from symopt.problem import Problem as Problem
     from symopt.problem import load as load
@@ -19,6 +20,7 @@ _LAZY = {
     "Model": "symopt.model",
     "Problem": "symopt.problem",
     "Result": "symopt.result",
+    "from_callables": "symopt.callables",
     "load": "symopt.problem",
     "parse": "symopt.problem",
 }

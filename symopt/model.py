@@ -83,7 +83,6 @@ class Model(ABC):
     sense: int = 1  # -1 when the user maximises, so that their objective is sense * objective(x)
     max_entries: int = MAX_ENTRIES
     warnings: Sequence[str] = ()
-    derivative_error: float = 0.0  # relative error of the first derivatives, when they are differences
 
     def __init__(self) -> None:
         self.evaluations: Counter[str] = Counter()

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symopt.linalg.matrices import scale_rows, stack_rows
+from symopt.linalg.matrices import dense, scale_rows, stack_rows, stored
 from symopt.model import LeastSquares, Matrix, Model, Vector
 from symopt.solvers.trust_region import finite_part
 
@@ -25,7 +25,7 @@ class Augmented:
     weight: float = 1.0
 
     def estimate(self, x: Vector) -> Vector:
-        """λ + ρg, clipped at 0 for an inequality: the multipliers that make this gradient the Lagrangian's."""
+        """λ + ρg, clipped at 0 for an inequality: the multipliers at which ∇ₓL is this gradient."""
         model, values = self.model, self.model.constraints(x)
         above = self.multipliers + self.rho * (values - model.constraint_upper)
         below = self.multipliers + self.rho * (values - model.constraint_lower)
@@ -55,4 +55,7 @@ class AugmentedFit:
         return np.append(self.squares.residuals(x), math.sqrt(0.5) * self.penalty.residuals(x))
 
     def jacobian(self, x: Vector) -> Matrix:
-        return stack_rows([self.squares.jacobian(x), math.sqrt(0.5) * self.penalty.jacobian(x)])
+        blocks = [self.squares.jacobian(x), math.sqrt(0.5) * self.penalty.jacobian(x)]
+        entries = sum(block.shape[0] for block in blocks) * len(x)
+        nearly_full = 10 * sum(stored(block).size for block in blocks) > entries
+        return stack_rows([dense(block) for block in blocks] if nearly_full else blocks)

@@ -116,15 +116,15 @@ def _directions(model: Model, x: Vector) -> Iterator[tuple[str, Vector]]:
         for k in range(_DIRECTIONS):
             yield f"along direction {k + 1}", sizes * scattered(model.n, 11 + k)
         return
-    for k in np.flatnonzero(sizes):
-        yield entry_name(model.variable_blocks, int(k)), np.where(np.arange(model.n) == k, sizes, 0.0)
+    for k in np.flatnonzero(sizes).tolist():
+        yield entry_name(model.variable_blocks, k), np.where(np.arange(model.n) == k, sizes, 0.0)
 
 
 def _compare(model: Model, what: str, x: Vector) -> Comparison:
     try:
         subject = _subject(model, what, x)
-    except LimitError as error:
-        return Comparison(what, math.nan, "", True, f"not compared: {error.cause}")
+    except LimitError as refusal:
+        return Comparison(what, math.nan, "", True, f"not compared: {refusal.cause}")
     worst, unresolved, total = (False, 0.0, ""), 0, 0
     magnitudes, counted = abs(subject.derivative), np.isfinite(subject.function(x))
     for name, direction in _directions(model, x):

@@ -11,9 +11,9 @@ import numpy as np
 
 from symopt.model import Matrix, Model, Vector
 from symopt.solvers.driver import Run
+from symopt.solvers.local_model import EPS, Quadratic
 from symopt.solvers.method import Ending, Method, Point
 from symopt.solvers.options import Options, iteration_limit
-from symopt.solvers.quadratic import EPS, Quadratic
 from symopt.solvers.trust_region import Sample, TrustRegion
 from symopt.solvers.trust_step import length
 
@@ -21,7 +21,8 @@ _WINDOW = 50  # iterations over which slow progress is judged
 
 
 class Fit(Protocol):
-    linear: bool
+    @property
+    def linear(self) -> bool: ...
 
     def residuals(self, x: Vector) -> Vector: ...
 

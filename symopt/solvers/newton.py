@@ -9,7 +9,7 @@ from numpy.linalg import LinAlgError
 
 from symopt.model import Vector
 from symopt.solvers.augmented import Augmented
-from symopt.solvers.quadratic import Quadratic
+from symopt.solvers.local_model import Quadratic
 from symopt.solvers.trust_region import Sample, TrustRegion, finite_part
 
 _NEGLIGIBLE_CURVATURE = 1e-8  # against the diagonal of the Hessian

@@ -12,7 +12,7 @@ from numpy.linalg import LinAlgError
 
 from symopt.linalg.matrices import stored, with_values
 from symopt.model import Matrix, Model, Vector
-from symopt.solvers.quadratic import EPS, Quadratic
+from symopt.solvers.local_model import EPS, Quadratic
 from symopt.solvers.trust_step import Step, length, step_in_box
 
 _ACCEPTABLE, _POOR, _GOOD = 1e-4, 0.25, 0.75  # shares of the predicted decrease
@@ -37,7 +37,7 @@ class Sample(NamedTuple):
 
 
 class TrustRegion(ABC):
-    """`advance` takes one step from `here`. Subclasses give the function, its model and the region's shape."""
+    """`advance` takes one step from `here`. Subclasses give the function, its model and the scaling."""
 
     radius: float
     scale: Vector
@@ -66,7 +66,7 @@ class TrustRegion(ABC):
 
     @property
     def free(self) -> np.ndarray:
-        return self._free_at(self.x, self.local.gradient)
+        return free_variables(self.model, self.x, self.local.gradient)
 
     @property
     def slope(self) -> Vector:
@@ -181,19 +181,21 @@ class TrustRegion(ABC):
             terms += np.abs(self.x) @ (abs(self.local.hessian) @ np.abs(self.x))
         return 100 * EPS * terms
 
-    def _free_at(self, x: Vector, gradient: Vector) -> np.ndarray:
-        lower, upper = self.model.lower, self.model.upper
-        return ~(((x <= lower) & (gradient > 0)) | ((x >= upper) & (gradient < 0)) | (lower == upper))
-
     def _make_usable(self, x: Vector, local: Quadratic) -> bool:
         """Whether a step can start here. An infinite slope that a bound takes up is made finite."""
         finite = np.isfinite(local.gradient)
         if not finite.all():
-            if (self._free_at(x, local.gradient) & ~finite).any():
+            if (free_variables(self.model, x, local.gradient) & ~finite).any():
                 return False
             local.gradient = np.nan_to_num(local.gradient, posinf=1.0, neginf=-1.0)
             local.jacobian = finite_part(local.jacobian)
         return bool(np.isfinite(local.diagonal).all())
+
+
+def free_variables(model: Model, x: Vector, gradient: Vector) -> np.ndarray:
+    """Those that are neither fixed nor pressed against a bound."""
+    lower, upper = model.lower, model.upper
+    return ~(((x <= lower) & (gradient > 0)) | ((x >= upper) & (gradient < 0)) | (lower == upper))
 
 
 def finite_part(matrix: Matrix) -> Matrix:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from symopt.model import Vector
-from symopt.solvers.quadratic import Damped, Quadratic
+from symopt.solvers.local_model import Damped, Quadratic
 from symopt.solvers.scales import scattered
 
 _MOST_FACTORISATIONS = 30
