@@ -62,7 +62,7 @@ def _parse(builder: StatementBuilder, start: str) -> Any:
                 break
             from symopt.language.mistakes import explain
 
-            raise explain(source, token, values[1:])
+            raise explain(source, token, values[1:], actions[states[-1]].keys())
         if len(states) > _MAX_STACK:
             raise _too_deep(source, token)
         states.append(action)

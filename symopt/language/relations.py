@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from symopt.errors import ParseError, Span
 from symopt.language import syntax
+from symopt.language.openings import foreign_statement
 from symopt.language.syntax import Node
 
 
@@ -31,6 +32,8 @@ def checked_relation(value: Node) -> syntax.Comparison:
 
 def outside_constraints(value: Node, span: Span, earlier: list[syntax.Statement]) -> ParseError:
     """For a statement that has no keyword and follows no `subject to`."""
+    if foreign := foreign_statement(span):
+        return foreign
     if not isinstance(value, syntax.Comparison):
         fix = "a statement begins with `param`, `var`, `let`, `minimize`, `maximize` or `subject to`"
         return ParseError(f"`{span.brief}` is not a statement", span, fix)
@@ -39,14 +42,21 @@ def outside_constraints(value: Node, span: Span, earlier: list[syntax.Statement]
         fix += " again, since a keyword statement ends the constraints"
     target = value.operands[0]
     target = target.base if isinstance(target, syntax.Index) else target
+    if value.operators == ("=",) and isinstance(target, syntax.Call) and len(target.function.name) == 1:
+        named = f"let {target.function.name} = {value.operands[1].span.brief}"
+        return ParseError("functions cannot be defined", span, f"name the expression instead: `{named}`")
     unknowns = {statement.name.name for statement in earlier if isinstance(statement, syntax.Var)}
     if value.operators == ("=",) and isinstance(target, syntax.Name) and target.name not in unknowns:
-        fix = f"write `param {span.brief}` for a constant, or `let` if it holds variables"
+        fix = f"write `param {span.brief}` for a constant, or `let` for an expression in the unknowns"
+        if any(isinstance(statement, syntax.Objective) for statement in earlier):
+            fix += ", or put `subject to` before a constraint"
         return ParseError("a definition needs a keyword", span, fix)
     return ParseError("a constraint must follow `subject to`", span, fix)
 
 
 def _not_a_relation(value: Node) -> ParseError:
+    if foreign := foreign_statement(value.span):
+        return foreign
     if isinstance(value, syntax.Logical):
         fixes = {"and": "write each constraint on its own line", "or": "solve once for each alternative"}
         fix = fixes.get(value.operator, "reverse the comparison")

@@ -8,6 +8,7 @@ from symopt.errors import ParseError, Source, Span
 from symopt.language import syntax
 from symopt.language.expressions import ExpressionBuilder
 from symopt.language.lexer import Token
+from symopt.language.openings import CONTINUOUS
 from symopt.language.relations import checked_relation, outside_constraints, strict_inequality
 from symopt.language.syntax import Name, Node
 
@@ -95,6 +96,8 @@ class StatementBuilder(ExpressionBuilder):
         for item in items:
             if isinstance(item, Attribute):
                 attributes.append(item)
+            elif names and not item.axes and item.name.name.lower() in ("integer", "binary"):
+                raise ParseError("unknowns are continuous", item.span, CONTINUOUS)
             elif attributes:
                 self._add_unknowns(names, attributes)
                 names, attributes = [item], []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import io
 import os
 import re
 import stat
@@ -21,7 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LINE_ENDS = ("\r\r\n", "\r\n", "\r", "\x0b", "\x0c", "\x85", "\u2028", "\u2029")
+_RARE_LINE_ENDS = "\x0b\x0c\x85\u2028\u2029"
 _DOCUMENTS = {
     b"PK\x03\x04": "a Word, Excel or zip file",
     b"\xd0\xcf\x11\xe0": "an old Word or Excel file",
@@ -40,7 +41,11 @@ def read_source(path: str | os.PathLike[str]) -> Source:
 
 def make_source(text: str | bytes, name: str) -> Source:
     _check_size(len(text), name)
-    return Source(name, decode(text, name) if isinstance(text, bytes) else _tidy(text))
+    if isinstance(text, bytes):
+        return Source(name, decode(text, name))
+    return Source(
+        name, _tidy(re.sub(r"[\ud800-\udfff]", "\ufffd", text))
+    )  # Lone surrogates cannot be printed.
 
 
 def decode(raw: bytes, name: str) -> str:
@@ -89,11 +94,13 @@ def _unmarked_encoding(raw: bytes) -> str:
 
 
 def _tidy(text: str) -> str:
-    for ending in _LINE_ENDS:
-        if ending[0] in text:
+    if "\r\r\n" in text[:10_000]:  # Windows line ends, converted a second time.
+        text = text.replace("\r\r\n", "\n")
+    if "\r" in text:
+        text = io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)
+    for ending in _RARE_LINE_ENDS:
+        if ending in text:
             text = text.replace(ending, "\n")
-    if not text.isascii():
-        text = re.sub(r"[\ud800-\udfff]", "\ufffd", text)  # Half a surrogate pair cannot be printed.
     return text.removeprefix("\ufeff").removesuffix("\x1a")  # DOS ends a file with Ctrl-Z.
 
 

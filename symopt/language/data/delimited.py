@@ -1,0 +1,56 @@
+"""Delimited text. NumPy reads a long regular table at once; anything irregular goes cell by cell."""
+
+from __future__ import annotations
+
+import os
+import re
+from itertools import takewhile
+from typing import BinaryIO
+
+import numpy as np
+
+from symopt.language.data.bulk import read_in_bulk
+from symopt.language.data.delimiters import find_delimiter
+from symopt.language.data.extraction import extract
+from symopt.language.data.headers import find_table
+from symopt.language.data.request import Request
+from symopt.language.data.splitting import COMMENT_MARKS, split_rows
+from symopt.language.text import decode
+
+_SAMPLE_ROWS = 200
+_SAMPLE_CHARACTERS = 20_000
+_FEWEST_SAMPLE_ROWS = 3
+_BULK_CHARACTERS = 10_000
+_DIGIT = re.compile("[0-9]")
+
+
+def read_delimited(file: BinaryIO, request: Request) -> np.ndarray:
+    request.check_bytes(os.fstat(file.fileno()).st_size)
+    text = decode(file.read(), request.name)
+    lines = text.split("\n")
+    count = _sample_length(lines)
+    delimiter = find_delimiter(lines[:count], request)
+    sample = takewhile(lambda row: row.number <= count, split_rows(lines, 0, delimiter, request))
+    table = find_table(list(sample), request, delimiter)
+    start = table.first_rows[0].number - 1
+    if len(lines) * table.width > request.max_entries:
+        request.check_entries((len(lines) - start - lines.count("")) * len(table.wanted(request)))
+    if len(text) > _BULK_CHARACTERS:
+        values = read_in_bulk(text, lines, table, request, delimiter)
+        if values is not None:
+            request.check_entries(values.size)
+            return values
+    return extract(split_rows(lines, start, delimiter, request), table, request, delimiter)
+
+
+def _sample_length(lines: list[str]) -> int:
+    """Enough lines to get past any titles and comments and see a fair number of rows."""
+    rows = characters = 0
+    for count, line in enumerate(lines, 1):
+        if _DIGIT.search(line) and not line.startswith(COMMENT_MARKS):
+            rows, characters = rows + 1, characters + len(line)
+        if rows >= _SAMPLE_ROWS or (characters > _SAMPLE_CHARACTERS and rows >= _FEWEST_SAMPLE_ROWS):
+            return count
+        if count >= 100 * _SAMPLE_ROWS:
+            return count
+    return len(lines)

@@ -1,0 +1,61 @@
+"""What a call of `read` asks for, and messages that name its file."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from symopt.errors import DataError, LimitError
+from symopt.limits import MAX_ENTRIES, check_entries
+
+_BYTES_PER_ENTRY = 25  # A double written out in full, with its separator.
+
+
+@dataclass(frozen=True)
+class Request:
+    name: str
+    column: str | int | None
+    sheet: str | int | None
+    delimiter: str | None
+    decimal: str | None
+    max_entries: int
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise DataError(f"`{self.decimal}` is not a decimal mark", fix='write decimal="," or decimal="."')
+
+    def allow_only(self, kind: str, *options: str) -> None:
+        for option in ("sheet", "delimiter", "decimal"):
+            if option not in options and getattr(self, option) is not None:
+                raise DataError(f"{self.name} is {kind}, which has no `{option}`", fix="leave the option out")
+
+    def error(self, cause: str, fix: str | None = None, row: int = 0, column: str = "") -> DataError:
+        place = self.name + (f", row {row}" if row else "") + (f", column {column}" if column else "")
+        return DataError(f"{place}: {cause}", fix=fix)
+
+    def check_entries(self, count: float) -> None:
+        check_entries(min(count, 1e300), self.max_entries, f"the table in {self.name}")
+
+    def check_bytes(self, size: int) -> None:
+        limit = _BYTES_PER_ENTRY * max(self.max_entries, MAX_ENTRIES)
+        if size > limit:
+            cause = f"{self.name} holds {size:.3g} bytes, past the limit of {limit:.3g} for a data file"
+            raise LimitError(cause, fix="make it smaller, or raise the limit with --max-entries")
+
+    def column_position(self, count: int) -> int:
+        """The place, from 0, of the column asked for in a table that has no headers to go by."""
+        if isinstance(self.column, str):
+            fix = f"give the column's number, from 1 to {count}"
+            raise self.error(f"there are no headers, so no column {quote(self.column)}", fix)
+        if self.column is None or not 1 <= self.column <= count:
+            raise self.error(f"there is no column {self.column}", f"the columns are numbered 1 to {count}")
+        return int(self.column) - 1
+
+
+def quote(text: object) -> str:
+    shown = "".join(c if c.isprintable() else " " for c in str(text)[:41])
+    return f"`{shown}`" if len(shown) <= 40 else f"`{shown[:37]}...`"
+
+
+def listing(names: Sequence[object]) -> str:
+    return ", ".join(map(quote, names[:20])) + (f" and {len(names) - 20} more" if len(names) > 20 else "")
