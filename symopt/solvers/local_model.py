@@ -166,7 +166,7 @@ class Quadratic:
         return Damped(-dtrtrs(factor, triangle[:, n])[0], lambda b: dpotrs(factor, b)[0])
 
     def _by_lu(self, damping: Vector) -> Damped:
-        """Björck's scaled augmented system [αI J; Jᵀ −damping/α], which is far better conditioned than JᵀJ."""
+        """Björck's scaled augmented system [αI J; Jᵀ −damping/α], far better conditioned than JᵀJ."""
         m, alpha = len(self.residuals), 1e-7
         norms = np.sqrt(self.diagonal + damping)
         scaled = self.jacobian @ sparse.diags_array(1 / norms)
