@@ -248,7 +248,7 @@ def _report_condition(run: Run, system: KKTSystem, attempt: Attempt | None, seco
     right = _residual(run.model, np.zeros(system.n), np.zeros(system.m))
     run.details.update(diagnose(system, right, solution), solver_seconds=seconds)
     if attempt is not None and attempt.factors is not None:
-        run.details["factor_bytes"] = attempt.factors.nbytes
+        run.details["memory"] = attempt.factors.nbytes
 
 
 KKT = Method(
