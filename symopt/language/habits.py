@@ -61,6 +61,7 @@ HABITS = (
     ),
     Habit(r'""§?"|^\s*§!', "this does not begin a comment", "put `#` before each line of it"),
     Habit(r"§[\"“”‘']", "this quote is not closed on its line", 'write text as in `"data.csv"`'),
+    Habit(r"^\s*§```", "this is the fence of a Markdown code block", "delete the line"),
     # LaTeX
     *(
         Habit(rf"§\\({words.replace(' ', '|')})(?![a-z])", "`\\{1}` is LaTeX", fix)

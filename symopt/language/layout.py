@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from symopt.errors import ParseError, Source, Span
 from symopt.language.lexer import CLOSING, OPENING, OPERAND_ENDS, STATEMENT_WORDS, Token, scan
+from symopt.limits import MAX_NESTING
 
 _JOINS_PREVIOUS_LINE = frozenset(
     {"SIGN", "TIMES", "^", "COMPARE", "..", ",", "for", "in", "if", "then", "else", "and", "or"}
@@ -141,10 +142,11 @@ class Layout:
 
     def _line_compares(self) -> bool:
         """Whether the coming line, with the lines that its brackets and last operator pull in, compares."""
-        relation, depth, previous = _Relation(), 0, "END"
+        relation, depth, signs, previous = _Relation(), 0, 0, "END"
         for kind in self._kinds_ahead():
             depth += (kind in OPENING) - (kind in CLOSING)
-            if kind in STATEMENT_WORDS or depth < 0:
+            signs = signs + 1 if kind == "SIGN" else 0
+            if kind in STATEMENT_WORDS or depth < 0 or max(depth, signs - 1) > MAX_NESTING:
                 break
             if not depth:
                 relation.see(kind)

@@ -31,7 +31,7 @@ def read_in_bulk(
     sampled = [row.cell(column) for row in table.first_rows for column in wanted]
     mark = request.decimal or proven_mark(sampled, table)
     if (mark is None and delimiter == ";" and "." in text) or (
-        '"' in text and _DIGITS_AFTER_QUOTE.search(text)
+        '"' in text and (text.count('"') % 2 or _DIGITS_AFTER_QUOTE.search(text))
     ):
         return None
     if delimiter == WIDE_SPACES or (mark == "," == delimiter) or len(table.first_rows[0].cells) < table.width:

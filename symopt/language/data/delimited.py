@@ -10,11 +10,12 @@ from typing import BinaryIO
 import numpy as np
 
 from symopt.language.data.bulk import read_in_bulk
+from symopt.language.data.cells import Row
 from symopt.language.data.delimiters import find_delimiter
-from symopt.language.data.extraction import extract
+from symopt.language.data.extraction import extract, refuse_total
 from symopt.language.data.headers import find_table
 from symopt.language.data.request import Request
-from symopt.language.data.splitting import COMMENT_MARKS, split_rows
+from symopt.language.data.splitting import COMMENT_MARKS, is_comment, split_line, split_rows
 from symopt.language.text import decode
 
 _SAMPLE_ROWS = 200
@@ -33,6 +34,7 @@ def read_delimited(file: BinaryIO, request: Request) -> np.ndarray:
     sample = takewhile(lambda row: row.number <= count, split_rows(lines, 0, delimiter, request))
     table = find_table(list(sample), request, delimiter)
     start = table.first_rows[0].number - 1
+    refuse_total(_last_row(lines, delimiter), table, request)
     if len(lines) * table.width > request.max_entries:
         request.check_entries((len(lines) - start - lines.count("")) * len(table.wanted(request)))
     if len(text) > _BULK_CHARACTERS:
@@ -41,6 +43,14 @@ def read_delimited(file: BinaryIO, request: Request) -> np.ndarray:
             request.check_entries(values.size)
             return values
     return extract(split_rows(lines, start, delimiter, request), table, request, delimiter)
+
+
+def _last_row(lines: list[str], delimiter: str) -> Row:
+    for number in range(len(lines), 0, -1):
+        line = lines[number - 1]
+        if _DIGIT.search(line) and not is_comment(line, delimiter):
+            return Row(number, split_line(line, delimiter) or [], line)
+    return Row(0, [])
 
 
 def _sample_length(lines: list[str]) -> int:

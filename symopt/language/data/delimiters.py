@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from symopt.errors import DataError
-from symopt.language.data.cells import Row, is_number
+from symopt.language.data.cells import Row, is_number, is_value
 from symopt.language.data.headers import same_name, usual_width
 from symopt.language.data.request import Request, quote
 from symopt.language.data.splitting import NO_DELIMITER, SPACES, WIDE_SPACES, is_comment, split_line
@@ -57,13 +57,18 @@ def _merit(rows: list[Row], delimiter: str) -> tuple[int, int]:
         return -1, 0
     if delimiter != NO_DELIMITER and 2 * sum(len(row.cells) > 1 for row in with_numbers) < len(with_numbers):
         return -1, 0
+    spaced = delimiter in (SPACES, WIDE_SPACES)
+    if spaced and all(re.search(r"""[0-9]["']?[,;|] """, row.line) for row in with_numbers[-3:]):
+        return -1, 0  # The spaces only pad another delimiter.
     width = usual_width(with_numbers)
     headed = width > 1 and any(
-        not numbers[k] and numbers[k + 1] and rows[k].width == width <= len(rows[k + 1].cells)
-        for k in range(len(rows) - 1)
+        numbers[k + 1]
+        and header.width == width <= len(rows[k + 1].cells)
+        and not any(map(is_value, header.cells))
+        for k, header in enumerate(rows[:-1])
     )
     digits = sum(max(1, sum(map(str.isdigit, cell))) for found in numbers for cell in found)
-    return headed * (1 if delimiter in (SPACES, WIDE_SPACES) else 2), digits
+    return headed * (1 if spaced else 2), digits
 
 
 def _is_one_column(lines: list[str], request: Request) -> bool:

@@ -21,6 +21,7 @@ from symopt.language.data.headers import Table
 from symopt.language.data.request import Request, listing, quote
 from symopt.language.data.splitting import COMMENT_MARKS
 
+_SUMMARIES = frozenset({"total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt"})
 _SETTLE = 'add decimal="," if the comma is the decimal mark, or decimal="." if the point is'
 
 
@@ -49,6 +50,16 @@ def extract(rows: Iterable[Row], table: Table, request: Request, delimiter: str 
             is_text_column = wanted[position % len(wanted)] not in table.numeric and len(wanted) > 1
             raise error(position, *_fault(cells[position], mark, table if is_text_column else None))
     return np.array(values, dtype=float).reshape(-1, len(wanted))
+
+
+def refuse_total(last: Row, table: Table, request: Request) -> None:
+    """A last row of totals would pass for one more measurement."""
+    for column, cell in enumerate(last.cells):
+        if str(cell).lower().rstrip(":") in _SUMMARIES and any(map(is_number, last.cells)):
+            above = [row.cell(column) for row in table.first_rows if row.number < last.number]
+            if above and cell not in above:
+                cause = f"{quote(cell)} marks a summary of the rows above it"
+                raise request.error(cause, "delete the row, or rename it if it is data", last.number)
 
 
 def proven_mark(cells: Iterable[Cell], table: Table) -> str | None:

@@ -95,13 +95,16 @@ def _first_data_row(rows: list[Row], typical: list[Row]) -> int:
     start = next(sound, rows.index(typical[0]))
     while start and _is_damaged_data(rows[start - 1], width, numeric):
         start -= 1
+    if width == 1 and start > 1 and rows[start - 2].number + 2 == rows[start].number:
+        words = " ".join(map(str, rows[start - 1].cells)).split()
+        start -= any(map(is_number, words))  # `about 1.5`, directly under a header, is damaged data.
     only_values = (k for k, row in enumerate(rows[:start]) if _holds_only_values(row))
     return next(only_values, start)
 
 
 def _is_damaged_data(row: Row, width: int, numeric: list[int]) -> bool:
-    if row.width == width:
-        return any(is_number(row.cells[k]) for k in numeric) or row.line.strip() == '""'
+    if row.width in (0, width):
+        return not row.width or any(is_number(row.cells[k]) for k in numeric)
     words = sum(has_word(cell) and not is_missing(cell) for cell in row.cells)
     numbers = sum(map(is_number, row.cells))
     if row.width < width and len(numeric) < width:  # A row that has a label and lacks its last cells.
@@ -110,7 +113,7 @@ def _is_damaged_data(row: Row, width: int, numeric: list[int]) -> bool:
 
 
 def _holds_only_values(row: Row) -> bool:
-    return all(cell == "" or is_number(cell) or is_missing(cell) for cell in row.cells)
+    return row.width > 0 and all(cell == "" or is_number(cell) or is_missing(cell) for cell in row.cells)
 
 
 def _has_name(cells: list[str] | list[Cell], request: Request) -> bool:

@@ -14,7 +14,7 @@ import openpyxl
 
 from symopt.errors import SymoptError
 from symopt.language.data.cells import UNCALCULATED, Cell, Row, is_number
-from symopt.language.data.extraction import extract
+from symopt.language.data.extraction import extract, refuse_total
 from symopt.language.data.headers import find_table, same_name
 from symopt.language.data.request import Request, listing, quote
 
@@ -31,6 +31,7 @@ def read_workbook(file: BinaryIO, request: Request) -> np.ndarray:
         raise request.error("this is not a readable .xlsx workbook", "save it again, or as .csv") from error
     request = replace(request, name=f"{request.name}, sheet {quote(title)}")
     table = find_table(rows[:_SAMPLE_ROWS], request)
+    refuse_total(rows[-1], table, request)
     return extract(rows[rows.index(table.first_rows[0]) :], table, request)
 
 
