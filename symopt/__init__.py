@@ -12,6 +12,10 @@ if TYPE_CHECKING:
     from symopt.problem import load as load
     from symopt.problem import parse as parse
     from symopt.result import Result as Result
+    from symopt.studies.compare import compare as compare
+    from symopt.studies.multistart import multistart as multistart
+    from symopt.studies.study import Study as Study
+    from symopt.studies.sweep import sweep as sweep
 
 __version__ = "0.1.0"
 
@@ -23,6 +27,10 @@ _LAZY = {
     "from_callables": "symopt.callables",
     "load": "symopt.problem",
     "parse": "symopt.problem",
+    "Study": "symopt.studies.study",
+    "compare": "symopt.studies.compare",
+    "multistart": "symopt.studies.multistart",
+    "sweep": "symopt.studies.sweep",
 }
 
 __all__ = ["DataError", "LimitError", "MethodError", "ModelError", "ParseError", "SymoptError", *_LAZY]

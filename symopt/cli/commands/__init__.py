@@ -1,0 +1,1 @@
+"""A module for each command that takes a file; its `execute(job)` returns the exit status."""

@@ -1,0 +1,49 @@
+"""`symopt check`."""
+
+from typing import Any
+
+import numpy as np
+
+from symopt.cli.console import FAILURE, SUCCESS
+from symopt.cli.job import Job
+from symopt.model import Model
+from symopt.report.files import json_text
+from symopt.report.summary import format_summary, measure
+from symopt.result import plain
+from symopt.solvers import auto, registry
+from symopt.solving import choose
+
+
+def execute(job: Job) -> int:
+    model, variant = job.compile(), job.variant
+    method, _ = choose(job.problem, variant.method, variant.values(job.problem))
+    registry.require_applicable(method, model)
+    picked, reason = auto.plan(model)
+    found: dict[str, Any] = {
+        "class": auto.problem_class(model),
+        **measure(model),
+        "auto": {"method": picked, "reason": reason},
+        "method": method.name,
+        "warnings": _warnings(model, method.uses_derivatives),
+    }
+    agree = True
+    if job.arguments.derivatives:
+        from symopt.solvers.derivative_check import check_derivatives
+
+        job.console.progress.activity = "comparing derivatives"
+        report = check_derivatives(model)
+        agree, found["derivatives"] = report.ok, [comparison._asdict() for comparison in report.comparisons]
+    job.console.warn(found["warnings"])
+    job.console.print(json_text(plain(found)) if job.arguments.json else format_summary(found))
+    return SUCCESS if agree else FAILURE
+
+
+def _warnings(model: Model, uses_derivatives: bool) -> list[str]:
+    found = list(model.warnings)
+    if uses_derivatives:
+        found += [
+            f"{jump} is flat between its jumps, so derivatives miss it" for jump in model.structure.jumps
+        ]
+    if not np.isfinite(np.append(model.constraints(model.x0), model.objective(model.x0))).all():
+        found.append(f"at the start, {model.explain_failure(model.x0)}")
+    return found

@@ -1,0 +1,98 @@
+"""What the commands that take a file share: the problem, the method, the start and the files to write."""
+
+from __future__ import annotations
+
+import gc
+import sys
+import time
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from symopt.cli.console import Console
+from symopt.errors import DataError, Source
+from symopt.language.parser import parse_program
+from symopt.language.text import make_source, read_source
+from symopt.limits import MAX_FILE_BYTES
+from symopt.problem import TextProblem
+from symopt.report import files
+from symopt.studies.variants import Variant, Written
+
+if TYPE_CHECKING:
+    from symopt.model import Model
+    from symopt.result import Result
+    from symopt.studies.study import Study
+
+
+class Job:
+    def __init__(self, arguments: Namespace, console: Console) -> None:
+        self.arguments, self.console = arguments, console
+        source = _standard_input() if arguments.file == "-" else read_source(arguments.file)
+        began = time.perf_counter()
+        program = parse_program(source)
+        parsing = time.perf_counter() - began
+        from symopt.symbolic.values import Formula
+
+        params = {name: Formula(text, name=f"--set {name}") for name, text in arguments.set}
+        self.problem = TextProblem(
+            program, params, Path(arguments.file).absolute().parent, arguments.max_entries
+        )
+        self.problem.compile_seconds += parsing
+
+    def compile(self) -> Model:
+        model = self.problem.compile()
+        resume_collector()
+        return model
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {name: Written(text) for name, text in self.arguments.option}
+
+    @property
+    def variant(self) -> Variant:
+        """What --method and --option ask for."""
+        return Variant.of(self.arguments.method, self.options)
+
+    def start(self) -> dict[str, Any] | None:
+        from symopt.result import read_saved
+
+        return None if self.arguments.start is None else read_saved(self.arguments.start)
+
+    def check_target(
+        self, path: str | None, suffixes: Sequence[str] = (), inputs: Sequence[Path] = ()
+    ) -> None:
+        """Refuses, before any work is done, a file that could not or should not be written."""
+        if path is not None:
+            files.refuse_inputs(path, [Path(self.arguments.file), *self.problem.data_files, *inputs])
+            files.check_writable(path, suffixes)
+
+    def check_targets(self, inputs: Sequence[Path] = ()) -> None:
+        self.check_target(self.arguments.output, files.RESULT_SUFFIXES, inputs)
+        self.check_target(self.arguments.plot, files.PICTURE_SUFFIXES, inputs)
+
+    def deliver(self, outcome: Result | Study, report: str | None = None) -> None:
+        """Prints the report or else the JSON, and writes the files, even if the printing fails."""
+        arguments = self.arguments
+        try:
+            self.console.warn(outcome.warnings)
+            self.console.print(report or files.json_text(outcome.to_dict(history=arguments.trace)))
+        finally:
+            if arguments.output:
+                outcome.save(arguments.output, history=arguments.trace)
+        if arguments.plot:
+            outcome.plot(arguments.plot)
+
+
+def resume_collector() -> None:
+    """Ends the pause that `entry` began. What exists by now lives to the end, so it is never searched."""
+    if not gc.isenabled():
+        gc.freeze()
+        gc.enable()
+
+
+def _standard_input() -> Source:
+    try:
+        return make_source(getattr(sys.stdin, "buffer", sys.stdin).read(MAX_FILE_BYTES + 1), "<stdin>")
+    except (AttributeError, OSError):
+        raise DataError("standard input cannot be read", fix="give the name of a file") from None

@@ -1,0 +1,143 @@
+"""A result's variables and constraints entry by entry: their names, values and which limits hold them."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from itertools import chain, product, repeat
+from typing import Any
+
+import numpy as np
+
+from symopt.errors import SymoptError
+from symopt.language import syntax
+from symopt.layout import ConstraintBlock, VariableBlock
+from symopt.result import Result, flatten
+
+_ON_LIMIT = 1e-6
+_NEAR_LIMIT = 1e-3  # An interior-point method stops this short of a limit whose multiplier is small.
+
+
+class State(IntEnum):
+    UNKNOWN = 0  # The result was loaded without its problem.
+    SLACK = 1
+    AT_LOWER = 2
+    AT_UPPER = 3
+    EQUAL = 4
+    VIOLATED = 5
+
+
+@dataclass(eq=False)
+class Entries:
+    """One named variable with its values, or one constraint with its multipliers."""
+
+    block: VariableBlock | ConstraintBlock
+    values: np.ndarray  # in its own shape
+    states: np.ndarray  # flat
+
+    def names(self) -> Iterator[str]:
+        if isinstance(self.block, VariableBlock) and self.block.shape:  # far quicker than entry by entry
+            return (f"{self.block.name}{list(index)}" for index in product(*index_ranges(self.block)))
+        return map(self.block.entry_name, range(self.values.size))
+
+    @property
+    def title(self) -> str:
+        """`u[0..10]` for a variable, and `flow (10)` for a constraint."""
+        if not self.values.ndim:
+            return self.block.name
+        if isinstance(self.block, ConstraintBlock):
+            return f"{self.block.name} ({self.values.size})"
+        axes = ", ".join(f"{axis.start}..{axis.stop - 1}" for axis in index_ranges(self.block))
+        return f"{self.block.name}[{axes}]"
+
+
+def index_ranges(block: VariableBlock) -> list[range]:
+    origins = chain(block.origins, repeat(1))
+    return [range(origin, origin + length) for origin, length in zip(origins, block.shape, strict=False)]
+
+
+def statements_of(problem: Any, kind: type) -> list[Any]:
+    """Empty for a problem that has no text."""
+    program = getattr(problem, "program", None)
+    return [statement for statement in program.statements if isinstance(statement, kind)] if program else []
+
+
+def variable_entries(result: Result) -> list[Entries]:
+    if result.problem is None:
+        return _unplaced_entries(result.variables, {})
+    model = result.problem.compile()
+    multipliers = flatten(result.bound_multipliers.values())
+    # Variables may be tiny, so nearness counts only with a multiplier to confirm it.
+    states = _states(result.x, model.lower, model.upper, multipliers, slack_allowed=0.0)
+    states[states == State.VIOLATED] = State.SLACK
+    return [
+        Entries(block, np.asarray(result.variables[block.name]), states[block.entries])
+        for block in model.variable_blocks
+    ]
+
+
+def constraint_entries(result: Result) -> list[Entries]:
+    if result.problem is None:
+        return _unplaced_entries(result.multipliers, {})
+    model = result.problem.compile()
+    blocks = model.constraint_blocks
+    named = [np.asarray(result.multipliers[block.name]) for block in blocks]
+    multipliers = flatten(
+        values for block, values in zip(blocks, named, strict=True) for _ in range(block.parts)
+    )
+    low, high = model.constraint_lower, model.constraint_upper
+    values = model.constraints(result.x)
+    if result.success:  # The check has accepted what violation there is.
+        values = np.clip(values, low, high)
+    states = _states(values, low, high, multipliers, slack_allowed=_ON_LIMIT)
+    return [
+        Entries(block, values, states[block.entries].reshape(block.parts, values.size).max(0))
+        for block, values in zip(blocks, named, strict=True)
+    ]
+
+
+def shown_entries(result: Result) -> list[Entries]:
+    """Those declared with indices, as `show d[i in 0..n]`, keep them."""
+    problem: Any = result.problem
+    origins = {
+        shown.name.name: tuple(_origin(axis, problem) for axis in shown.axes)
+        for shown in statements_of(problem, syntax.Show)
+    }
+    return _unplaced_entries(result.shown, origins)
+
+
+def _origin(axis: syntax.Axis, problem: Any) -> int:
+    if isinstance(axis.extent, syntax.Range):
+        with contextlib.suppress(SymoptError, TypeError):  # It may not be a constant.
+            return round(problem.option_value(f"({axis.extent.first.span.text})"))
+    return 1
+
+
+def _unplaced_entries(by_name: Mapping[str, Any], origins: Mapping[str, tuple[int, ...]]) -> list[Entries]:
+    """Entries of which only the values are known."""
+    arrays = {name: np.asarray(value, dtype=float) for name, value in by_name.items()}
+    return [
+        Entries(
+            VariableBlock(name, 0, array.shape, origins.get(name, ())),
+            array,
+            np.full(array.size, State.UNKNOWN),
+        )
+        for name, array in arrays.items()
+    ]
+
+
+def _states(
+    values: np.ndarray, low: np.ndarray, high: np.ndarray, multipliers: np.ndarray, slack_allowed: float
+) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        scale = np.maximum(1, np.abs(values))
+        below, above = (values - low) / scale, (high - values) / scale
+        slack = np.minimum(below, above)
+        held = slack <= np.clip(np.abs(multipliers), slack_allowed, _NEAR_LIMIT)
+        return np.select(
+            [~(slack >= -_ON_LIMIT), low == high, held & (below <= above), held],
+            [State.VIOLATED, State.EQUAL, State.AT_LOWER, State.AT_UPPER],
+            State.SLACK,
+        )

@@ -1,0 +1,93 @@
+"""Writing files so that nothing is lost: checked beforehand, and replaced only once whole."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import stat
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, BinaryIO, TypeAlias
+
+from symopt.errors import DataError
+
+RESULT_SUFFIXES = (".json", ".csv", ".txt")
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
+
+FileName: TypeAlias = str | os.PathLike[str]
+
+
+def json_text(content: Mapping[str, Any]) -> str:
+    """Strict JSON in ASCII, a key to a line. (`indent=` would put every entry of an array on its own.)"""
+    lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in content.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def suffix_of(path: FileName, suffixes: Sequence[str]) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in suffixes:
+        raise DataError(
+            f"cannot tell what format to write to {os.fspath(path)!r}",
+            fix=f"end its name in {', '.join(suffixes[:-1])} or {suffixes[-1]}",
+        )
+    return suffix
+
+
+def refuse_inputs(path: FileName, inputs: Iterable[Path]) -> None:
+    for source in inputs:
+        with contextlib.suppress(OSError, ValueError):
+            if os.path.samefile(path, source):
+                raise DataError(f"{path} is an input of this problem", fix="write to another file")
+
+
+def check_writable(path: FileName, suffixes: Sequence[str] = ()) -> None:
+    if suffixes:
+        suffix_of(path, suffixes)
+    with _draft_for(path):
+        pass
+
+
+def write_text(path: FileName, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text.encode("utf-8", "backslashreplace"))
+
+
+@contextlib.contextmanager
+def replacing(path: FileName) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` if the block ends well."""
+    with _draft_for(path) as (file, target):
+        yield file
+        file.flush()
+        os.fsync(file.fileno())
+        file.close()
+        with contextlib.suppress(OSError):  # There may be no earlier file, or no modes on this disk.
+            os.chmod(file.name, stat.S_IMODE(target.stat().st_mode))
+        os.replace(file.name, target)
+
+
+@contextlib.contextmanager
+def _draft_for(path: FileName) -> Iterator[tuple[BinaryIO, Path]]:
+    """A temporary file beside the target, which is the file itself where `path` is a link."""
+    try:
+        target = Path(os.path.realpath(path))
+        if obstacle := _obstacle(target):
+            raise DataError(f"cannot write {os.fspath(path)!r}: {obstacle}")
+        draft = target.with_name(f".symopt-{os.urandom(6).hex()}.part")
+        try:
+            with draft.open("xb") as file:
+                yield file, target
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise DataError(f"cannot write {os.fspath(path)!r}: {error.strerror or error}") from None
+
+
+def _obstacle(target: Path) -> str | None:
+    if not target.parent.is_dir():
+        return f"the folder {target.parent} does not exist"
+    if not target.exists():
+        return None
+    if not target.is_file():
+        return "it is a folder" if target.is_dir() else "it is a device or a pipe"
+    return None if os.access(target, os.W_OK) else "it is read-only"

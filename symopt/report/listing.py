@@ -1,0 +1,156 @@
+"""The tables of a result, cut to a given number of rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from symopt.report.entries import Entries, State, constraint_entries, shown_entries, variable_entries
+from symopt.report.numbers import Precision
+from symopt.report.tables import WIDTH, Table, counted, shorten
+from symopt.result import Result, flatten
+
+SCREEN_ROWS = 16
+_LONGEST_NAME = 28
+_VARIABLE_STATES = {State.AT_LOWER: "at lower bound", State.AT_UPPER: "at upper bound", State.EQUAL: "fixed"}
+_CONSTRAINT_STATES = {
+    State.SLACK: "slack",
+    State.AT_LOWER: "binding",
+    State.AT_UPPER: "binding",
+    State.EQUAL: "binding",
+    State.VIOLATED: "violated",
+}
+
+
+@dataclass
+class _Section:
+    header: tuple[str, ...]
+    items: Sequence[Entries]
+    cells: Callable[[Entries, int], list[str]]  # what follows the name and value of one entry
+    tally: Callable[[np.ndarray], str]  # what follows the summary of many
+
+
+def result_tables(result: Result, precision: Precision, rows: int | None = SCREEN_ROWS) -> list[Table]:
+    """Variables, constraints, shown values and minima, in `rows` rows altogether; None lists every entry."""
+    sections = [_variables(result, precision), _constraints(result), _shown(result)]
+    minima = result.multistart["minima"] if result.multistart else []
+    sizes = [[item.values.size for item in section.items] for section in sections] + [[1] * len(minima)]
+    shares: Sequence[int | None] = [None] * len(sizes) if rows is None else _share(rows, sizes)
+    tables = [_table(section, share, precision) for section, share in zip(sections, shares, strict=False)]
+    tables.append(_minima(minima, shares[-1], precision))
+    return [table for table in tables if table.rows]
+
+
+def _share(rows: int, sizes: list[list[int]]) -> list[int]:
+    """A row for each name, dealt in turn; then what is left opens up the arrays that fit, smallest first."""
+    shares = [0] * len(sizes)
+    for turn in range(rows):
+        for k, section in enumerate(sizes):
+            shares[k] += turn < len(section) and sum(shares) < rows
+    for k, section in enumerate(sizes):
+        for size in sorted(section):
+            if size > 1 and sum(shares) + size - 1 <= rows:
+                shares[k] += size - 1
+    return shares
+
+
+def _table(section: _Section, share: int | None, precision: Precision) -> Table:
+    items, left_out = _select(section, share)
+    opened = _opened(items, share)
+    names = [list(item.names()) if whole else [item.title] for item, whole in zip(items, opened, strict=True)]
+    if share is not None:
+        names = [[shorten(name, _LONGEST_NAME) for name in group] for group in names]
+    room = WIDTH - 2 - max([len(section.header[0]), *(len(name) for group in names for name in group)])
+    rows = []
+    for item, whole, group in zip(items, opened, names, strict=True):
+        if whole:
+            values = map(precision.number, item.values.ravel())
+            rows += [
+                [*pair, *section.cells(item, k)] for k, pair in enumerate(zip(group, values, strict=True))
+            ]
+        else:
+            tally = section.tally(item.states)
+            rows.append([group[0], precision.array(item.values, room - len(tally)) + tally])
+    if left_out:
+        tally = section.tally(np.concatenate([item.states for item in left_out]))
+        rows.append([f"... and {len(left_out):,} more{tally} (--output saves them all)"])
+    return Table(section.header, rows, words=(0, len(section.header) - 1))
+
+
+def _select(section: _Section, share: int | None) -> tuple[list[Entries], list[Entries]]:
+    """What to list and what to leave out. Of constraints, those violated or binding come first."""
+    items = list(section.items)
+    if share is None or len(items) <= share:
+        return items, []
+    order = list(range(len(items)))
+    if section.header[0] == "constraint":
+        order.sort(key=lambda k: -_interest(items[k].states))
+    return [items[k] for k in sorted(order[: share - 1])], [items[k] for k in order[share - 1 :]]
+
+
+def _interest(states: np.ndarray) -> int:
+    worst = states.max(initial=State.UNKNOWN)
+    return int(worst > State.SLACK) + int(worst == State.VIOLATED)
+
+
+def _opened(items: Sequence[Entries], share: int | None) -> list[bool]:
+    """Which items get a row for each entry."""
+    opened = [False] * len(items)
+    spare = np.inf if share is None else share - len(items)
+    for k in sorted(range(len(items)), key=lambda k: items[k].values.size):
+        if 0 <= items[k].values.size - 1 <= spare:
+            opened[k], spare = True, spare - (items[k].values.size - 1)
+    return opened
+
+
+def _variables(result: Result, precision: Precision) -> _Section:
+    errors = result.standard_errors or {}
+
+    def cells(item: Entries, k: int) -> list[str]:
+        name = item.block.name
+        error = precision.at_most(4).number(np.ravel(errors[name])[k]) if name in errors else ""
+        state = _VARIABLE_STATES.get(item.states[k], "")
+        multiplier = precision.number(np.ravel(result.bound_multipliers[name])[k]) if state else ""
+        return [error, multiplier, state]
+
+    def tally(states: np.ndarray) -> str:
+        held = np.count_nonzero(states > State.SLACK)
+        return f"; {held:,} at a bound" if held else ""
+
+    header = ("variable", "value", "std. error", "multiplier", "")
+    return _Section(header, variable_entries(result), cells, tally)
+
+
+def _constraints(result: Result) -> _Section:
+    def tally(states: np.ndarray) -> str:
+        if violated := np.count_nonzero(states == State.VIOLATED):
+            return f"; {violated:,} violated"
+        return f"; {np.count_nonzero(states > State.SLACK):,} binding" if states.any() else ""
+
+    def cells(item: Entries, k: int) -> list[str]:
+        return [_CONSTRAINT_STATES.get(item.states[k], "")]
+
+    return _Section(("constraint", "multiplier", ""), constraint_entries(result), cells, tally)
+
+
+def _shown(result: Result) -> _Section:
+    return _Section(("shown", "value", ""), shown_entries(result), lambda *_: [""], lambda _: "")
+
+
+def _minima(minima: Sequence[dict[str, Any]], share: int | None, precision: Precision) -> Table:
+    listed = minima if share is None or len(minima) <= share else minima[: share - 1]
+    rows = [
+        [
+            str(rank),
+            precision.number(minimum["objective"]),
+            counted(minimum["count"], "time"),
+            precision.array(flatten(minimum["variables"].values()), 44),
+        ]
+        for rank, minimum in enumerate(listed, 1)
+    ]
+    if len(listed) < len(minima):
+        rows.append([f"... and {len(minima) - len(listed):,} more"])
+    return Table(("optimum", "objective", "found", "at"), rows, words=(0, 3))

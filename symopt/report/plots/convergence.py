@@ -1,0 +1,70 @@
+"""The history of one run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from symopt.report.plots.canvas import BLUE, GREEN, PURPLE, RED, Panel, drawable, label, marks, whole_ticks
+
+if TYPE_CHECKING:
+    from symopt.result import Result
+
+History = Sequence[Mapping[str, Any]]
+
+INNER = "cumulative inner iterations"
+_SERIES = (
+    ("feasibility", "feasibility residual", RED, "-"),
+    ("optimality", "optimality residual", BLUE, "-"),
+    ("step", "step length", GREEN, "--"),
+)
+
+
+def convergence_panels(result: Result) -> list[Panel]:
+    history = result.history
+    if not history:
+        return []
+    panels: list[Panel] = [partial(_residuals, history)]
+    if any("mu" in row for row in history):
+        panels.append(partial(_mu, history))
+    if any("rounded" in row for row in history):
+        panels.append(partial(_rounded_objective, history))
+    return panels
+
+
+def column(history: History, name: str, positive: bool = False) -> np.ndarray:
+    return drawable([row.get(name) for row in history], positive)
+
+
+def _residuals(history: History, axes: Axes) -> None:
+    for name, words, colour, dashes in _SERIES:
+        values = column(history, name, positive=True)
+        if np.isfinite(values).any():
+            axes.semilogy(
+                column(history, "inner"), values, dashes, color=colour, label=words, **marks(len(values))
+            )
+    if not axes.lines:
+        axes.text(0.5, 0.5, "no residual to draw", ha="center", transform=axes.transAxes)
+    whole_ticks(axes.xaxis)
+    label(axes, "Convergence", INNER, "residual or step length")
+
+
+def _mu(history: History, axes: Axes) -> None:
+    values = column(history, "mu", positive=True)
+    axes.step(column(history, "inner"), values, where="post", color=PURPLE, label="μ", **marks(len(values)))
+    if np.isfinite(values).any():
+        axes.set_yscale("log", base=2 if np.nanmin(values) >= 1 else 10)
+    whole_ticks(axes.xaxis)
+    label(axes, "Parameter μ", INNER, "μ")
+
+
+def _rounded_objective(history: History, axes: Axes) -> None:
+    inner, rounded = column(history, "inner"), column(history, "rounded")
+    axes.plot(inner, rounded, color=RED, label="iterate rounded to ±1", **marks(len(inner)))
+    axes.plot(inner, column(history, "objective"), "--", color=BLUE, label="iterate", **marks(len(inner)))
+    whole_ticks(axes.xaxis)
+    label(axes, "Rounded objective", INNER, "objective")

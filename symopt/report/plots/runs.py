@@ -1,0 +1,117 @@
+"""The runs of a comparison or a sweep."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+
+from symopt.report.plots.canvas import COLOURS, Panel, drawable, label, literal, marks, whole_ticks
+from symopt.report.plots.convergence import INNER, column
+from symopt.report.runs import settings_label, shown_scalars
+
+if TYPE_CHECKING:
+    from symopt.result import Result
+    from symopt.studies.study import Study
+
+_MOST_LABELS = 16
+_MOST_SHOWN = 3
+_ROUNDING_LEVEL = 1e-17  # where a residual of exactly 0 is drawn
+_DASHES = ("-", "--", ":", "-.")
+
+
+def study_panels(study: Study) -> list[Panel]:
+    panels: list[Panel] = [partial(_convergence, study)]
+    if study.kind == "sweep":
+        panels.append(partial(_against_setting, study, "objective", lambda result: result.objective))
+        panels.append(partial(_against_setting, study, "iterations", lambda result: result.iterations))
+        names = dict.fromkeys(name for result in study.results.values() for name in shown_scalars(result))
+        panels += [
+            partial(_against_setting, study, name, partial(_shown, name))
+            for name in list(names)[:_MOST_SHOWN]
+        ]
+    return panels
+
+
+def _shown(name: str, result: Result) -> float:
+    return shown_scalars(result).get(name, np.nan)
+
+
+def _style(position: int, count: int, text: str) -> dict[str, Any]:
+    """Distinct lines while a legend can hold them; past that a colour scale, of which a few are named."""
+    if count <= _MOST_LABELS:
+        dashes = _DASHES[(position + position // len(COLOURS)) % len(_DASHES)]
+        return {"color": COLOURS[position % len(COLOURS)], "linestyle": dashes, "label": literal(text)}
+    named = position in np.linspace(0, count - 1, 6).round()
+    colour = matplotlib.colormaps["viridis"](0.9 * position / (count - 1))
+    return {"color": colour, "linewidth": 1, "label": literal(text) if named else None}
+
+
+def _convergence(study: Study, axes: Axes) -> None:
+    results, lengths = study.results, []
+    for position, (name, result) in enumerate(results.items()):
+        history = result.history
+        residual = np.maximum(column(history, "feasibility"), column(history, "optimality"))
+        style = _style(position, len(results), name if result.success else f"{name} ({result.status})")
+        axes.plot(
+            column(history, "inner"), np.maximum(residual, _ROUNDING_LEVEL), **style, **marks(len(history))
+        )
+        lengths.append(max(1, history[-1]["inner"] if history else 0))
+    if any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
+        axes.set_yscale("log")
+    if max(lengths) > 30 * min(lengths):
+        axes.set_xscale("symlog", linthresh=1, linscale=0.4)
+        axes.set_xlim(left=0)
+    else:
+        whole_ticks(axes.xaxis)
+    label(axes, "Convergence", INNER, "larger of the two residuals", legend=study.kind == "sweep")
+    if study.kind == "compare":  # It has the figure to itself, and so room beside it.
+        axes.get_figure().set_size_inches(8, 4.6)  # type: ignore[union-attr]
+        axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
+
+
+def _against_setting(study: Study, quantity: str, read: Callable[[Result], float], axes: Axes) -> None:
+    """Against the first numeric setting, with a line for each combination of the others."""
+    names = list(study[0].settings)
+    numeric = [name for name in names if not any(isinstance(trial.settings[name], str) for trial in study)]
+    across = (numeric or names)[0]
+    categories = list(dict.fromkeys(trial.settings[across] for trial in study))
+    lines: dict[str, list[tuple[float, float, bool]]] = {}
+    for trial in study:
+        if trial.result:
+            others = settings_label({name: value for name, value in trial.settings.items() if name != across})
+            place = trial.settings[across] if numeric else categories.index(trial.settings[across])
+            lines.setdefault(others or quantity, []).append((place, read(trial.result), trial.result.success))
+    points = [drawable(sorted(line)) for line in lines.values()]
+    for position, (text, (x, y, solved)) in enumerate(zip(lines, map(np.transpose, points), strict=True)):
+        style = _style(position, len(lines), text)
+        style.update({} if numeric else {"linestyle": ""})
+        axes.plot(x, np.where(solved, y, np.nan), marker="o", markersize=4, **style)
+    x, y, solved = np.vstack(points).T
+    _mark_failures(axes, x[solved == 0])
+    if not numeric:
+        axes.set_xticks(range(len(categories)), [literal(str(value), 20) for value in categories])
+    elif _spans(x, 8) and not np.allclose(np.diff(np.unique(x), 2), 0, atol=1e-9 * np.nanmax(x)):
+        axes.set_xscale("log")
+    if _spans(y[solved == 1], 30):
+        axes.set_yscale("log")
+    elif quantity == "iterations":
+        whole_ticks(axes.yaxis)
+    label(axes, f"{quantity} against {across}", across, quantity)
+
+
+def _mark_failures(axes: Axes, places: np.ndarray) -> None:
+    """Along the top, since the value of a run that blew up would flatten the rest."""
+    if len(places):
+        top = np.full(len(places), 0.97)
+        axes.plot(places, top, "x", color="black", transform=axes.get_xaxis_transform(), label="not solved")
+
+
+def _spans(values: np.ndarray, ratio: float) -> bool:
+    """Whether the values are positive, and far enough apart for a log scale."""
+    finite = values[np.isfinite(values)]
+    return bool(len(finite) and finite.min() > 0 and finite.max() >= ratio * finite.min())

@@ -1,0 +1,92 @@
+"""What `check` says of a compiled problem."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from symopt.errors import LimitError
+from symopt.model import Matrix, Model
+from symopt.report.tables import WIDTH, counted
+from symopt.solvers.scales import nearby
+
+_LABEL_WIDTH = 13
+
+
+def measure(model: Model) -> dict[str, Any]:
+    """Sizes and sparsity. Dense matrices are counted at a point where no entry vanishes by chance."""
+    x = nearby(model, model.x0, 0.1, 1)
+    weights = 1 + np.sqrt(np.arange(model.m) + 2.0) % 1
+    fixed = model.lower == model.upper
+    equalities = int(model.equalities.sum())
+    return {
+        "variables": model.n,
+        "bounded_variables": int(((np.isfinite(model.lower) | np.isfinite(model.upper)) & ~fixed).sum()),
+        "fixed_variables": int(fixed.sum()),
+        "constraints": model.m,
+        "equalities": equalities,
+        "inequalities": model.m - equalities,
+        "linear_constraints": int(np.count_nonzero(model.structure.linear_rows)),
+        "residuals": model.least_squares.size if model.least_squares else None,
+        "jacobian_nonzeros": _nonzeros(lambda: model.jacobian_matrix(x)),
+        "hessian_nonzeros": _nonzeros(lambda: model.hessian_matrix(x, weights)),
+    }
+
+
+def format_summary(found: Mapping[str, Any]) -> str:
+    n, m = found["variables"], found["constraints"]
+    bounds = {"with bounds": found["bounded_variables"], "fixed": found["fixed_variables"]}
+    rows = {
+        "equality" if found["equalities"] == 1 else "equalities": found["equalities"],
+        "inequality" if found["inequalities"] == 1 else "inequalities": found["inequalities"],
+        "linear": found["linear_constraints"],
+    }
+    lines = [
+        ("class", found["class"]),
+        ("variables", _total(n, bounds)),
+        ("constraints", _total(m, rows)),
+        ("residuals", found["residuals"] and f"{found['residuals']:,}"),
+        ("Jacobian", m and _sparsity(m, n, found["jacobian_nonzeros"])),
+        ("Hessian", _sparsity(n, n, found["hessian_nonzeros"])),
+        ("auto", f"picks {found['auto']['method']}: {found['auto']['reason']}"),
+        ("method", found["method"] != "auto" and f"{found['method']}, as asked"),
+        *(("" if k else "derivatives", _comparison(c)) for k, c in enumerate(found.get("derivatives", ()))),
+    ]
+    indent = " " * _LABEL_WIDTH
+    return "\n".join(
+        textwrap.fill(text, WIDTH, initial_indent=label.ljust(_LABEL_WIDTH), subsequent_indent=indent)
+        for label, text in lines
+        if text
+    )
+
+
+def _nonzeros(evaluate: Callable[[], Matrix]) -> int | None:
+    try:
+        matrix = evaluate()
+    except LimitError:
+        return None
+    return int(np.count_nonzero(matrix) if isinstance(matrix, np.ndarray) else matrix.nnz)
+
+
+def _total(count: int, parts: Mapping[str, int]) -> str:
+    among = ", ".join(f"{number:,} {kind}" for kind, number in parts.items() if number)
+    return f"{count:,} ({among})" if among else f"{count:,}"
+
+
+def _sparsity(rows: int, columns: int, nonzeros: int | None) -> str:
+    shape = f"{rows:,} x {columns:,}"
+    if nonzeros is None:
+        return f"{shape}, too large to form"
+    return f"{shape}, {counted(nonzeros, 'nonzero')} ({100 * nonzeros / max(1, rows * columns):.3g}%)"
+
+
+def _comparison(found: Mapping[str, Any]) -> str:
+    if np.isnan(found["error"]):  # There was no comparison
+        return f"{found['what']} {found['note']}"
+    verdict = "agrees with finite differences" if found["ok"] else f"DIFFERS at {found['entry']}"
+    return "; ".join(
+        filter(None, [f"{found['what']} {verdict}: relative error {found['error']:.1e}", found["note"]])
+    )

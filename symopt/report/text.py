@@ -1,0 +1,126 @@
+"""The report of one solve: a screenful, whatever the size of the problem."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symopt.language import syntax
+from symopt.report.entries import statements_of
+from symopt.report.listing import SCREEN_ROWS, result_tables
+from symopt.report.numbers import Precision, byte_size, duration
+from symopt.report.tables import WIDTH, counted
+
+if TYPE_CHECKING:
+    from symopt.result import Result
+
+_PLAIN_WORDS = {
+    "optimal": "solved",
+    "converged": "stopped by the rule that you gave",
+    "feasible": "the constraints hold, but a better point may exist",
+    "infeasible": "no point was found that satisfies the constraints",
+    "unbounded": "the objective has no limit",
+    "diverged": "not solved, the method blew up",
+    "iteration_limit": "not solved, the iterations ran out",
+    "time_limit": "not solved, the time ran out",
+    "stalled": "not solved, the method made no more progress",
+    "interrupted": "not solved, stopped on request",
+    "evaluation_error": "not solved, a formula has no finite value",
+}
+_MEASURED_RESIDUAL = re.compile(r" \d\.\de[+-]\d+")
+_MACHINE_DEPENDENT = re.compile("seconds|memory|bytes|forward_error")
+_LABEL_WIDTH = 12
+_MOST_LINES = 4  # of one paragraph
+
+
+def format_result(result: Result, stable: bool = False, *, full: bool = False) -> str:
+    """`stable` leaves out times and rounding noise, so that every machine prints the same.
+
+    `full` lists every entry, however many screens that takes.
+    """
+    precision = Precision.within(result.tolerance) if stable else Precision(17 if full else 7)
+    message = _MEASURED_RESIDUAL.sub("", result.message) if stable else result.message
+    objective = (precision if stable or full else Precision(10)).number(result.objective)
+    blocks = [
+        [headline(result), *_wrap(message, "  ", full)],
+        [f"{objective_name(result)}  {objective}"],
+        *(table.lines() for table in result_tables(result, precision, None if full else SCREEN_ROWS)),
+        [
+            line
+            for label, text in facts(result, stable)
+            for line in _wrap(text, label.ljust(_LABEL_WIDTH), full)
+        ],
+    ]
+    return "\n\n".join("\n".join(block) for block in blocks) + "\n"
+
+
+def headline(result: Result) -> str:
+    return f"{result.status}: {_PLAIN_WORDS.get(result.status, 'not solved')}"
+
+
+def objective_name(result: Result) -> str:
+    for statement in statements_of(result.problem, syntax.Objective):
+        if statement.label:
+            return f"objective ({statement.label.name[:40]})"
+    return "objective"
+
+
+def facts(result: Result, stable: bool = False) -> list[tuple[str, str]]:
+    """How the answer was reached, as labelled lines."""
+    method = f"{result.method}, {counted(result.iterations, 'iteration')}"
+    if result.history and result.history[-1]["inner"] > result.iterations and not stable:
+        method += f" ({result.history[-1]['inner']:,} inner)"
+    precision = (Precision.within(result.tolerance) if stable else Precision()).at_most(4)
+    details = [
+        f"{name.replace('_', ' ')} {format_detail(name, value, precision)}"
+        for name, value in result.details.items()
+        if value is not None and not (stable and _MACHINE_DEPENDENT.search(name))
+    ]
+    lines = [("method", method), ("details", "; ".join(details)), ("starts", _starts(result))]
+    if not stable:
+        lines.append(
+            ("residuals", ", ".join(f"{name} {size:.1e}" for name, size in result.residuals.items()))
+        )
+        lines.append(("time", ", ".join(f"{name} {duration(took)}" for name, took in result.seconds.items())))
+    return [(label, text) for label, text in lines if text]
+
+
+def format_detail(name: str, value: Any, precision: Precision) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, Real):
+        if name == "memory" or name.endswith("_bytes"):
+            return byte_size(float(value))
+        if "seconds" in name:
+            return duration(float(value))
+        return str(value) if isinstance(value, int | np.integer) else precision.number(float(value))
+    if isinstance(value, dict):
+        items = [f"{key} {format_detail(str(key), item, precision)}" for key, item in value.items()]
+        return f"({', '.join(items)})"
+    if isinstance(value, list | tuple | np.ndarray):
+        items = [format_detail(name, item, precision) for item in value[:6]]
+        return f"[{', '.join(items + ['...'] * (len(value) > 6))}]"
+    return str(value)
+
+
+def _starts(result: Result) -> str:
+    if not result.multistart:
+        return ""
+    endings = ", ".join(f"{count} {status}" for status, count in result.multistart["statuses"].items())
+    return f"{result.multistart['starts']} with seed {result.multistart['seed']}: {endings}"
+
+
+def _wrap(text: str, label: str, full: bool) -> list[str]:
+    return textwrap.wrap(
+        text,
+        WIDTH,
+        initial_indent=label,
+        subsequent_indent=" " * len(label),
+        break_on_hyphens=False,
+        max_lines=None if full else _MOST_LINES,
+        placeholder=" ...",
+    )

@@ -1,0 +1,75 @@
+"""Runs tasks here, on local processes or on a cluster, and gathers the answers in order."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Callable, Generator, Sequence
+from numbers import Integral
+from typing import Any, NamedTuple, TypeAlias
+
+from symopt.errors import SymoptError
+from symopt.problem import Problem
+from symopt.result import Result
+from symopt.studies.tasks import Answer, Task, attempt
+
+# Called with the number of runs finished and the number in all.
+ProgressReport: TypeAlias = Callable[[int, int], object]
+Answers: TypeAlias = Generator[tuple[int, Answer], None, None]
+
+
+class Gathered(NamedTuple):
+    answers: dict[int, Answer]  # by the position of the task, in order; some are missing after Ctrl-C
+    interrupted: bool
+
+
+def run_tasks(
+    problem: Problem,
+    tasks: Sequence[Task],
+    jobs: int | None = 1,
+    scheduler: Any = None,
+    progress: ProgressReport | None = None,
+) -> Gathered:
+    """`jobs=None` uses every core. If no task at all can be run, the first one's error is raised."""
+    answers: dict[int, Answer] = {}
+    report, interrupted = progress or (lambda done, total: None), False
+    try:
+        report(0, len(tasks))
+        with contextlib.closing(_answers(problem, tasks, jobs, scheduler)) as arriving:
+            for position, answer in arriving:
+                answers[position] = answer
+                if isinstance(answer, Result) and answer.status == "interrupted":
+                    raise KeyboardInterrupt
+                report(len(answers), len(tasks))
+    except KeyboardInterrupt:
+        interrupted = True
+    answers = dict(sorted(answers.items()))
+    errors = [answer for answer in answers.values() if isinstance(answer, SymoptError)]
+    if len(errors) == len(answers):
+        raise KeyboardInterrupt if interrupted else errors[0]
+    return Gathered(answers, interrupted)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def require_whole_number(name: str, value: Any, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise SymoptError(f"`{name}` must be a whole number, {least} or more, not {value!r}")
+
+
+def _answers(problem: Problem, tasks: Sequence[Task], jobs: int | None, scheduler: Any) -> Answers:
+    if scheduler is not None:
+        from symopt.studies.cluster import on_cluster
+
+        return on_cluster(problem, tasks, scheduler)
+    if jobs is not None:
+        require_whole_number("jobs", jobs, 1)
+    # Past a few for each core, more processes only take memory.
+    workers = min(jobs or cores(), len(tasks), 4 * cores())
+    if workers > 1:
+        from symopt.studies.processes import on_processes
+
+        return on_processes(problem, tasks, workers)
+    return ((position, attempt(problem, task)) for position, task in enumerate(tasks))

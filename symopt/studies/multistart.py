@@ -1,0 +1,134 @@
+"""One problem from many starts, for the best of its local minima."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from symopt.limits import check_entries
+from symopt.model import Model, Vector
+from symopt.problem import Problem
+from symopt.result import Result
+from symopt.solvers import registry
+from symopt.solvers.start import starting_point
+from symopt.solving import choose
+from symopt.studies.executors import ProgressReport, require_whole_number, run_tasks
+from symopt.studies.study import check_run_count
+from symopt.studies.tasks import Task
+from symopt.studies.variants import Variant
+
+_REACH = 5.0  # With no bound, starts lie within this many times max(1, |start|) of the start.
+_WIDEST_BOX = 1e6  # in those units; bounds further apart stand for "none"
+_SAME_PLACE = 1e-3  # of the box's width
+_SAME_OBJECTIVE = 1e-5
+
+
+def multistart(
+    problem: Problem,
+    starts: int,
+    method: str | None = None,
+    *,
+    options: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    start: Any = None,
+    jobs: int | None = 1,
+    scheduler: Any = None,
+    progress: ProgressReport | None = None,
+) -> Result:
+    """The best result from the problem's own start and `starts` - 1 others that fill the space.
+
+    Its `multistart["minima"]` lists the distinct optima, best first, with how often each was found.
+    """
+    require_whole_number("starts", starts, 1)
+    require_whole_number("seed", seed, 0)
+    check_run_count(starts)
+    began, model, variant = time.perf_counter(), problem.compile(), Variant.of(method, options)
+    registry.require_applicable(choose(problem, variant.method, variant.values(problem))[0], model)
+    first = starting_point(model, start.to_dict() if isinstance(start, Result) else start).x
+    low, high = search_box(model, first)
+    points = [first, *(low + (high - low) * _unit_points(starts - 1, model, seed))]
+    gathered = run_tasks(problem, [Task(variant, x) for x in points], jobs, scheduler, progress)
+    results = [answer for answer in gathered.answers.values() if isinstance(answer, Result)]
+    groups = _distinct([result for result in results if result.success], high - low, model.sense)
+    best = groups[0][0] if groups else min(results, key=lambda result: _shortfall(result, model.sense))
+    statuses = Counter(a.status if isinstance(a, Result) else "error" for a in gathered.answers.values())
+    minima = [
+        {"objective": group[0].objective, "count": len(group), "variables": group[0].variables}
+        for group in groups
+    ]
+    best = replace(
+        best,
+        problem=problem,
+        seconds={"compile": problem.compile_seconds, "solve": time.perf_counter() - began},
+        warnings=best.warnings + _doubts(best, results, model.sense),
+        multistart={"starts": starts, "seed": seed, "statuses": dict(statuses), "minima": minima},
+    )
+    if gathered.interrupted:
+        message = f"interrupted after {len(results)} of {starts} starts; this is the best point so far"
+        return replace(best, status="interrupted", message=message)
+    return best
+
+
+def search_box(model: Model, centre: Vector) -> tuple[Vector, Vector]:
+    size = np.maximum(1, np.abs(centre))
+    with np.errstate(over="ignore"):
+        boxed = model.upper - model.lower <= _WIDEST_BOX * size
+    reach = np.where(boxed, np.inf, _REACH * size)
+    return np.maximum(model.lower, centre - reach), np.minimum(model.upper, centre + reach)
+
+
+def _unit_points(count: int, model: Model, seed: int) -> np.ndarray:
+    """Scrambled Sobol points, or a Latin hypercube in more dimensions than those have."""
+    if not count or not model.n:
+        return np.zeros((count, model.n))
+    check_entries(count * model.n, model.max_entries, "the starts")
+    from scipy.stats import qmc
+
+    if model.n > qmc.Sobol.MAXDIM:
+        return qmc.LatinHypercube(model.n, seed=seed).random(count)
+    return qmc.Sobol(model.n, seed=seed).random_base2(math.ceil(math.log2(count)))[:count]
+
+
+def _distinct(results: Sequence[Result], widths: Vector, sense: int) -> list[list[Result]]:
+    """Groups that ended at one place, best first. The earliest start speaks for each."""
+    groups: list[list[Result]] = []
+    places = np.empty((len(results), len(widths)))
+    for result in results:
+        x = result.x
+        near = np.abs(places[: len(groups)] - x) <= _SAME_PLACE * np.maximum(widths, np.abs(x))
+        alike = (groups[k] for k in np.flatnonzero(near.all(axis=1)))
+        group = next((group for group in alike if _level(group[0], result)), None)
+        if group is None:
+            places[len(groups)] = x
+            groups.append([result])
+        else:
+            group.append(result)
+    return sorted(groups, key=lambda group: sense * float(f"{group[0].objective:.10g}"))
+
+
+def _level(first: Result, second: Result) -> bool:
+    return math.isclose(first.objective, second.objective, rel_tol=_SAME_OBJECTIVE, abs_tol=_SAME_OBJECTIVE)
+
+
+def _shortfall(result: Result, sense: int) -> tuple[float, ...]:
+    """Orders runs that all failed: the nearest to feasible, then the best objective."""
+    excess = max(result.residuals["feasibility"], result.tolerance)
+    return (result.status != "unbounded", *np.nan_to_num([excess, sense * result.objective], nan=np.inf))
+
+
+def _doubts(best: Result, results: Sequence[Result], sense: int) -> list[str]:
+    """A run that did not finish can still show that the best optimum is not the global one."""
+    feasible = [run for run in results if not run.success and run.residuals["feasibility"] <= run.tolerance]
+    better = [
+        run for run in feasible if sense * (run.objective - best.objective) < 0 and not _level(run, best)
+    ]
+    return [
+        f"a start that ended `{run.status}` reached the better objective {run.objective:.7g}"
+        for run in sorted(better, key=lambda run: sense * run.objective)[:1]
+    ]

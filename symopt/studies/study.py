@@ -1,0 +1,137 @@
+"""The runs of a comparison or a sweep, side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from symopt.errors import LimitError, SymoptError
+from symopt.report import files, html, runs
+from symopt.report.saving import csv_text
+from symopt.result import FORMAT_VERSION, Result, plain
+from symopt.studies.executors import Gathered
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MAX_RUNS = 100_000
+
+
+def check_run_count(count: float) -> None:
+    if count > MAX_RUNS:
+        raise LimitError(
+            f"that would be {count:.6g} runs, past the limit of {MAX_RUNS:,}", fix="ask for fewer"
+        )
+
+
+@dataclass(eq=False)
+class Trial:
+    """One run: its `result`, or else the `error` that kept it from being made."""
+
+    label: str
+    settings: dict[str, Any]
+    result: Result | None
+    error: str | None
+
+    @property
+    def status(self) -> str:
+        return self.result.status if self.result else "error"
+
+    def to_dict(self, history: bool = False) -> dict[str, Any]:
+        outcome = self.result.to_dict(history) if self.result else {"status": "error", "message": self.error}
+        outcome.pop("format_version", None)
+        return {"label": self.label, "settings": plain(self.settings), **outcome}
+
+
+@dataclass(eq=False, repr=False)
+class Study(Sequence[Trial]):
+    kind: Literal["compare", "sweep"]
+    trials: list[Trial]
+    interrupted: bool = False
+
+    @classmethod
+    def of(
+        cls, kind: Literal["compare", "sweep"], settings: Sequence[dict[str, Any]], gathered: Gathered
+    ) -> Study:
+        trials = []
+        for position, answer in gathered.answers.items():
+            own = settings[position]
+            label = own["method"] if kind == "compare" else runs.settings_label(own)
+            failed = isinstance(answer, SymoptError)
+            trials.append(
+                Trial(
+                    label,
+                    own,
+                    answer if isinstance(answer, Result) else None,
+                    str(answer) if failed else None,
+                )
+            )
+        return cls(kind, trials, gathered.interrupted)
+
+    @property
+    def results(self) -> dict[str, Result]:
+        """By label, for the runs that were made."""
+        return {trial.label: trial.result for trial in self.trials if trial.result}
+
+    @property
+    def success(self) -> bool:
+        """Whether any run succeeded."""
+        return any(result.success for result in self.results.values())
+
+    @property
+    def warnings(self) -> list[str]:
+        """A warning that only some runs gave names the first of them."""
+        results, givers = self.results, dict[str, list[str]]()
+        for label, result in results.items():
+            for warning in result.warnings:
+                givers.setdefault(warning, []).append(label)
+        found = [text if len(who) == len(results) else f"{who[0]}: {text}" for text, who in givers.items()]
+        return found + ["interrupted; these are the runs made so far"] * self.interrupted
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The table as a dict for each run, ready for `pandas.DataFrame`."""
+        return runs.flat_rows(self)
+
+    def to_dict(self, history: bool = False) -> dict[str, Any]:
+        return {
+            "study": self.kind,
+            "runs": [trial.to_dict(history) for trial in self.trials],
+            "interrupted": self.interrupted,
+            "format_version": FORMAT_VERSION,
+        }
+
+    def save(self, path: files.FileName, history: bool = False) -> None:
+        """Writes `.json`, `.csv` or `.txt`."""
+        suffix = files.suffix_of(path, files.RESULT_SUFFIXES)
+        if suffix == ".json":
+            text = files.json_text(self.to_dict(history))
+        elif suffix == ".csv":
+            rows = self.rows()
+            text = csv_text([list(rows[0]), *(list(row.values()) for row in rows)])
+        else:
+            text = f"{self}\n"
+        files.write_text(path, text)
+
+    def plot(self, path: files.FileName | None = None) -> Figure:
+        from symopt.report.plots import plot_study
+
+        return plot_study(self, path)
+
+    def __getitem__(self, position: Any) -> Any:
+        return self.trials[position]
+
+    def __iter__(self) -> Iterator[Trial]:
+        return iter(self.trials)
+
+    def __len__(self) -> int:
+        return len(self.trials)
+
+    def __repr__(self) -> str:
+        return f"<Study: {self.kind}, {len(self)} runs>"
+
+    def __str__(self) -> str:
+        return runs.format_study(self)
+
+    def _repr_html_(self) -> str:
+        return html.page([runs.study_table(self)], runs.study_notes(self))

@@ -1,0 +1,68 @@
+"""One solve among many, in a form that travels to another process."""
+
+from __future__ import annotations
+
+import pickle
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
+
+from symopt.errors import SymoptError
+from symopt.problem import Problem, TextProblem
+from symopt.result import Result
+from symopt.solving import solve
+from symopt.studies.variants import Variant
+
+# A run that cannot be made is an answer too, so that the others go on.
+Answer: TypeAlias = Result | SymoptError
+
+_SHORT_RUN = 1.0  # seconds
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    variant: Variant
+    start: Any = None
+    params: Mapping[str, Any] = field(default_factory=dict)
+    timed: bool = False  # whether its time is set beside others', and so should not include imports
+
+
+def attempt(problem: Problem, task: Task) -> Answer:
+    """The result leaves its problem behind, since that may hold a great deal of data."""
+    try:
+        if task.params and isinstance(problem, TextProblem):
+            problem = problem.with_params(task.params)
+        return replace(_solve(problem, task), problem=None)
+    except SymoptError as error:
+        return error.with_traceback(None)
+    except MemoryError:
+        return SymoptError("out of memory")
+    except Exception as error:
+        return SymoptError(f"the run failed with {type(error).__name__}: {error}")
+
+
+def _solve(problem: Problem, task: Task) -> Result:
+    options, modules = task.variant.values(problem), len(sys.modules)
+    result = solve(problem, task.variant.method, options, task.start)
+    skewed = task.timed and len(sys.modules) > modules and result.seconds["solve"] < _SHORT_RUN
+    if skewed and result.status != "interrupted":
+        return solve(problem, task.variant.method, options, task.start)
+    return result
+
+
+def packed(content: Any, dumps: Any = pickle.dumps) -> bytes:
+    try:
+        return dumps(content)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise SymoptError(
+            f"the problem or an option cannot be sent to another process ({error})",
+            fix="define its functions at the top level of a module, or use jobs=1",
+        ) from None
+
+
+def unpacked(content: bytes) -> Problem | SymoptError:
+    try:
+        return pickle.loads(content)
+    except Exception as error:
+        return SymoptError(f"a worker could not load the problem ({error})")
