@@ -56,6 +56,10 @@ class LeastSquares(Protocol):
     def observations(self, x: Vector) -> tuple[Vector, Vector] | None:
         """The data and the fitted values, where each residual is written as their difference."""
 
+    @property
+    def abscissa(self) -> tuple[str, Vector] | None:
+        """The name and values of the `param` that the observations run along, if there is one."""
+
 
 @dataclass(frozen=True, eq=False)
 class Lifting:
@@ -119,6 +123,11 @@ class Model(ABC):
     @cached_property
     def has_bounds(self) -> bool:
         return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
+    @property
+    def unused(self) -> np.ndarray:
+        """True for each unknown that is known to appear in no function."""
+        return np.zeros(self.n, dtype=bool)
 
     def objective(self, x: ArrayLike) -> float:
         return float(self._evaluate("objective", self._objective, x))
@@ -227,11 +236,13 @@ class Model(ABC):
                 self._point, self._remembered = point.copy(), {}
         return self._point
 
-    def _evaluate(self, name: str, function: Callable[[Vector], Any], x: ArrayLike) -> Any:
+    def _evaluate(
+        self, name: str, function: Callable[[Vector], Any], x: ArrayLike, counted_as: str = ""
+    ) -> Any:
         point = self._move_to(x)
         remembered = self._remembered
         if name not in remembered:
-            self.evaluations[name] += 1
+            self.evaluations[counted_as or name] += 1
             with np.errstate(all="ignore"):
                 remembered[name] = function(point)
         return remembered[name]

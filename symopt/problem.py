@@ -104,6 +104,13 @@ class TextProblem(Problem):
     def default_method(self) -> tuple[str, dict[str, Any]]:
         return self.formulation().method, dict(self.formulation().options)
 
+    def option_value(self, text: str) -> Any:
+        """The value of a method option written as in `solve with`: an expression in the params, or a word."""
+        from symopt.symbolic.scope import Scope
+        from symopt.symbolic.settings import option_from_text
+
+        return option_from_text(text, Scope(self.formulation().declared))
+
     @property
     def data_files(self) -> list[Path]:
         """The files that `read` has opened."""

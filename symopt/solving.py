@@ -59,6 +59,7 @@ def solve(
         details=outcome.details,
         warnings=[*model.warnings, *_slips(model, method), *outcome.warnings],
         problem=problem,
+        tolerance=options.tol,
     )
 
 

@@ -1,0 +1,149 @@
+"""Adds arrays of values into a matrix whose pattern is fixed at compile time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from symopt.compiler.terms import Places, total
+from symopt.linalg.matrices import entry_rows, with_values
+from symopt.model import Matrix
+
+_SHORTEST_COLUMN = 2000
+
+
+class Slot(NamedTuple):
+    """Where one array of `count` values goes."""
+
+    rows: Places
+    columns: Places
+    count: int  # type: ignore[assignment]
+
+    @property
+    def length(self) -> int:
+        return max(self.rows.length, self.columns.length)
+
+
+class Assembly:
+    """The part `rows` × `columns` of the matrix `fixed` + slots; values that fall outside it are dropped."""
+
+    def __init__(
+        self,
+        slots: Sequence[Slot],
+        rows: range,
+        columns: range,
+        dense: bool,
+        fixed: sparse.csr_array | None = None,
+    ) -> None:
+        self.shape, self.dense = (len(rows), len(columns)), dense
+        self._slots = slots
+        # Slots with the same places are added up first, which is cheaper than scattering each.
+        same: dict[Any, list[int]] = {}
+        for k, slot in enumerate(slots):
+            same.setdefault((slot.rows.key, slot.columns.key), []).append(k)
+        self._scattered: list[tuple[list[int], slice]] = []
+        self._whole_columns: list[tuple[list[int], Any]] = []
+        keys, length, outside = [], 0, len(rows) * len(columns)
+        for members in same.values():
+            slot = slots[members[0]]
+            j = slot.columns.index - columns.start
+            if dense and _is_long_column(slot, rows) and 0 <= j[0] < len(columns):
+                self._whole_columns.append((members, (slot.rows.selector, int(j[0]))))
+                continue
+            i = slot.rows.index - rows.start
+            inside = (i >= 0) & (i < len(rows)) & (j >= 0) & (j < len(columns))
+            if inside.any():
+                keys.append(np.where(inside, i * len(columns) + j, outside))
+                self._scattered.append((members, slice(length, length + slot.length)))
+                length += slot.length
+        self._length = length
+        base = sparse.coo_array((0, 0) if fixed is None else fixed[:, columns.start : columns.stop])
+        self._fixed = base.data
+        keys.append(base.row.astype(np.int64) * len(columns) + base.col)
+        self._positions = np.concatenate(keys)
+        self._entries = outside
+        if not dense:
+            self.pattern, self._positions = _pattern_of(self._positions, self.shape)
+            self._entries = self.pattern.nnz
+
+    @property
+    def is_empty(self) -> bool:
+        return not (len(self._positions) or self._whole_columns)
+
+    def assemble(self, values: Sequence[np.ndarray]) -> Matrix:
+        if self._whole_columns:
+            return self._assemble_by_columns(values)
+        data = np.bincount(self._positions, self._flat(values), self._entries + 1)[: self._entries]
+        data = data.astype(float, copy=False)
+        return data.reshape(self.shape) if self.dense else with_values(self.pattern, data)
+
+    def _assemble_by_columns(self, values: Sequence[np.ndarray]) -> np.ndarray:
+        matrix = np.zeros(self.shape, order="F")
+        for members, where in self._whole_columns:
+            for k in members:
+                matrix[where] += values[k]
+        inside = self._positions < self._entries
+        np.add.at(matrix, np.divmod(self._positions[inside], self.shape[1]), self._flat(values)[inside])
+        return matrix
+
+    def _flat(self, values: Sequence[np.ndarray]) -> np.ndarray:
+        flat = np.zeros(len(self._positions))
+        flat[self._length :] = self._fixed
+        for members, where in self._scattered:
+            part = flat[where]
+            for k in members:
+                part += values[k] if len(part) > 1 else total(values[k], self._slots[k].count)
+        return flat
+
+
+def _is_long_column(slot: Slot, rows: range) -> bool:
+    where = slot.rows.selector
+    long = slot.columns.length == 1 and slot.rows.length >= _SHORTEST_COLUMN
+    return long and isinstance(where, slice) and rows.start == 0 and where.stop <= rows.stop
+
+
+def _pattern_of(keys: np.ndarray, shape: tuple[int, int]) -> tuple[sparse.csr_array, np.ndarray]:
+    """The pattern of ones with these row-order keys, and the position of each key among its entries."""
+    order = np.argsort(keys, kind="stable")  # a merge sort, which is quick on the sorted runs of slices
+    ordered = keys[order]
+    is_new = np.ones(len(keys), dtype=bool)
+    is_new[1:] = ordered[1:] != ordered[:-1]
+    positions = np.empty(len(keys), dtype=np.intp)
+    positions[order] = np.cumsum(is_new) - 1
+    distinct = ordered[is_new]
+    starts = np.searchsorted(distinct, np.arange(shape[0] + 1) * shape[1])
+    columns = distinct[: starts[-1]] % max(1, shape[1])
+    small = np.int32 if max(*shape, len(columns)) < 2**31 else np.int64
+    return sparse.csr_array(
+        (np.ones(len(columns)), columns.astype(small), starts.astype(small)), shape
+    ), positions
+
+
+class FixedPattern:
+    """SciPy's products leave out entries that happen to be 0; this puts them back."""
+
+    def __init__(self, pattern: Any) -> None:
+        self.pattern = sparse.csr_array(pattern)
+        self.pattern.sum_duplicates()
+        self._keys = _keys(self.pattern)
+
+    def slot(self) -> Slot:
+        return Slot(
+            Places(entry_rows(self.pattern)), Places(self.pattern.indices.astype(np.intp)), self.pattern.nnz
+        )
+
+    def values(self, matrix: Any) -> np.ndarray:
+        matrix = sparse.csr_array(matrix)
+        matrix.sum_duplicates()
+        if matrix.nnz == self.pattern.nnz:
+            return matrix.data
+        values = np.zeros(self.pattern.nnz)
+        values[np.searchsorted(self._keys, _keys(matrix))] = matrix.data
+        return values
+
+
+def _keys(matrix: sparse.csr_array) -> np.ndarray:
+    return entry_rows(matrix) * matrix.shape[1] + matrix.indices

@@ -1,0 +1,144 @@
+"""The numeric model of a formulation."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from symopt.compiler import rounding
+from symopt.compiler.function import Function
+from symopt.compiler.hessian import Hessian
+from symopt.limits import room_to_recurse
+from symopt.model import Lifting, Matrix, Model, Vector
+from symopt.symbolic import interpreter
+from symopt.symbolic.formulation import Formulation
+from symopt.symbolic.lifting import lift
+from symopt.symbolic.squares import Squares, find_squares
+from symopt.symbolic.structure import structure_of
+
+_ONE = np.ones(1)
+
+
+class CompiledModel(Model):
+    def __init__(self, formulation: Formulation) -> None:
+        super().__init__()
+        self.formulation = formulation
+        rows = formulation.constraints
+        self.x0, self.lower, self.upper = formulation.start, formulation.lower, formulation.upper
+        self.constraint_lower = np.concatenate([np.zeros(0), *(each.lower for each in rows)])
+        self.constraint_upper = np.concatenate([np.zeros(0), *(each.upper for each in rows)])
+        self.variable_blocks, self.constraint_blocks = formulation.variables, [each.block for each in rows]
+        self.sense, self.max_entries = formulation.sense, formulation.declared.max_entries
+        with room_to_recurse(), np.errstate(all="ignore"):
+            self.objective_function = Function([formulation.objective], self.n, self.max_entries)
+            self.constraint_function = Function([each.body for each in rows], self.n, self.max_entries)
+            self.structure = structure_of(formulation)
+        self._appears = self.objective_function.used() | self.constraint_function.used()
+        self.warnings = self._likely_slips()
+        self._liftings: dict[bool, Lifting | None] = {}
+        self._constant_hessian: tuple[float, Matrix] | None = None
+
+    @property
+    def unused(self) -> np.ndarray:
+        return ~self._appears
+
+    def _objective(self, x: Vector) -> float:
+        return float(self.objective_function.value(x)[0])
+
+    def _gradient(self, x: Vector) -> Vector:
+        return self.objective_function.adjoint(x, _ONE)[: self.n]
+
+    def _constraints(self, x: Vector) -> Vector:
+        return self.constraint_function.value(x)
+
+    def _jacobian(self, x: Vector) -> Matrix:
+        return self.constraint_function.jacobian(x)
+
+    @cached_property
+    def _second_derivatives(self) -> Hessian:
+        return Hessian([self.objective_function, self.constraint_function])
+
+    def _hessian(self, x: Vector, multipliers: Vector, objective_weight: float) -> Matrix:
+        if self._constant_hessian and self._constant_hessian[0] == objective_weight:
+            return self._constant_hessian[1]
+        hessian = self._second_derivatives.evaluate(x, [objective_weight * _ONE, multipliers])
+        if self.objective_function.degree <= 2 and self.constraint_function.degree <= 1:
+            self._constant_hessian = objective_weight, hessian
+        return hessian
+
+    @cached_property
+    def least_squares(self) -> CompiledSquares | None:
+        squares = find_squares(self.formulation.objective)
+        return CompiledSquares(self, squares) if squares else None
+
+    def lifted(self, kinks: bool) -> Lifting | None:
+        kinks = kinks and bool(self.structure.kinks)
+        if kinks not in self._liftings:
+            found = lift(self.formulation, kinks)
+            self._liftings[kinks] = Lifting(CompiledModel(found[0]), found[1]) if found else None
+        return self._liftings[kinks]
+
+    def shown(self, x: Vector) -> dict[str, Any]:
+        return self.formulation.shown(x)
+
+    def explain_failure(self, x: Vector) -> str:
+        return interpreter.explain_failure(self.formulation.roots, x) or super().explain_failure(x)
+
+    def constraint_rounding(self, x: Vector) -> Vector:
+        return rounding.value_rounding(self.constraint_function, self._move_to(x))
+
+    def objective_rounding(self, x: Vector) -> float:
+        return float(rounding.value_rounding(self.objective_function, self._move_to(x))[0])
+
+    def gradient_rounding(self, x: Vector, multipliers: Vector, objective_weight: float) -> Vector:
+        x, errors = self._move_to(x), np.zeros(self.n)
+        if objective_weight:
+            errors += rounding.gradient_rounding(self.objective_function, x, objective_weight * _ONE)
+        if multipliers.any():
+            errors += rounding.gradient_rounding(self.constraint_function, x, multipliers)
+        return errors
+
+    def _likely_slips(self) -> list[str]:
+        slips = [
+            f"{block.span.place}: `{block.name}` appears in no objective or constraint, so it stays at its start"
+            for block in self.variable_blocks
+            if block.span and block.size and not self._appears[block.entries].any()
+        ][:20]
+        return (
+            slips
+            + [
+                f"{rows.block.span.place}: the constraint `{rows.block.name}` holds no variable"
+                for rows in self.formulation.constraints
+                if rows.block.span and rows.body.size and rows.body.degree == 0
+            ][:20]
+        )
+
+
+class CompiledSquares:
+    """The `LeastSquares` form of a model's objective. It is compiled when a method first asks for values."""
+
+    def __init__(self, model: CompiledModel, squares: Squares) -> None:
+        self._model, self._squares = model, squares
+        self.size = sum(residual.size for residual in squares.residuals)
+        self.constant = squares.constant
+        self.linear = all(residual.degree <= 1 for residual in squares.residuals)
+
+    @cached_property
+    def function(self) -> Function:
+        with room_to_recurse():
+            return Function(self._squares.residuals, self._model.n, self._model.max_entries)
+
+    def residuals(self, x: Vector) -> Vector:
+        return self._model._evaluate("residuals", self.function.value, x, "objective").copy()
+
+    def jacobian(self, x: Vector) -> Matrix:
+        return self._model._evaluate("residual jacobian", self.function.jacobian, x, "gradient")
+
+    def observations(self, x: Vector) -> tuple[Vector, Vector] | None:
+        return self._squares.observations(x)
+
+    @property
+    def abscissa(self) -> tuple[str, Vector] | None:
+        return self._squares.abscissa(self._model.formulation.parameters)

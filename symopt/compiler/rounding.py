@@ -1,0 +1,104 @@
+"""First-order bounds on the rounding error of a function and of its gradient.
+
+Every unknown and constant is taken to be off by one rounding, and the errors are carried through the
+stages in absolute value, so that terms which cancel in the result do not cancel here. Inside a kernel the
+effect of each input is measured by moving it a little.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from symopt.compiler.function import Function
+from symopt.compiler.stages import Stage, extent
+from symopt.compiler.terms import Term
+from symopt.model import Vector
+
+if TYPE_CHECKING:
+    from symopt.compiler.kernels import Evaluator
+
+_EPSILON = np.finfo(float).eps
+_NUDGE = 2.0**-30
+_SAMPLE = 20_000
+
+
+def value_rounding(function: Function, x: Vector) -> Vector:
+    z = function.state(x)
+    return _EPSILON * _stage_magnitudes(function.output, z, _magnitudes(function, z))
+
+
+def gradient_rounding(function: Function, x: Vector, seed: Vector) -> Vector:
+    z = function.state(x)
+    sizes = _magnitudes(function, z)
+    adjoint = function.adjoint(x, seed) if function.hidden else z
+    errors = np.zeros(len(z))
+    _pull_back(function.output, z, sizes, np.abs(seed), np.abs(seed), errors)
+    for stage in reversed(function.hidden):
+        _pull_back(stage, z, sizes, np.abs(adjoint[stage.entries]), errors[stage.entries], errors)
+    return _EPSILON * errors[: function.n]
+
+
+def _magnitudes(function: Function, z: Vector) -> Vector:
+    """The error of each entry of z, in units of one rounding."""
+    sizes = np.abs(z)
+    for stage in function.hidden:
+        sizes[stage.entries] = _stage_magnitudes(stage, z, sizes)
+    return sizes
+
+
+def _stage_magnitudes(stage: Stage, z: Vector, sizes: Vector) -> Vector:
+    result = np.abs(stage.constant) + abs(stage.linear) @ sizes[: stage.start]
+    for block in stage.blocks:
+        rows, columns = extent(block)
+        result[rows] += np.abs(block.weight) * (np.abs(block.matrix) @ sizes[columns])
+    for term in stage.terms:
+        stride = _stride(term, [term.rows.length])
+        (value,), (error,) = _sensitivity(term, term.kernel.value, z, sizes, stride)
+        term.rows.add(
+            result, stride * np.abs(term.weight[::stride]) * (value + error), -(-term.count // stride)
+        )
+    return result
+
+
+def _pull_back(
+    stage: Stage, z: Vector, sizes: Vector, seed: Vector, seed_errors: Vector, errors: Vector
+) -> None:
+    errors[: stage.start] += seed_errors @ abs(stage.linear)
+    for block in stage.blocks:
+        rows, columns = extent(block)
+        errors[columns] += (np.abs(block.weight) * seed_errors[rows]) @ np.abs(block.matrix)
+    for term in stage.terms:
+        stride = _stride(term, [places.length for places in term.variables])
+        weight, rows = stride * np.abs(term.weight[::stride]), term.rows.selector
+        found = _sensitivity(term, term.kernel.gradient, z, sizes, stride)
+        for k, slope, error in zip(term.kernel.slopes, *found, strict=True):
+            carried = weight * (seed[rows][::stride] * error + seed_errors[rows][::stride] * slope)
+            term.variables[k].add(errors, carried, -(-term.count // stride))
+
+
+def _stride(term: Term, lengths: list[int]) -> int:
+    """A very long sum into single entries is estimated from a sample."""
+    return max(1, term.count // _SAMPLE) if max(lengths) == 1 else 1
+
+
+def _sensitivity(
+    term: Term, kernel: Evaluator, z: Vector, sizes: Vector, stride: int
+) -> tuple[list[Vector], list[Vector]]:
+    """The magnitude of each output, and Σ|∂output/∂input|·(the input's error)."""
+    inputs = [argument[::stride] for argument in term.arguments(z)]
+    shifts = [_NUDGE * shift[::stride] for shift in term.arguments(sizes)]
+    outputs = kernel(*inputs)
+    errors = [np.zeros(1) for _ in outputs]
+    for k, shift in enumerate(shifts):
+        nudged = kernel(*inputs[:k], inputs[k] + shift, *inputs[k + 1 :])
+        errors = [
+            e + _finite(after - before) / _NUDGE
+            for e, after, before in zip(errors, nudged, outputs, strict=True)
+        ]
+    return [_finite(output) for output in outputs], errors
+
+
+def _finite(values: Vector) -> Vector:
+    return np.where(np.isfinite(values), np.abs(values), 0.0)

@@ -1,0 +1,110 @@
+"""A kernel with the index arrays and constants that it runs over."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from symopt.compiler.kernels import Evaluator, Kernel
+
+# Long arrays go through a kernel in blocks, so that its temporaries stay in the cache.
+_BLOCK = 16_384
+_SMALLEST_FOR_THREADS = 12 * _BLOCK
+_THREADS = min(4, os.cpu_count() or 1)
+
+
+class Places:
+    """An index array, read and written as a slice when it is evenly spaced. One entry stands for all."""
+
+    __slots__ = ("selector", "length")
+
+    def __init__(self, index: np.ndarray) -> None:
+        self.length = len(index)
+        self.selector: np.ndarray | slice = index
+        first, last = int(index[0]), int(index[-1])
+        step = int(index[1]) - first if len(index) > 1 else 1
+        if step >= 0 and last == first + step * (len(index) - 1) and (np.diff(index) == step).all():
+            self.length = self.length if step else 1
+            self.selector = slice(first, last + 1, step or 1)
+
+    @property
+    def index(self) -> np.ndarray:
+        if isinstance(self.selector, slice):
+            return np.arange(self.selector.start, self.selector.stop, self.selector.step)
+        return self.selector
+
+    @property
+    def key(self) -> Any:
+        """Equal for the same places."""
+        if isinstance(self.selector, slice):
+            return self.selector.start, self.selector.stop, self.selector.step
+        return self.selector.tobytes()
+
+    def add(self, target: np.ndarray, values: np.ndarray, count: int) -> None:
+        if self.length == 1:
+            target[self.selector] += total(values, count)
+        elif isinstance(self.selector, slice):
+            target[self.selector] += values
+        else:
+            np.add.at(target, self.selector, values)
+
+
+def total(values: Any, count: int) -> Any:
+    """The sum of `count` values, of which one may stand for all."""
+    return values.sum() if np.size(values) > 1 else values * count
+
+
+@dataclass(eq=False)
+class Term:
+    """rows += weight * kernel(z[variables], constants)"""
+
+    kernel: Kernel
+    count: int
+    rows: Places
+    weight: np.ndarray
+    variables: list[Places]
+    constants: list[np.ndarray]
+
+    def arguments(self, z: np.ndarray) -> list[np.ndarray]:
+        return [z[places.selector] for places in self.variables] + self.constants
+
+    def run(self, function: Evaluator, z: np.ndarray, factor: np.ndarray) -> Sequence[np.ndarray]:
+        """Each output of one of the kernel's functions, times `factor`; 0 wherever that is 0."""
+        arguments = self.arguments(z)
+        if self.count <= 2 * _BLOCK:
+            outputs: Sequence[np.ndarray] = [factor * output for output in function(*arguments)]
+        else:
+            outputs = _in_blocks(function, arguments, factor, self.count)
+        if not factor.all():
+            outputs = [np.where(factor == 0, 0.0, output) for output in outputs]
+        return outputs
+
+
+def _in_blocks(function: Evaluator, arguments: list[np.ndarray], factor: np.ndarray, count: int) -> Any:
+    def block(start: int) -> tuple[list[Any], np.ndarray]:
+        *inputs, scale = (a if len(a) == 1 else a[start : start + _BLOCK] for a in (*arguments, factor))
+        return function(*inputs), scale
+
+    first, scale = block(0)
+    outputs = np.empty((len(first), count))
+
+    def fill(starts: range) -> None:
+        with np.errstate(all="ignore"):
+            for start in starts:
+                values, scale = block(start)
+                for output, value in zip(outputs, values, strict=True):
+                    np.multiply(scale, value, out=output[start : start + _BLOCK])
+
+    for output, value in zip(outputs, first, strict=True):
+        output[:_BLOCK] = scale * value
+    starts = range(_BLOCK, count, _BLOCK)
+    shares = _THREADS if count >= _SMALLEST_FOR_THREADS else 1
+    with ThreadPoolExecutor(shares) as pool:  # NumPy releases the interpreter lock
+        list(pool.map(fill, [starts[k::shares] for k in range(shares)]))
+    return outputs
