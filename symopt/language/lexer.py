@@ -51,14 +51,15 @@ KEYWORDS = {
 
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
 _LOWER_RAISED = str.maketrans(_RAISED, "0123456789+-")
-_BLANK = r"(?:[^\S\n]|[\u200b-\u200f\u2060\ufeff\xad])"
+_BLANK = r"[ \t\xa0\xad\u1680\u2000-\u200f\u202f\u205f\u2060\u3000\ufeff]"
+# Only single characters are repeated possessively (`*+`): before Python 3.11.5 it goes wrong on groups.
 _TOKEN = re.compile(
-    rf"""{_BLANK}*+(?:\#[^\n]*+)?+(?:
-      (?P<number>(?:[0-9]++(?:\.(?!\.)[0-9]*+)?+|\.[0-9]++)(?:[eE][-+−]?[0-9]++)?+)
+    rf"""{_BLANK}*+(?:\#[^\n]*+)?(?:
+      (?P<number>(?:[0-9]++(?:\.(?!\.)[0-9]*+)?|\.[0-9]++)(?:[eE][-+−]?[0-9]++)?)
     | (?P<subject>(?i:subject{_BLANK}++to\b|s\.{_BLANK}*+t(?:\.|\b))(?:{_BLANK}*+:)?)
     | (?P<solve>(?i:solve{_BLANK}++with\b))
     | (?P<word>[A-Za-z_][A-Za-z0-9_]*+)
-    | (?P<newline>\n(?:\s++|\#[^\n]*+)*+)
+    | (?P<newline>\n\s*+)
     | (?P<raised>[⁺⁻]?[{_RAISED[:10]}]++)
     | (?P<symbol>\*\*|[<>=!]=|\.\.\.?|.)
     | \Z)""",
@@ -80,7 +81,9 @@ def scan(text: str) -> Iterator[Token]:
         elif value in _SYMBOLS and (value not in "'’" or kind in OPERAND_ENDS):
             kind, value = _SYMBOLS[value]
         elif group == "newline":
-            kind, position = "NEWLINE", match.end()
+            if kind == "NEWLINE":
+                continue
+            kind = "NEWLINE"
         else:
             kind, value, position = _rare_token(text, group, start, position)
         yield Token(kind, value, start, position)

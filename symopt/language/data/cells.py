@@ -33,7 +33,7 @@ _SPACERS = " '’\xa0\u202f\u2009"
 
 def _number_pattern(mark: str, grouping: str) -> re.Pattern[str]:
     gap = f"[{grouping}{_SPACERS}]"
-    whole = rf"[0-9]++(?!{gap})|[1-9][0-9]{{0,2}}({gap})[0-9]{{3}}(?:\1[0-9]{{3}})*+"
+    whole = rf"[0-9]++(?!{gap})|[1-9][0-9]{{0,2}}({gap})[0-9]{{3}}(?:\1[0-9]{{3}})*"
     if grouping == ",":
         whole += r"|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}"  # Lakhs and crores: 12,34,567.
     return re.compile(

@@ -20,14 +20,14 @@ from symopt.language.text import decode
 
 _BANNER = re.compile(
     r"\s*%%?MatrixMarket[ \t]+matrix[ \t]+(coordinate|array)[ \t]+(real|double|integer|pattern|complex)[ \t]+"
-    r"(general|symmetric|skew-symmetric|hermitian)[ \t]*\n(?:\s++|%[^\n]*+)*+([^\n]*)\n?",
+    r"(general|symmetric|skew-symmetric|hermitian)[ \t]*\n(?:\s++|%[^\n]*+)*([^\n]*)\n?",
     re.IGNORECASE | re.ASCII,
 )
 _INDEX = r"[0-9]{1,18}+"
 _VALUES = {
     "pattern": [],
     "integer": [r"[-+]?+[0-9]++"],
-    "real": [r"[-+]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eEdD][-+]?+[0-9]++)?+"],
+    "real": [r"[-+]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eEdD][-+]?+[0-9]++)?"],
 }
 
 
@@ -73,17 +73,15 @@ def _sizes(banner: re.Match[str], layout: str, symmetry: str, request: Request) 
 
 def _checked_body(text: str, start: int, cells: list[str], request: Request) -> str:
     entry = r"[ \t]++".join(cells)
-    sound = re.compile(rf"(?:[ \t]*+(?:{entry}[ \t]*+|%[^\n]*+)?+\n)*+").match(text, start)
-    assert sound is not None
-    if sound.end() < len(text):
-        words = text[sound.end() : text.index("\n", sound.end())].split()
-        row = text.count("\n", 0, sound.end()) + 1
+    unsound = re.compile(rf"\n(?![ \t]*+(?:{entry}[ \t]*+\n|[%\n]|\Z))([^\n]*)").search(text, start - 1)
+    if unsound:
+        words, row = unsound[1].split(), text.count("\n", 0, unsound.end()) + 1
         for column, (word, pattern) in enumerate(zip(words, cells, strict=False), 1):
             if not re.fullmatch(pattern, word):
                 kind = "a number" if pattern in _VALUES["real"] else "a whole number"
                 raise request.error(f"{quote(word)} is not {kind}", None, row, str(column))
         raise request.error(f"an entry is {len(cells)} numbers with spaces between them", row=row)
-    body = re.sub(r"\n(?:[ \t\n]++|%[^\n]*+)++", "\n", "\n" + text[start:])[1:]
+    body = re.sub(r"\n(?:[ \t\n]++|%[^\n]*+)+", "\n", "\n" + text[start:])[1:]
     return body.replace("D", "e").replace("d", "e").replace("+", "").replace("\t", " ")
 
 

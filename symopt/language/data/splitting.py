@@ -16,7 +16,7 @@ COMMENT_MARKS = ("#", "%", "!", "//")
 
 _RUNS = {SPACES: r"[ \t\xa0]{2,}|[ \t]", WIDE_SPACES: r"[ \t]{2,}|\t"}
 _PADDING = " \t\xa0\u202f\u2009\u3000\u200b\ufeff"
-_QUOTED = r'"(?:[^"]++|"")*+"'
+_QUOTED = r'"[^"]*+(?:""[^"]*+)*"(?!")'
 _OTHER_QUOTES = ("''", "“”", "‘’", "„“")
 _REMARK = re.compile(r"(?<=[0-9])[ \t]++# [^\"#]*+\Z")  # As in `1 2  # note`.
 _IS_ERROR_CELL = re.compile(SPREADSHEET_ERROR, re.IGNORECASE)

@@ -1,0 +1,111 @@
+"""Generated and mutated problems give a model or a SymoptError, nothing else. FUZZ_ROUNDS runs more."""
+
+import os
+import random
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import symopt
+from symopt.language.parser import parse_program
+from symopt.language.text import make_source
+
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 300))
+SEEDS = re.split(r"(?m)^== .*\n", Path(__file__).with_name("newcomers.txt").read_text(encoding="utf-8"))[1:]
+PIECES = [
+    *"()[]{},;:'\"\\|%#^*/@+-=<>.\n\t\0§²≤∞“’é\u200b\ud800",
+    *("..", "<=", " for i in ", " if ", " then ", " else ", " by ", " start ", "1e999", "0", "x"),
+    *("\nvar ", "\nparam ", "\nlet ", "\nshow ", "\nminimize ", "\ns.t. ", "\nsolve with "),
+]
+
+DECLARATIONS = """param n = 3; param c = [1, -2, 0]; param A = [1, 2, 3; 4, 5, 6]; param t[k in 0..n] = k/2
+var x[n] start 1; var y; var X[2, 3]; let r = x - c
+"""
+SCALARS = "y y x[1] x[n] r[2] X[1,2] t[0] n 0 1 2 -1 0.5 pi"
+OTHERS = 'x x r c t A X inf 1e308 "a" (1..n) (2..1) [] X[:,1] x[2..n] sum'
+OPERATORS = "+ - * * / ^ @ mod < = and .."
+FUNCTIONS = {
+    "E": "exp log sqrt abs sign floor sin atanh gamma erf",
+    "F": "sum prod mean min max sumsq logsumexp norm dot atan2 zeros eye diag linspace len size interp rand",
+}
+# In a form `_` is any expression, `I` one that may hold the index i, and `E` and `F` are functions.
+FORMS = [
+    *(f"(_ {operator} _)" for operator in OPERATORS.split()),
+    *("-_", "_^2", "_'", "_[_]", "x[_]", "X[_, :]", "[_, _]", "[_; _]", "(if _ > _ then _ else _)"),
+    *("E(_)", "E(_)", "F(_)", "F(_)", "F(_, _)", "F(_, _, _)", "F(_, seed=_)", "[I for i in 1..2]"),
+    *(
+        "sum(I for i in 1..n)",
+        "F(I for i in 1..n if I > _)",
+        "F(I for i in _)",
+        "F(I for j in 1..n, i in j..2)",
+    ),
+]
+STATEMENTS = [
+    *("minimize _", "maximize sum(_)", "s.t. _ <= _", "s.t. _ <= _ <= _", "s.t. I = I for i in 1..n"),
+    *("var z[i in 1..n] >= I, start I", "var z[_] in [_, _]", "param p[i in 0..2] = I", "param p = _"),
+    *("let q[i in 1..n] = I\nminimize sumsq(q)", "show s = _", "solve with ala(tol=_)"),
+]
+
+
+def filled(rng, form, depth, indexed=False):
+    def fill(slot):
+        if slot[0] in "EF":
+            return rng.choice(FUNCTIONS[slot[0]].split())
+        has_index = indexed or slot[0] == "I"
+        if depth and rng.random() < 0.6:
+            return filled(rng, rng.choice(FORMS), depth - 1, has_index)
+        if has_index and rng.random() < 0.5:
+            return rng.choice(["i", "x[i]", "c[i]", "t[i-1]", "X[:, i]"])
+        return rng.choice((SCALARS if rng.random() < 0.7 else OTHERS).split())
+
+    return re.sub(r"[_IEF]", fill, form)
+
+
+def generated(rng):
+    return DECLARATIONS + filled(rng, rng.choice(STATEMENTS), rng.randint(1, 3))
+
+
+def mutated(rng):
+    text = rng.choice(SEEDS) if rng.random() < 0.7 else generated(rng)
+    for _ in range(rng.randint(1, 3)):
+        at = rng.randrange(len(text) + 1)
+        text = text[:at] + rng.choice([*PIECES, "", "", ""]) + text[at + rng.choice([0, 0, 1, 4]) :]
+    return text
+
+
+def parse(text):
+    parse_program(make_source(text, "fuzz"))
+
+
+def compile_and_evaluate(text):
+    with warnings.catch_warnings(action="ignore"):
+        model = symopt.parse(text).compile()
+        x = model.x0 + 0.25
+        model.objective(x), model.gradient(x), model.jacobian(x)
+        model.hessian(x, np.ones(len(model.constraints(x))))
+
+
+@pytest.mark.parametrize(
+    ("make", "use", "rounds"),
+    [
+        (mutated, parse, 10 * ROUNDS),
+        (mutated, compile_and_evaluate, ROUNDS),
+        (generated, compile_and_evaluate, ROUNDS),
+    ],
+)
+def test_a_result_or_our_own_error(make, use, rounds):
+    rng, accepted = random.Random(1), 0
+    for _ in range(rounds):
+        text = make(rng)
+        try:
+            use(text)
+            accepted += 1
+        except symopt.SymoptError as error:
+            assert str(error).encode()
+        except Exception as error:
+            error.add_note(text)
+            raise
+    assert 0 < accepted < rounds
