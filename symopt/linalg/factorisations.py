@@ -213,10 +213,14 @@ def _symmetric_superlu(matrix: sparse.csr_array) -> Factorisation:
 
 
 def _superlu(matrix: sparse.csr_array, **settings: Any) -> Any:
+    from scipy.sparse.csgraph import structural_rank
     from scipy.sparse.linalg import splu
 
     columns = sparse.csc_array(matrix)
     columns.indices, columns.indptr = columns.indices.astype(np.intc), columns.indptr.astype(np.intc)
+    # Given a pattern that no values could make regular, SuperLU prints errors on standard output.
+    if not columns.diagonal().all() and structural_rank(columns.T) < columns.shape[0]:
+        raise LinAlgError("the matrix is singular")
     try:
         return splu(columns, **settings)
     except RuntimeError:

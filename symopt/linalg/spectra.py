@@ -13,6 +13,7 @@ Operator = Callable[[Vector], Vector]
 
 EXACT_SIZE = 500
 _LANCZOS_TOLERANCE = 1e-2
+_LANCZOS_RESTARTS = 20
 # A Lanczos value lies inside the spectrum; this much more takes it past the end.
 _LANCZOS_MARGIN = 1.05
 # Past this condition number a matrix cannot be told from a singular one that has been rounded.
@@ -24,13 +25,18 @@ def _general_vector(size: int) -> Vector:
 
 
 def extreme_eigenvalue(apply: Operator, size: int, which: str = "LM") -> float:
-    """To about 1%, by Lanczos: the largest in magnitude (`LM`), the highest (`LA`) or the lowest (`SA`)."""
-    from scipy.sparse.linalg import LinearOperator, eigsh
+    """To about 1%, by Lanczos: the largest in magnitude (`LM`), the highest (`LA`) or the lowest (`SA`).
+
+    NaN if it is not found promptly, which happens to an end of the spectrum much nearer 0 than the other.
+    """
+    from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
     operator = LinearOperator((size, size), apply, dtype=float)
-    start = _general_vector(size)
-    values = eigsh(operator, 1, which=which, v0=start, tol=_LANCZOS_TOLERANCE, return_eigenvectors=False)
-    return float(values[0])
+    settings = {"v0": _general_vector(size), "tol": _LANCZOS_TOLERANCE, "maxiter": _LANCZOS_RESTARTS}
+    try:
+        return float(eigsh(operator, 1, which=which, return_eigenvectors=False, **settings)[0])
+    except ArpackError:
+        return np.nan
 
 
 def is_diagonal(matrix: Matrix) -> bool:
@@ -75,13 +81,15 @@ def regular(
     if scales is None:
         diagonal = np.abs(matrix.diagonal())
         scales = np.where(diagonal > 0, diagonal, 1.0) ** -0.5
-    vector = _general_vector(len(scales))
-    for _ in range(2):
-        vector = factors.solve(vector / (np.linalg.norm(vector) * scales)) / scales
-    # A dense row of n entries makes the row sums n, though it adds only √n to the 2-norm.
-    sizes = abs(matrix)
-    spread = scales * (sizes @ scales)
-    norm = np.sqrt((scales * (sizes @ (scales * spread))).max())
-    if not norm * np.linalg.norm(vector) < limit:
+    norm = _growth(lambda v: scales * (matrix @ (scales * v)), len(scales), 3)
+    if not norm * _growth(lambda v: factors.solve(v / scales) / scales, len(scales), 2) < limit:
         raise LinAlgError("the matrix is singular")
     return factors
+
+
+def _growth(apply: Operator, size: int, steps: int) -> float:
+    """The norm of a symmetric operator to within a small factor, by a few steps of the power method."""
+    vector = _general_vector(size)
+    for _ in range(steps):
+        vector = apply(vector / np.linalg.norm(vector))
+    return float(np.linalg.norm(vector))

@@ -74,9 +74,7 @@ def _solve(run: Run) -> Ending:
     if attempt is None:
         return ending
     run.details["solver"] = attempt.solver
-    if ending.point:
-        run.record(ending.point, inner=attempt.solves, may_stop=False)
-    else:
+    if ending.point is None:  # else the ending shows that there is no solution
         run.record(attempt.point, inner=attempt.solves, examine=True)
     return ending
 
@@ -146,7 +144,8 @@ def _attempt(
         factors = factorise(system)
     except LinAlgError:
         return
-    yield _refine(run, name, factors, run.start.x, _MOST_SOLVES if _refines(run) else 1)
+    refines = _refines(run) or name == "regularised"  # whose first solve is that of another problem
+    yield _refine(run, name, factors, run.start.x, _MOST_SOLVES if refines else 1)
 
 
 def _residual(model: Model, x: Vector, multipliers: Vector) -> Vector:
@@ -198,9 +197,9 @@ def _orthogonal_solution(model: Model, x: Vector) -> tuple[Vector, Vector]:
 
 def _no_solution(run: Run, system: KKTSystem, attempt: Attempt) -> Ending | None:
     """Reads a conflict among the rows, or a way down without end, from the step that refinement repeats."""
-    model, n, tol, point = run.model, system.n, run.options.tol, attempt.point
+    model, n, tol = run.model, system.n, run.options.tol
     assert attempt.factors is not None
-    if attempt.solver == "ldl" and run.passes(point):
+    if attempt.solver == "ldl" and run.passes(attempt.point):
         return None
     step = attempt.factors.solve(_residual(model, attempt.x, attempt.multipliers))
     ray = _null_part(system, attempt.factors, step, slice(0, n))

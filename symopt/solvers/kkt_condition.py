@@ -57,16 +57,16 @@ def _estimated_spectrum(system: KKTSystem, factors: Factorisation | None, singul
     matrix, size = system.matrix, system.n + system.m
     if not stored(matrix).any():
         return _spectral_details(0.0, 0.0, 0.0) | {"inertia": [0, 0, size]}
-    highest = extreme_eigenvalue(matrix.dot, size, "LA")
-    nearest = 0.0 if singular or factors is None else 1 / extreme_eigenvalue(factors.solve, size)
+    inverse = None if singular or factors is None else factors.solve
+    nearest = 1 / extreme_eigenvalue(inverse, size) if inverse else 0.0
     try:
         negative = kkt_systems.ldl(system).negative_pivots
     except LinAlgError:
         negative = None
-    # Lanczos finds an end of the spectrum to a share of its width, which says nothing of an end near 0.
-    shift = max(abs(highest), abs(nearest))
-    lowest = shift + extreme_eigenvalue(lambda v: matrix @ v - shift * v, size, "SA")
-    lowest = nearest if negative == 0 else min(lowest, nearest)
+    highest = extreme_eigenvalue(matrix.dot, size, "LA")
+    lowest = nearest if negative == 0 else extreme_eigenvalue(matrix.dot, size, "SA")
+    if math.isnan(lowest) and inverse:  # the negative eigenvalues are all near 0, so the inverse shows them
+        lowest = 1 / extreme_eigenvalue(inverse, size, "SA")
     details = _spectral_details(lowest, highest, nearest) | {"spectrum": "estimated"}
     if negative is not None and not singular:  # the shifted pivots do not say how many eigenvalues are 0
         details["inertia"] = [size - negative, negative, 0]
@@ -75,7 +75,7 @@ def _estimated_spectrum(system: KKTSystem, factors: Factorisation | None, singul
 
 def _spectral_details(lowest: float, highest: float, nearest: float) -> dict[str, Any]:
     return {
-        "condition_number": max(-lowest, highest) / abs(nearest) if nearest else math.inf,
+        "condition_number": float(np.fmax(-lowest, highest)) / abs(nearest) if nearest else math.inf,
         "lowest_eigenvalue": lowest,
         "highest_eigenvalue": highest,
         "eigenvalue_nearest_zero": nearest,

@@ -85,3 +85,10 @@ def test_sparse_stays_sparse(factorise):
     factors = factorise(matrix, max_entries=10 * n)
     assert factors.nbytes < 200 * n
     np.testing.assert_allclose(factors.solve(matrix @ np.ones(n)), 1)
+
+
+def test_a_pattern_that_must_be_singular_is_refused_in_silence(capfd):
+    rows = np.random.default_rng(0).standard_normal((20, 6))
+    with pytest.raises(LinAlgError):
+        lu(sparse.csr_array(np.block([[np.ones((6, 6)), rows.T], [rows, np.zeros((20, 20))]])))
+    assert capfd.readouterr() == ("", "")
