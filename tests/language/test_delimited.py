@@ -131,6 +131,7 @@ def test_shapes_and_options(read, text, options, expected):
         ("", {}, "no data"),
         ("t,y\n", {}, "no numbers"),
         ("1,234\n2,345\n", {}, r'row 1: `1,234` .*two readings.*delimiter=.*decimal=","'),
+        ("1,5\n2,25\n3,125\n", {}, "two readings"),
         ("0,05\n1,5\n", {}, "two readings"),
         ("x\n1,5\n2,5\n", {}, "two readings"),
         ("x\n1,234\n2,345\n", {"column": "x"}, "two readings"),

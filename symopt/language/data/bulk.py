@@ -14,6 +14,7 @@ from symopt.language.data.splitting import COMMENT_MARKS, NO_DELIMITER, SPACES, 
 
 _FORTRAN_EXPONENT = re.compile(r"[0-9.]([dD])[-+]?[0-9]")
 _DIGITS_AFTER_QUOTE = re.compile(r'"(?<=[-+0-9.eE"]")[-+0-9.eE]')  # NumPy reads `"7"000` as 7000.
+_HUGE_NUMBER = re.compile(r"[eEdD]\+?[0-9]{3}|[0-9]{200}")
 _MOST_BYTES_KEPT = 200_000_000
 
 # The records of the last file read, since a problem usually reads its columns one after another.
@@ -45,7 +46,8 @@ def read_in_bulk(
             forget()
             if request.column is not None and records.nbytes <= _MOST_BYTES_KEPT:
                 _last[key] = records
-            return _columns(records, table, wanted)
+            values = _columns(records, table, wanted)
+            return values if values is not None and _is_sound(values, text) else None
     return None
 
 
@@ -123,4 +125,9 @@ def _columns(records: np.ndarray, table: Table, wanted: list[int]) -> np.ndarray
         if any((records[name] != "").any() for name in empty):
             return None
         values = np.column_stack([records[str(column)] for column in wanted])
-    return np.ascontiguousarray(values) if np.isfinite(values).all() else None
+    return np.ascontiguousarray(values)
+
+
+def _is_sound(values: np.ndarray, text: str) -> bool:
+    """No NaN, and no infinity that might be an overflow."""
+    return bool(np.isfinite(values).all()) or not (np.isnan(values).any() or _HUGE_NUMBER.search(text))

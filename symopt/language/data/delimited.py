@@ -55,12 +55,14 @@ def _last_row(lines: list[str], delimiter: str) -> Row:
 
 def _sample_length(lines: list[str]) -> int:
     """Enough lines to get past any titles and comments and see a fair number of rows."""
-    rows = characters = 0
+    rows = characters = filled = 0
     for count, line in enumerate(lines, 1):
-        if _DIGIT.search(line) and not line.startswith(COMMENT_MARKS):
+        if not line or line.startswith(COMMENT_MARKS):
+            continue
+        filled += 1
+        if _DIGIT.search(line):
             rows, characters = rows + 1, characters + len(line)
-        if rows >= _SAMPLE_ROWS or (characters > _SAMPLE_CHARACTERS and rows >= _FEWEST_SAMPLE_ROWS):
-            return count
-        if count >= 100 * _SAMPLE_ROWS:
+        is_wide = characters > _SAMPLE_CHARACTERS and rows >= _FEWEST_SAMPLE_ROWS
+        if rows >= _SAMPLE_ROWS or is_wide or filled >= 100 * _SAMPLE_ROWS:
             return count
     return len(lines)

@@ -84,12 +84,7 @@ def _is_one_column(lines: list[str], request: Request) -> bool:
     title = str(rows[start - 1].cells[0]) if start else ""
     if isinstance(request.column, str) and same_name(title, request.column):
         return True
-    doubtful = (
-        bool(start)
-        or len(pairs) < len(rows) - start
-        or all(len(pair[2]) >= 3 for pair in pairs)
-        or any(pair[3] or re.match(r"0[0-9]", pair[2]) or pair[1] in ("-0", "−0") for pair in pairs)
-    )
+    doubtful = start or len(pairs) < len(rows) - start or _look_like_fractions(pairs)
     if doubtful and not isinstance(request.column, str):
         raise request.error(
             f"{quote(pairs[0][0])} could be one number or two, and so has two readings",
@@ -98,3 +93,11 @@ def _is_one_column(lines: list[str], request: Request) -> bool:
             next(number for number, line in enumerate(lines, 1) if line.strip() == pairs[0][0]),
         )
     return False
+
+
+def _look_like_fractions(pairs: list[re.Match[str]]) -> bool:
+    tails = [pair[2] for pair in pairs]
+    if any(pair[3] or re.match(r"0[0-9]", pair[2]) or pair[1] in ("-0", "−0") for pair in pairs):
+        return True
+    is_trimmed = not any(tail.endswith("0") for tail in tails)  # As a spreadsheet writes decimals.
+    return (any if is_trimmed else all)(len(tail) >= 3 for tail in tails)
