@@ -17,9 +17,8 @@ from symopt.errors import SymoptError
 SUCCESS, FAILURE, MISTAKE, INTERRUPTED = 0, 1, 2, 130
 
 _COLOURS = {"red": 31, "green": 32, "yellow": 33}
-_SPELLINGS = dict(
-    pair.split(":") for pair in ["≤:<=", "≥:>=", "≠:!=", "−:-", "–:-", "×:*", "·:*", "²:^2", "³:^3", "½:1/2", "ᵀ:'", "‖:||"]
-) | {"∞": "inf", "∇": "grad ", "∂": "d", "±": "+/-", "→": "->", "←": "<-", "λ": "lambda", "∑": "sum"}
+_PAIRS = "≤:<= ≥:>= ≠:!= −:- –:- ×:* ·:* ²:^2 ³:^3 ½:1/2 ᵀ:' ‖:|| ∞:inf ∇:grad ∂:d ±:+/- →:-> ←:<- λ:lambda"
+_SPELLINGS = dict(pair.split(":") for pair in _PAIRS.split())
 # A file's name or a header must not be able to drive the terminal.
 _NO_CONTROLS = {code: "?" for code in (*range(32), *range(127, 160)) if chr(code) not in "\n\t"}
 

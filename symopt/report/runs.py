@@ -16,11 +16,7 @@ if TYPE_CHECKING:
     from symopt.studies.study import Study
 
 _MEASURES = ("objective", "feasibility", "optimality", "iterations", "inner", "evaluations", "seconds")
-_DETAILS = {
-    "forward_error": "forward_error",
-    "condition_number": "condition_number",
-    "memory": "factor_bytes",
-}
+_DETAILS = ("forward_error", "condition_number", "memory")
 _HEADINGS = {"iterations": "iter", "evaluations": "evals", "seconds": "time", "condition_number": "condition"}
 _RESIDUALS = ("feasibility", "optimality", "forward_error")
 _MOST_SHOWN = 6
@@ -42,7 +38,7 @@ def measures(result: Result) -> dict[str, Any]:
         "evaluations": sum(result.evaluations.values()),
         "seconds": result.details.get("solver_seconds", result.seconds["solve"]),  # without kkt's diagnosis
         **({"mu": last["mu"]} if "mu" in last else {}),
-        **{name: result.details[key] for name, key in _DETAILS.items() if key in result.details},
+        **{name: result.details[name] for name in _DETAILS if name in result.details},
     }
 
 

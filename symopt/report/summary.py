@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from symopt.errors import LimitError
-from symopt.model import Matrix, Model
+from symopt.model import Matrix, Model, Vector
 from symopt.report.tables import WIDTH, counted
 from symopt.solvers.scales import nearby
 
 _LABEL_WIDTH = 13
+_LARGEST_COUNTED = 1500  # A dense Hessian of more rows is not formed just to be counted.
 
 
 def measure(model: Model) -> dict[str, Any]:
@@ -31,8 +32,8 @@ def measure(model: Model) -> dict[str, Any]:
         "inequalities": model.m - equalities,
         "linear_constraints": int(np.count_nonzero(model.structure.linear_rows)),
         "residuals": model.least_squares.size if model.least_squares else None,
-        "jacobian_nonzeros": _nonzeros(lambda: model.jacobian_matrix(x)),
-        "hessian_nonzeros": _nonzeros(lambda: model.hessian_matrix(x, weights)),
+        "jacobian_nonzeros": _nonzeros(model.jacobian_matrix, x),
+        "hessian_nonzeros": _hessian_nonzeros(model, x, weights),
     }
 
 
@@ -63,9 +64,18 @@ def format_summary(found: Mapping[str, Any]) -> str:
     )
 
 
-def _nonzeros(evaluate: Callable[[], Matrix]) -> int | None:
+def _hessian_nonzeros(model: Model, x: Vector, weights: Vector) -> int | None:
     try:
-        matrix = evaluate()
+        if model.n > _LARGEST_COUNTED and getattr(model, "hessian_is_dense", False):
+            return model.n**2
+    except LimitError:
+        return None
+    return _nonzeros(model.hessian_matrix, x, weights)
+
+
+def _nonzeros(evaluate: Callable[..., Matrix], *at: Vector) -> int | None:
+    try:
+        matrix = evaluate(*at)
     except LimitError:
         return None
     return int(np.count_nonzero(matrix) if isinstance(matrix, np.ndarray) else matrix.nnz)

@@ -32,7 +32,7 @@ _PLAIN_WORDS = {
     "evaluation_error": "not solved, a formula has no finite value",
 }
 _MEASURED_RESIDUAL = re.compile(r" \d\.\de[+-]\d+")
-_MACHINE_DEPENDENT = re.compile("seconds|memory|bytes|forward_error")
+_MACHINE_DEPENDENT = re.compile("seconds|memory|forward_error")
 _LABEL_WIDTH = 12
 _MOST_LINES = 4  # of one paragraph
 
@@ -76,7 +76,7 @@ def facts(result: Result, stable: bool = False) -> list[tuple[str, str]]:
         method += f" ({result.history[-1]['inner']:,} inner)"
     precision = (Precision.within(result.tolerance) if stable else Precision()).at_most(4)
     details = [
-        f"{name.replace('_', ' ')} {format_detail(name, value, precision)}"
+        f"{name.replace('_', ' ').replace('seconds', 'time')} {format_detail(name, value, precision)}"
         for name, value in result.details.items()
         if value is not None and not (stable and _MACHINE_DEPENDENT.search(name))
     ]
@@ -93,7 +93,7 @@ def format_detail(name: str, value: Any, precision: Precision) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, Real):
-        if name == "memory" or name.endswith("_bytes"):
+        if name == "memory":
             return byte_size(float(value))
         if "seconds" in name:
             return duration(float(value))

@@ -31,9 +31,12 @@ class Task:
 def attempt(problem: Problem, task: Task) -> Answer:
     """The result leaves its problem behind, since that may hold a great deal of data."""
     try:
-        if task.params and isinstance(problem, TextProblem):
-            problem = problem.with_params(task.params)
-        return replace(_solve(problem, task), problem=None)
+        modules = len(sys.modules)
+        result = _solve(problem, task)
+        skewed = task.timed and len(sys.modules) > modules and result.seconds["solve"] < _SHORT_RUN
+        if skewed and result.status != "interrupted":
+            result = _solve(problem, task)
+        return replace(result, problem=None)
     except SymoptError as error:
         return error.with_traceback(None)
     except MemoryError:
@@ -43,12 +46,10 @@ def attempt(problem: Problem, task: Task) -> Answer:
 
 
 def _solve(problem: Problem, task: Task) -> Result:
-    options, modules = task.variant.values(problem), len(sys.modules)
-    result = solve(problem, task.variant.method, options, task.start)
-    skewed = task.timed and len(sys.modules) > modules and result.seconds["solve"] < _SHORT_RUN
-    if skewed and result.status != "interrupted":
-        return solve(problem, task.variant.method, options, task.start)
-    return result
+    """On a fresh model, so that no run gains from what an earlier one in its process left behind."""
+    if isinstance(problem, TextProblem):
+        problem = problem.with_params(task.params)
+    return solve(problem, task.variant.method, task.variant.values(problem), task.start)
 
 
 def packed(content: Any, dumps: Any = pickle.dumps) -> bytes:

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 _MOST_LABELS = 16
 _MOST_SHOWN = 3
+_MOST_TICKS = 8
+_FLAT = 1e-5
 _ROUNDING_LEVEL = 1e-17  # where a residual of exactly 0 is drawn
 _DASHES = ("-", "--", ":", "-.")
 
@@ -63,15 +65,30 @@ def _convergence(study: Study, axes: Axes) -> None:
         lengths.append(max(1, history[-1]["inner"] if history else 0))
     if any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
         axes.set_yscale("log")
+        _crop_blow_ups(axes)
     if max(lengths) > 30 * min(lengths):
         axes.set_xscale("symlog", linthresh=1, linscale=0.4)
         axes.set_xlim(left=0)
     else:
         whole_ticks(axes.xaxis)
-    label(axes, "Convergence", INNER, "larger of the two residuals", legend=study.kind == "sweep")
-    if study.kind == "compare":  # It has the figure to itself, and so room beside it.
+    label(
+        axes,
+        "Convergence",
+        INNER,
+        "larger of the two residuals",
+        legend=len(results) <= 4 or study.kind == "sweep",
+    )
+    if study.kind == "compare" and len(results) > 4:  # It has the figure to itself, and so room beside it.
         axes.get_figure().set_size_inches(8, 4.6)  # type: ignore[union-attr]
         axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
+
+
+def _crop_blow_ups(axes: Axes) -> None:
+    """A run that diverges leaves by the top, rather than squeezing the others."""
+    curves = [np.nan_to_num(line.get_ydata(), nan=1.0) for line in axes.lines]
+    ceiling = 1e6 * max(1.0, *(curve[0] for curve in curves if len(curve)))
+    if axes.get_ylim()[1] > ceiling:
+        axes.set_ylim(min(curve.min(initial=1.0) for curve in curves) / 10, ceiling)
 
 
 def _against_setting(study: Study, quantity: str, read: Callable[[Result], float], axes: Axes) -> None:
@@ -95,12 +112,9 @@ def _against_setting(study: Study, quantity: str, read: Callable[[Result], float
     _mark_failures(axes, x[solved == 0])
     if not numeric:
         axes.set_xticks(range(len(categories)), [literal(str(value), 20) for value in categories])
-    elif _spans(x, 8) and not np.allclose(np.diff(np.unique(x), 2), 0, atol=1e-9 * np.nanmax(x)):
-        axes.set_xscale("log")
-    if _spans(y[solved == 1], 30):
-        axes.set_yscale("log")
-    elif quantity == "iterations":
-        whole_ticks(axes.yaxis)
+    else:
+        _scale_settings(axes, np.unique(x[np.isfinite(x)]))
+    _scale_values(axes, y[(solved == 1) & np.isfinite(y)], whole=quantity == "iterations")
     label(axes, f"{quantity} against {across}", across, quantity)
 
 
@@ -111,7 +125,27 @@ def _mark_failures(axes: Axes, places: np.ndarray) -> None:
         axes.plot(places, top, "x", color="black", transform=axes.get_xaxis_transform(), label="not solved")
 
 
-def _spans(values: np.ndarray, ratio: float) -> bool:
-    """Whether the values are positive, and far enough apart for a log scale."""
-    finite = values[np.isfinite(values)]
-    return bool(len(finite) and finite.min() > 0 and finite.max() >= ratio * finite.min())
+def _scale_settings(axes: Axes, values: np.ndarray) -> None:
+    """Logarithmic if the values are more evenly spaced that way."""
+    if len(values) > 2 and values[0] > 0 and _unevenness(np.log(values)) < _unevenness(values):
+        axes.set_xscale("log")
+        if len(values) <= _MOST_TICKS:
+            axes.set_xticks(values, [f"{value:.4g}" for value in values])
+        if len(values) <= _MOST_TICKS or values[-1] >= 10 * values[0]:
+            axes.set_xticks([], minor=True)
+
+
+def _unevenness(values: np.ndarray) -> float:
+    return float(np.diff(values).max() / np.diff(values).min())
+
+
+def _scale_values(axes: Axes, values: np.ndarray, whole: bool) -> None:
+    if not len(values):
+        return
+    low, high = values.min(), values.max()
+    if low > 0 and high >= 30 * low:
+        axes.set_yscale("log")
+    elif whole:
+        whole_ticks(axes.yaxis)
+    elif high - low < _FLAT * abs(high):  # Do not magnify what is only the tolerance.
+        axes.set_ylim(low - 0.01 * abs(low), high + 0.01 * abs(high))

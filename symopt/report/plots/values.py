@@ -34,6 +34,8 @@ _FAR_BOUND = 20  # times the size of the values; drawing such a bound would flat
 
 def variable_panels(result: Result) -> list[Panel]:
     model = result.problem.compile() if result.problem else None
+    if model and model.n <= 2:  # The landscape shows them better.
+        return []
     arrays = [item for item in variable_entries(result) if item.values.ndim and item.values.size > 1]
     if not arrays and not (model and model.least_squares):
         return [partial(_scalars, result)] if 0 < len(result.variables) <= 30 else []
@@ -52,7 +54,7 @@ def fit_panels(result: Result) -> list[Panel]:
     if observed is None and fit.size <= len(x):  # a sum of squares, but hardly a fit
         return []
     residuals = fit.residuals(x) if observed is None else observed[0] - observed[1]
-    name, places = getattr(fit, "abscissa", None) or ("", ())
+    name, places = fit.abscissa or ("", ())
     if len(places) != len(residuals):
         name, places = "observation", np.arange(1, len(residuals) + 1)
     order = np.argsort(places, kind="stable")[:: 1 + len(places) // _MOST_DOTS]
@@ -67,7 +69,7 @@ def fit_panels(result: Result) -> list[Panel]:
 
 
 def _dots(count: int) -> dict[str, Any]:
-    size = 4 if count <= 200 else 2 if count <= MANY_POINTS else 0.7
+    size = 5.5 if count <= 60 else 4 if count <= 200 else 2 if count <= MANY_POINTS else 0.7
     return {
         "marker": "o",
         "linestyle": "",
