@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,14 +11,16 @@ import numpy as np
 
 from symopt.model import Vector
 from symopt.solvers import endings
-from symopt.solvers.check import judge
+from symopt.solvers.check import Residuals, judge
 from symopt.solvers.driver import Run
 from symopt.solvers.method import Ending, Method, Point
 from symopt.solvers.options import FINITE, POSITIVE, Options, iteration_limit, option
 from symopt.solvers.subproblem import (
+    MOST_NEWTON_STEPS,
     has_run_away,
     minimise_augmented,
     minimise_violation,
+    refined_multipliers,
     updated_multipliers,
 )
 from symopt.solvers.trust_step import length
@@ -53,6 +56,8 @@ def iterates(run: Run, x: Vector, z: Vector, mu: float, keeps_multipliers: bool 
         shift = z if keeps_multipliers else np.zeros(model.m)
         x, mu, inner = _inner_minimum(run, x, shift, mu, inner_tol)
         z = updated_multipliers(model, x, shift, 2 * mu)
+        if model.m and length(Residuals(model, Point(x, z)).stationarity) > 10 * inner_tol:
+            z = refined_multipliers(model, x, shift, 2 * mu)
         # This is ‖g‖ for equalities; for inequalities it also counts a multiplier on a slack row.
         residual = length(z - shift) / (2 * mu)
         if not (keeps_multipliers and (residual < previous / 4 or residual == 0)):
@@ -77,35 +82,63 @@ def _is_feasible(run: Run, x: Vector) -> bool:
     return judge(run.model, Point(x), run.options.tol).feasible
 
 
-def _follow(run: Run, steps: Iterator[Iterate]) -> Ending:
+def _follow(run: Run, z: Vector, keeps_multipliers: bool) -> Ending:
+    steps = iterates(run, run.start.x, z, run.options.mu0, keeps_multipliers)
+    nearest, least = run.start.x, math.inf  # the iterate nearest to feasibility
     while True:
         point, mu, inner = next(steps)
+        if has_run_away(run, point.x) and (conflict := _conflict(run, nearest)):
+            return conflict  # so far out, rounding would hide it
         run.record(point, inner=inner, mu=mu)
-        if ending := _dead_end(run, point.x):
-            return ending
-        if mu > _LARGEST_GROWTH * run.options.mu0:
-            return Ending("stalled", f"μ has grown to {mu:.1e} with no solution; try `ipm`")
+        violation = run.history[-1]["feasibility"]
+        if violation < least:
+            nearest, least = point.x, violation
+        if reason := _why_hopeless(run, point.x, mu):
+            return Ending("stalled", f"{reason}; try `ipm`")
+        if not _violation_is_stuck(run):
+            continue
+        conflict = _conflict(run, point.x, 0.95 * violation)
+        if least < violation / 2 and (conflict or run.history[-1]["step"] == 0):
+            # A weak μ let the objective drag the iterates into a trap; the present one may not.
+            steps = iterates(run, nearest, 0 * z, mu, keeps_multipliers)
+            next(steps)
+        elif conflict:
+            return conflict
 
 
-def _dead_end(run: Run, x: Vector) -> Ending | None:
-    """The ending for residuals that have stopped falling, if there is nothing more to hope for."""
-    if run.iteration < _WINDOW or run.iteration % (_WINDOW // 2):
+def _is_due(run: Run) -> bool:
+    return run.iteration >= _WINDOW and run.iteration % (_WINDOW // 2) == 0
+
+
+def _violation_is_stuck(run: Run) -> bool:
+    if not _is_due(run):
+        return False
+    before, now = run.history[-_WINDOW]["feasibility"], run.history[-1]["feasibility"]
+    return abs(before - now) < 0.05 * now
+
+
+def _conflict(run: Run, x: Vector, floor: float = 0.0) -> Ending | None:
+    """The ending `infeasible`, if the violation has a local minimum near x that is above `floor`."""
+    x, is_minimum = minimise_violation(run, x)
+    if is_minimum and length(run.model.violation(x)) > floor and not _is_feasible(run, x):
+        return endings.infeasible(run.model, Point(x))
+    return None
+
+
+def _why_hopeless(run: Run, x: Vector, mu: float) -> str | None:
+    if mu > _LARGEST_GROWTH * run.options.mu0:
+        return f"μ has grown to {mu:.1e} with no solution"
+    if not _is_due(run):
         return None
     earlier, later = run.history[:-_WINDOW], run.history[-_WINDOW:]
-    violation = later[-1]["feasibility"]
-    if _is_feasible(run, x):
-        before, after = (min(r["feasibility"] + r["optimality"] for r in rows) for rows in (earlier, later))
-        fall = abs(later[0]["objective"] - later[-1]["objective"])
-        if after >= before / 2 and fall <= 1e-6 * abs(later[-1]["objective"]):
-            return Ending("stalled", "the residuals have stopped falling; try `ipm`")
-    elif abs(later[0]["feasibility"] - violation) < 0.05 * violation:
-        least, is_minimum = minimise_violation(run, x)
-        if (
-            is_minimum
-            and length(run.model.violation(least)) > 0.95 * violation
-            and not _is_feasible(run, least)
-        ):
-            return endings.infeasible(run.model, Point(least))
+    before, after = (min(r["feasibility"] + r["optimality"] for r in rows) for rows in (earlier, later))
+    if after < before / 2:
+        return None
+    if later[-1]["inner"] - earlier[-1]["inner"] >= _WINDOW * MOST_NEWTON_STEPS:
+        return f"none of the last {_WINDOW} inner problems was solved"
+    fall = abs(later[0]["objective"] - later[-1]["objective"])
+    if fall <= 1e-6 * abs(later[-1]["objective"]) and _is_feasible(run, x):
+        return "the residuals have stopped falling"
     return None
 
 
@@ -113,11 +146,11 @@ def _solve_ala(run: Run) -> Ending:
     z = run.start.multipliers
     if z is None or "z0" in run.options.given:
         z = np.full(run.model.m, run.model.sense * run.options.z0)
-    return _follow(run, iterates(run, run.start.x, z, run.options.mu0))
+    return _follow(run, z, keeps_multipliers=True)
 
 
 def _solve_penalty(run: Run) -> Ending:
-    return _follow(run, iterates(run, run.start.x, np.zeros(run.model.m), run.options.mu0, False))
+    return _follow(run, np.zeros(run.model.m), keeps_multipliers=False)
 
 
 ALA = Method(

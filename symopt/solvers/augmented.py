@@ -24,11 +24,15 @@ class Augmented:
     rho: float
     weight: float = 1.0
 
-    def estimate(self, x: Vector) -> Vector:
-        """λ + ρg, clipped at 0 for an inequality: the multipliers at which ∇ₓL is this gradient."""
+    def one_sided(self, x: Vector) -> tuple[Vector, Vector]:
+        """λ + ρg, with g measured from the upper limits and from the lower."""
         model, values = self.model, self.model.constraints(x)
         above = self.multipliers + self.rho * (values - model.constraint_upper)
-        below = self.multipliers + self.rho * (values - model.constraint_lower)
+        return above, self.multipliers + self.rho * (values - model.constraint_lower)
+
+    def estimate(self, x: Vector) -> Vector:
+        """λ + ρg, clipped at 0 for an inequality: the multipliers at which ∇ₓL is this gradient."""
+        above, below = self.one_sided(x)
         return np.maximum(above, 0) + np.minimum(below, 0)
 
     def residuals(self, x: Vector) -> Vector:

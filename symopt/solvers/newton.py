@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -9,8 +10,10 @@ from numpy.linalg import LinAlgError
 
 from symopt.model import Vector
 from symopt.solvers.augmented import Augmented
+from symopt.solvers.hinges import Hinges
 from symopt.solvers.local_model import Quadratic
 from symopt.solvers.trust_region import Sample, TrustRegion, finite_part
+from symopt.solvers.trust_step import Step
 
 _NEGLIGIBLE_CURVATURE = 1e-8  # against the diagonal of the Hessian
 
@@ -20,9 +23,10 @@ class Newton(TrustRegion):
 
     def __init__(self, penalty: Augmented, x: Vector, check_time: Callable[[], None]) -> None:
         self.penalty = penalty
+        self._hinges: Hinges | None = None
         super().__init__(penalty.model, x, check_time)
         self.rescale()
-        self.radius = float(np.sqrt(len(x)))
+        self.radius = 0.3 * math.sqrt(len(x))
 
     def sample(self, x: Vector) -> Sample:
         return Sample.of(x, self.penalty.weight * self.model.objective(x), self.penalty.residuals(x))
@@ -36,6 +40,16 @@ class Newton(TrustRegion):
 
     def rescale(self) -> None:
         self.scale = 1 / np.maximum(1, np.abs(self.x))
+
+    def propose(self) -> Step:
+        if self.model.equalities.all():
+            return super().propose()
+        if self._hinges is None or self._hinges.local is not self.local:
+            root = math.sqrt(self.penalty.rho)
+            above, below = self.penalty.one_sided(self.x)
+            slopes = root * finite_part(self.model.jacobian_matrix(self.x))
+            self._hinges = Hinges(self.local, slopes, above / root, below / root)
+        return self._hinges.minimise(self.step_for)
 
     def curves_down(self) -> bool:
         """Whether the free variables have a direction of negative curvature, as at a saddle."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from symopt.errors import LimitError
@@ -12,11 +14,13 @@ from symopt.solvers.driver import Run
 from symopt.solvers.lm import LevenbergMarquardt
 from symopt.solvers.newton import Newton
 from symopt.solvers.scales import tolerance_factors
+from symopt.solvers.trust_region import Sample
 from symopt.solvers.trust_step import length
 
 _MOST_LM_STEPS = 30
-_MOST_NEWTON_STEPS = 300
-_RUNAWAY = 1e20
+MOST_NEWTON_STEPS = 300
+_ROUNDING_STEP = 1e-10  # relative to x
+_FAR, _RUNAWAY = 1e12, 1e20  # relative to the start
 
 
 def minimise_augmented(
@@ -47,10 +51,27 @@ def updated_multipliers(model: Model, x: Vector, multipliers: Vector, rho: float
     return Augmented(model, multipliers, rho).estimate(x)
 
 
+def refined_multipliers(model: Model, x: Vector, multipliers: Vector, rho: float) -> Vector:
+    """The update as it would be at the inner minimum itself, when x is that minimum but for rounding.
+
+    ρ magnifies the rounding of x, which can leave ∇ₓL far above the rounding of its own terms.
+    """
+    penalty = Augmented(model, multipliers, rho)
+    estimate = penalty.estimate(x)
+    try:
+        solver = Newton(penalty, x, lambda: None)
+    except LimitError:
+        return estimate
+    step = solver.newton_step()
+    if step is None or not largest(step) <= _ROUNDING_STEP * largest(x):
+        return estimate
+    return estimate + math.sqrt(rho) * (solver.local.jacobian @ step)
+
+
 def minimise_violation(run: Run, x: Vector) -> tuple[Vector, bool]:
     """A point near x with a smaller violation, and whether it is a local minimum of that."""
     x, steps = _by_newton(run, Augmented(run.model, np.zeros(run.model.m), 1.0, weight=0.0), x, 0.0)
-    return x, steps < _MOST_NEWTON_STEPS
+    return x, steps < MOST_NEWTON_STEPS
 
 
 def has_run_away(run: Run, x: Vector) -> bool:
@@ -59,8 +80,27 @@ def has_run_away(run: Run, x: Vector) -> bool:
 
 def _by_newton(run: Run, penalty: Augmented, x: Vector, tol: float) -> tuple[Vector, int]:
     solver, steps = Newton(penalty, x, run.check_time), 0
-    while steps < _MOST_NEWTON_STEPS and not has_run_away(run, solver.x):
+    size = max(1.0, largest(run.start.x))
+    while steps < MOST_NEWTON_STEPS and not has_run_away(run, solver.x):
+        before = solver.here
         if (length(solver.slope) <= tol and not solver.curves_down()) or not solver.advance():
             break
         steps += 1
+        if (
+            largest(solver.x) >= _FAR * size
+            and (far := _end_of_ray(solver, before, 10 * _RUNAWAY * size)) is not None
+        ):
+            return far, steps
     return solver.x, steps
+
+
+def _end_of_ray(solver: Newton, before: Sample, distance: float) -> Vector | None:
+    """The point far along the last step, if the function keeps falling in proportion all the way.
+
+    Rounding in the Hessian would stop the steps themselves from growing so long.
+    """
+    step, fall = solver.x - before.x, before.value - solver.here.value
+    reach = distance / largest(step)
+    far = solver.model.project(solver.x + reach * step)
+    keeps_falling = fall > 0 and solver.sample(far).value <= solver.here.value - reach * fall / 2
+    return far if keeps_falling else None

@@ -85,14 +85,21 @@ class TrustRegion(ABC):
             return None
         return step
 
+    def propose(self) -> Step:
+        return self.step_for(self.local)
+
+    def step_for(self, local: Quadratic) -> Step:
+        room = self.model.lower - self.x, self.model.upper - self.x
+        free = free_variables(self.model, self.x, local.gradient)
+        return step_in_box(local, room, free, self.scale, self.radius, self._shift)
+
     def advance(self) -> bool:
         """Moves to a better point. False means that none can be found."""
-        room = self.model.lower - self.x, self.model.upper - self.x
         for _ in range(_MOST_TRIALS if self._usable else 0):
             self._check_time()
             if self._idle >= _PATIENCE or not self.radius > 0:
                 break
-            step = step_in_box(self.local, room, self.free, self.scale, self.radius, self._shift)
+            step = self.propose()
             size = length(self.scale * step.move)
             if step.decrease <= 0:  # the box has cut off all descent; a shorter step follows the gradient
                 self._idle += 1
@@ -131,10 +138,10 @@ class TrustRegion(ABC):
 
         This is geodesic acceleration, with the second derivative taken from the trial point itself.
         """
-        if step.solve is None or step.free is None or not len(trial.residuals):
+        if step.solve is None or step.free is None or step.model is None or not len(trial.residuals):
             return trial
-        jacobian, move = self.local.jacobian, step.move.copy()
-        promised = self.here.residuals + jacobian @ step.move
+        jacobian, move = step.model.jacobian, step.move.copy()
+        promised = step.model.residuals + jacobian @ step.move
         most = length(self.scale * step.move) / 2
         for _ in range(_MOST_CORRECTIONS):
             move[step.free] -= step.solve(((trial.residuals - promised) @ jacobian)[step.free])

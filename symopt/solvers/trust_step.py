@@ -23,6 +23,7 @@ class Step(NamedTuple):
     shift: float = 0.0  # the multiplier of the trust region: 0 for a whole Newton step
     free: np.ndarray | None = None  # the variables that no bound holds
     solve: Callable[[Vector], Vector] | None = None  # with the damped matrix, in those variables
+    model: Quadratic | None = None
 
 
 def length(vector: Vector) -> float:
@@ -55,7 +56,7 @@ def step_in_box(
             clipped = np.clip(move, *room)
             blocked = clipped != move
             if (decrease := model.decrease(clipped)) > best.decrease:
-                best = Step(clipped, decrease, guess, free, solve)
+                best = Step(clipped, decrease, guess, free, solve, model)
         if not blocked.any():
             break
         # Those that sit on their bound already go first: without them, the rest may not reach theirs.
