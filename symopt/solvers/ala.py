@@ -47,14 +47,16 @@ class Iterate(NamedTuple):
     inner: int
 
 
-def iterates(run: Run, x: Vector, z: Vector, mu: float, keeps_multipliers: bool = True) -> Iterator[Iterate]:
+def iterates(
+    run: Run, x: Vector, z: Vector, mu: float, keeps_multipliers: bool = True, by_lm: bool = True
+) -> Iterator[Iterate]:
     """The start, then each outer iterate. The penalty method is this with z = 0 and μ always doubled."""
     model, inner_tol = run.model, min(run.options.tol, 1e-6) / 100
     yield Iterate(Point(x, z), mu, 0)
     previous = length(model.violation(x))
     while True:
         shift = z if keeps_multipliers else np.zeros(model.m)
-        x, mu, inner = _inner_minimum(run, x, shift, mu, inner_tol)
+        x, mu, inner = _inner_minimum(run, x, shift, mu, inner_tol, by_lm)
         z = updated_multipliers(model, x, shift, 2 * mu)
         if model.m and length(Residuals(model, Point(x, z)).stationarity) > 10 * inner_tol:
             z = refined_multipliers(model, x, shift, 2 * mu)
@@ -66,11 +68,13 @@ def iterates(run: Run, x: Vector, z: Vector, mu: float, keeps_multipliers: bool 
         yield Iterate(Point(x, z), mu, inner)
 
 
-def _inner_minimum(run: Run, x: Vector, z: Vector, mu: float, tol: float) -> tuple[Vector, float, int]:
+def _inner_minimum(
+    run: Run, x: Vector, z: Vector, mu: float, tol: float, by_lm: bool
+) -> tuple[Vector, float, int]:
     """Raises μ while it is too weak to stop the objective from falling for ever outside the constraints."""
     total = 0
     for _ in range(_MOST_RETRIES):
-        found, inner = minimise_augmented(run, x, z, 2 * mu, tol)
+        found, inner = minimise_augmented(run, x, z, 2 * mu, tol, by_lm)
         total += inner
         if not has_run_away(run, found) or _is_feasible(run, found):
             break

@@ -80,7 +80,8 @@ def _round_iterates(run: Run, best: _Best) -> None:
     assert model.least_squares is not None
     relaxed = LevenbergMarquardt(model.least_squares, model, model.project(np.zeros(model.n)), lambda: None)
     relaxed.advance()  # one step solves a linear fit
-    for point, mu, inner in iterates(run, relaxed.x, np.zeros(model.m), run.options.mu0):
+    # The Hessian is constant but for its diagonal, so Newton's steps are the cheaper as well as the fewer.
+    for point, mu, inner in iterates(run, relaxed.x, np.zeros(model.m), run.options.mu0, by_lm=False):
         run.record(point, inner=inner, may_stop=False, mu=mu, rounded=best.offer(point.x))
         if run.history[-1]["feasibility"] <= run.options.tol:
             return

@@ -24,16 +24,17 @@ _FAR, _RUNAWAY = 1e12, 1e20  # relative to the start
 
 
 def minimise_augmented(
-    run: Run, x: Vector, multipliers: Vector, rho: float, tol: float
+    run: Run, x: Vector, multipliers: Vector, rho: float, tol: float, by_lm: bool = True
 ) -> tuple[Vector, int]:
     """Minimises f + λᵀg + (ρ/2)‖g‖² within the bounds, until the norm of its gradient is below `tol`.
 
     Returns the point and the number of iterations. If there is no minimum, the point `has_run_away`.
+    `by_lm=False` uses Newton's method alone even for a sum of squares.
     """
     model, steps = run.model, 0
     penalty = Augmented(model, multipliers, rho)
     tol *= tolerance_factors(model, x)[0]
-    if model.least_squares is None:
+    if model.least_squares is None or not by_lm:
         return _by_newton(run, penalty, x, tol)
     solver = LevenbergMarquardt(AugmentedFit(model.least_squares, penalty), model, x, run.check_time)
     while steps < _MOST_LM_STEPS and 2 * length(solver.slope) > tol and solver.advance():
