@@ -71,7 +71,6 @@ def _dispatch(arguments: Namespace, console: Console) -> int:
         return list_methods(arguments, console)
     from symopt.cli.job import Job
 
-    console.progress.start()
     job = Job(arguments, console)  # before the command's imports, so that a syntax error comes at once
     return import_module(f"symopt.cli.commands.{arguments.command}").execute(job)
 

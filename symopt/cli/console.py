@@ -16,6 +16,7 @@ from symopt.errors import SymoptError
 
 SUCCESS, FAILURE, MISTAKE, INTERRUPTED = 0, 1, 2, 130
 
+_MOST_WARNINGS = 10
 _COLOURS = {"red": 31, "green": 32, "yellow": 33}
 _PAIRS = "≤:<= ≥:>= ≠:!= −:- –:- ×:* ·:* ²:^2 ³:^3 ½:1/2 ᵀ:' ‖:|| ∞:inf ∇:grad ∂:d ±:+/- →:-> ←:<- λ:lambda"
 _SPELLINGS = dict(pair.split(":") for pair in _PAIRS.split())
@@ -43,7 +44,10 @@ class Console:
         self.note(text, paint("error: ", "red", sys.stderr))
 
     def warn(self, warnings: Iterable[str]) -> None:
-        for text in dict.fromkeys(warnings):
+        texts = list(dict.fromkeys(warnings))
+        if len(texts) > _MOST_WARNINGS + 1:
+            texts[_MOST_WARNINGS:] = [f"and {len(texts) - _MOST_WARNINGS} more, which --json lists"]
+        for text in texts:
             self.note(text, paint("warning: ", "yellow", sys.stderr))
 
     def _write(self, stream: TextIO | None, text: str) -> None:

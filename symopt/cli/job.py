@@ -28,16 +28,17 @@ if TYPE_CHECKING:
 class Job:
     def __init__(self, arguments: Namespace, console: Console) -> None:
         self.arguments, self.console = arguments, console
-        source = _standard_input() if arguments.file == "-" else read_source(arguments.file)
+        piped = arguments.file in ("-", "/dev/stdin") or arguments.file.startswith("/dev/fd/")
+        source = _read_pipe(arguments.file) if piped else read_source(arguments.file)
+        folder = Path.cwd() if piped else Path(arguments.file).absolute().parent
+        console.progress.start()
         began = time.perf_counter()
         program = parse_program(source)
         parsing = time.perf_counter() - began
         from symopt.symbolic.values import Formula
 
         params = {name: Formula(text, name=f"--set {name}") for name, text in arguments.set}
-        self.problem = TextProblem(
-            program, params, Path(arguments.file).absolute().parent, arguments.max_entries
-        )
+        self.problem = TextProblem(program, params, folder, arguments.max_entries)
         self.problem.compile_seconds += parsing
 
     def compile(self) -> Model:
@@ -91,8 +92,13 @@ def resume_collector() -> None:
         gc.enable()
 
 
-def _standard_input() -> Source:
+def _read_pipe(name: str) -> Source:
+    """Standard input, or what a shell passes for `<(command)`."""
     try:
-        return make_source(getattr(sys.stdin, "buffer", sys.stdin).read(MAX_FILE_BYTES + 1), "<stdin>")
+        if name == "-":
+            return make_source(getattr(sys.stdin, "buffer", sys.stdin).read(MAX_FILE_BYTES + 1), "<stdin>")
+        with open(name, "rb") as pipe:
+            return make_source(pipe.read(MAX_FILE_BYTES + 1), name)
     except (AttributeError, OSError):
-        raise DataError("standard input cannot be read", fix="give the name of a file") from None
+        what = "standard input" if name == "-" else name
+        raise DataError(f"{what} cannot be read", fix="give the name of a file") from None

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import asyncio
 import contextlib
 import pickle
 import threading
 import uuid
 from collections.abc import Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any
 
 from symopt.errors import SymoptError
@@ -61,11 +62,27 @@ def _client(scheduler: Any) -> Iterator[Any]:
     if isinstance(scheduler, str) and not scheduler.strip():
         raise SymoptError("the scheduler's address is empty", fix=fix)
     try:
+        if isinstance(scheduler, str):
+            with ThreadPoolExecutor(1) as thread:  # A notebook's own thread already runs an event loop.
+                thread.submit(asyncio.run, _greet(scheduler)).result()
         client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:  # Dask raises many kinds, for an address that is malformed or does not answer.
         raise SymoptError(f"cannot reach a Dask scheduler at {scheduler} ({error})", fix=fix) from None
     with contextlib.closing(client):
         yield client
+
+
+async def _greet(address: str) -> None:
+    """Comes first because a Client waits for ever on a port that accepts but is no scheduler."""
+    from distributed import Security, rpc
+
+    async with rpc(address, connection_args=Security().get_connection_args("client")) as peer:
+        try:
+            kind = (await asyncio.wait_for(peer.identity(), CONNECT_SECONDS))["type"]
+        except TimeoutError:
+            raise OSError(f"no answer in {CONNECT_SECONDS} s") from None
+    if kind != "Scheduler":
+        raise OSError(f"that is a {kind}")
 
 
 def _await_worker(client: Any, address: str) -> None:

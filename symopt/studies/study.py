@@ -76,8 +76,9 @@ class Study(Sequence[Trial]):
 
     @property
     def success(self) -> bool:
-        """Whether any run succeeded."""
-        return any(result.success for result in self.results.values())
+        """Whether any run succeeded; of a sweep, also whether it has a result for every value."""
+        complete = self.kind == "compare" or all(trial.result for trial in self.trials)
+        return complete and any(result.success for result in self.results.values())
 
     @property
     def warnings(self) -> list[str]:

@@ -78,6 +78,15 @@ def test_an_ascii_console_gets_names_spelled_out():
 
 
 @posix
+def test_a_problem_from_a_shells_process_substitution(shell):
+    reading, writing = os.pipe()
+    with os.fdopen(writing, "w") as pipe:
+        pipe.write(BOWL)
+    with os.fdopen(reading):
+        assert shell("run", f"/dev/fd/{reading}", "--json").json["shown"]["double"] == pytest.approx(6)
+
+
+@posix
 def test_a_closed_pipe_is_quiet_and_the_file_is_still_saved(shell):
     with started("run", shell.file(BOWL), "--trace", "-o", "r.json", stdout=PIPE, stderr=PIPE) as process:
         process.stdout.close()

@@ -78,8 +78,8 @@ def test_sweeping_methods_and_an_option_that_a_param_hides(shell):
 
 
 def test_a_value_that_makes_no_sense_is_a_row(shell):
-    runs = sweep(shell, "examples/poisson.opt", "--over", "n=2.5,4")
-    assert [run["status"] == "error" for run in runs] == [True, False]
+    done = shell("sweep", "examples/poisson.opt", "--over", "n=2.5,4", "--jobs", "1", "--json")
+    assert (done.status, [run["status"] == "error" for run in done.json["runs"]]) == (1, [True, False])
 
 
 def test_sweep_over_data_files(shell):

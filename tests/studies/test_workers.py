@@ -88,13 +88,25 @@ def test_no_result_is_lost_with_a_worker(cluster, problem_without_files):
     assert killed[0] not in cluster.scheduler.workers
 
 
-def test_an_unreachable_scheduler_is_explained(monkeypatch):
+@pytest.mark.parametrize(
+    ("form", "listening"),
+    [("127.0.0.1:{}", False), ("127.0.0.1:{}", True), ("tcp://127.0.0.1:{}x", False)],
+    ids=["closed", "silent", "malformed"],
+)
+def test_an_unreachable_scheduler_is_explained(monkeypatch, form, listening):
     pytest.importorskip("distributed")
     monkeypatch.setattr("symopt.studies.cluster.CONNECT_SECONDS", 0.3)
-    with socket.socket() as closed:  # bound, so that the port is ours, but not listening
-        closed.bind(("127.0.0.1", 0))
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        if listening:
+            ours.listen()
         with pytest.raises(symopt.SymoptError, match="cannot reach a Dask scheduler"):
-            symopt.multistart(symopt.parse(BOWL), 2, scheduler=f"127.0.0.1:{closed.getsockname()[1]}")
+            symopt.multistart(symopt.parse(BOWL), 2, scheduler=form.format(ours.getsockname()[1]))
+
+
+def test_a_worker_is_no_scheduler(cluster):
+    with pytest.raises(symopt.SymoptError, match="that is a Worker"):
+        symopt.multistart(symopt.parse(BOWL), 2, scheduler=next(iter(cluster.scheduler.workers)))
 
 
 def test_a_scheduler_needs_the_extra(monkeypatch):
