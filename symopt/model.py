@@ -176,6 +176,10 @@ class Model(ABC):
         """The model with variables for sums that would fill its Hessian, and for convex `kinks`."""
         return None
 
+    def domain_problem(self, x: Vector, margin: float) -> Model | None:
+        """The problem of the point nearest to x at which the functions' arguments are `margin` inside their domains."""
+        return None
+
     def shown(self, x: Vector) -> dict[str, Any]:
         return {}
 

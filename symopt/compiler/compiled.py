@@ -13,6 +13,7 @@ from symopt.compiler.hessian import Hessian
 from symopt.limits import room_to_recurse
 from symopt.model import Lifting, Matrix, Model, Vector
 from symopt.symbolic import interpreter
+from symopt.symbolic.domain import domain_problem
 from symopt.symbolic.formulation import Formulation
 from symopt.symbolic.lifting import lift
 from symopt.symbolic.squares import Squares, find_squares
@@ -79,6 +80,10 @@ class CompiledModel(Model):
             found = lift(self.formulation, kinks)
             self._liftings[kinks] = Lifting(CompiledModel(found[0]), found[1]) if found else None
         return self._liftings[kinks]
+
+    def domain_problem(self, x: Vector, margin: float) -> Model | None:
+        formulation = domain_problem(self.formulation, x, margin)
+        return CompiledModel(formulation) if formulation else None
 
     def shown(self, x: Vector) -> dict[str, Any]:
         return self.formulation.shown(x)

@@ -28,7 +28,7 @@ def largest(values: np.ndarray) -> float:
 
 def with_values(matrix: sparse.csr_array, values: Vector) -> sparse.csr_array:
     """A matrix of the same pattern, zeros included."""
-    result = sparse.csr_array.__new__(sparse.csr_array)
+    result = object.__new__(type(matrix))
     # The constructor would check the indices again, which costs more than a product with the matrix.
     result.__dict__.update(matrix.__dict__)
     result.data = values

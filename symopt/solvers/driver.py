@@ -48,8 +48,8 @@ class Run:
         self.history: list[dict[str, Any]] = []
         self.deadline = time.perf_counter() + (math.inf if options.time_limit is None else options.time_limit)
         self.original = model
-        self._rewrites = method.rewrites(model) if rewrites is None else rewrites
         self._first = self._last = self._best = self.start = start or Point(model.x0.copy())
+        self._rewrites = method.rewrites(model, self.start) if rewrites is None else rewrites
         for rewrite in self._rewrites:
             model, self.start = rewrite.model, rewrite.apply(self.start)
         self.model = model
@@ -71,7 +71,8 @@ class Run:
                 ending = self.method.solve(self)
             if isinstance(ending, Outcome):
                 return ending
-            ending = ending._replace(point=ending.point and self._restore(ending.point))
+            if ending.point:
+                ending = endings.explained(self.original, self._first, ending, self._restore(ending.point))
         except Stop as stop:
             ending = stop.ending
         except KeyboardInterrupt:
@@ -109,7 +110,7 @@ class Run:
             "step": step,
             **columns,
         }
-        self.history.append(row | {"x": point.x.tolist()} if len(point.x) <= _LONGEST_STORED_ITERATE else row)
+        self.history.append(stored_row(row | {"x": point.x}))
         self._last = point
         self._keep_if_best(point, found, objective)
         if self.observer and self.observer(row | {"x": point.x.copy()}) is True:
@@ -186,6 +187,12 @@ class Run:
             self.details,
             self.warnings,
         )
+
+
+def stored_row(row: dict[str, Any]) -> dict[str, Any]:
+    """A row as the history keeps it: with its iterate as a list if that is short, else without."""
+    *columns, (_, x) = row.items()
+    return dict(columns, x=x.tolist()) if len(x) <= _LONGEST_STORED_ITERATE else dict(columns)
 
 
 def _same(first: Point, second: Point) -> bool:

@@ -26,10 +26,13 @@ def blow_up(
     """The ending for an iterate that is not finite or has run away, if this is one."""
     size = largest(point.x)
     finite = math.isfinite(found.objective + found.feasibility + size)
+    plunges = found.objective < -_HUGE * 1e5 * max(
+        1.0, abs(history[0]["objective"]), history[0]["optimality"]
+    )
     if finite and size < _HUGE * max(1.0, largest(first.x)) and not math.isnan(found.optimality):
-        return None
+        return unbounded(model, first.x, point) if plunges and judge(model, point, tol).feasible else None
     if len(history) == 1:
-        return Ending("evaluation_error", f"at the start, {model.explain_failure(point.x)}", point)
+        return explained(model, first, Ending("evaluation_error", ""), point)
     lowest_before = min(model.sense * row["objective"] for row in history[:-1])
     if found.objective < lowest_before and (not model.m or judge(model, point, tol).feasible):
         if size >= _HUGE or found.objective == -math.inf:
@@ -39,13 +42,26 @@ def blow_up(
     return Ending("diverged", f"the iterates blew up at iteration {len(history) - 1}")
 
 
+def explained(model: Model, first: Point, ending: Ending, point: Point) -> Ending:
+    """`ending` at `point`, with a message if it came without one."""
+    if not ending.message and ending.status == "infeasible":
+        return infeasible(model, point)
+    if not ending.message and ending.status == "unbounded":
+        return unbounded(model, first.x, point)
+    if not ending.message and ending.status == "evaluation_error":
+        return Ending(ending.status, f"at the start, {model.explain_failure(point.x)}", point)
+    return ending._replace(point=point)
+
+
 def unbounded(model: Model, start: Vector, point: Point) -> Ending:
     travel = np.nan_to_num(np.abs(point.x - start))
     runaways = np.flatnonzero(travel >= 1e-6 * travel.max())
     names = model.variable_names(runaways)
     direction = "falls" if model.sense > 0 else "rises"
-    if largest(point.x) < 1e10:
+    if largest(point.x) < 1e10 and not math.isfinite(model.objective(point.x)):
         cause = f"towards this point, where {model.explain_failure(point.x)}"
+    elif travel.max() < 10:
+        cause = f"towards a singularity near this value of {names}"
     else:
         cause = (
             f"as {names} {'runs' if len(runaways) == 1 else 'run'} away; a bound or constraint may be missing"

@@ -29,12 +29,14 @@ class Point:
     gradient: Vector | None = None
     # The same point in an equivalent smooth model of the problem's own making, where the check then runs.
     lifted: tuple[Model, Point] | None = None
+    shows_conflict: bool = False  # the multipliers weigh rows in conflict, and the objective plays no part
 
 
 class Ending(NamedTuple):
     """Why a method stopped by itself. The check turns an ending at an optimal point into `optimal`.
 
-    Besides a result's statuses there is "exhausted", from a search that has tried every candidate.
+    Besides a result's statuses there is "exhausted", from a search that has tried every candidate. With
+    no message, `infeasible`, `unbounded` and `evaluation_error` are explained in the user's own names.
     """
 
     status: str
@@ -71,7 +73,7 @@ def takes_anything(model: Model) -> str | None:
     return None
 
 
-def as_written(model: Model) -> Sequence[Rewrite]:
+def as_written(model: Model, start: Point) -> Sequence[Rewrite]:
     return ()
 
 
@@ -85,7 +87,7 @@ class Method:
     solve: Callable[[Run], Ending | Outcome]
     # Why it cannot take a model, as a clause such as "it takes no constraints"; None if it can.
     refusal: Callable[[Model], str | None] = takes_anything
-    rewrites: Callable[[Model], Sequence[Rewrite]] = as_written
+    rewrites: Callable[[Model, Point], Sequence[Rewrite]] = as_written
     # Which iterate is the best so far when there are constraints: the feasible one with the lowest
     # objective, or else (for methods that only reach feasibility in the limit) the smallest residuals.
     prefers_feasible: bool = False

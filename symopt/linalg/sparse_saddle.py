@@ -1,0 +1,131 @@
+"""Sparse saddle-point systems by QDLDL, ordered and analysed once.
+
+QDLDL does not pivot, so it factorises the matrix with a small shift on both diagonals, and Krylov
+refinement takes the shift out again. Where that fails, SuperLU's pivoted elimination solves instead.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import qdldl
+from scipy import sparse
+
+from symopt.linalg.factorisations import lu
+from symopt.linalg.matrices import entry_rows, stored, with_values
+from symopt.linalg.saddle import Inertia, residual_weights
+from symopt.model import Matrix, Vector
+
+_SHIFT = 1e-9
+_MOST_KRYLOV_STEPS = 12
+_WORST_ACCEPTED = 1e-4
+
+
+class SparseSaddle:
+    def __init__(self, hessian: Matrix, jacobian: Matrix) -> None:
+        (m, n), self._solver = jacobian.shape, None
+        rows, columns = _entries(hessian)
+        self._below, self._on = np.flatnonzero(columns < rows), np.flatnonzero(columns == rows)
+        self._on_rows = rows[self._on]
+        constraint_rows, constraint_columns = _entries(jacobian)
+        # The lower triangle by rows is the upper one by columns; each row ends with its diagonal entry.
+        rows = np.concatenate([rows[self._below], n + constraint_rows])
+        self._places = np.arange(len(rows)) + rows
+        ends = np.cumsum(np.bincount(rows, minlength=n + m) + 1)
+        self._diagonal_places = ends - 1
+        indices = np.empty(ends[-1], dtype=np.int64)
+        indices[self._places] = np.concatenate([columns[self._below], constraint_columns])
+        indices[self._diagonal_places] = np.arange(n + m)
+        self._upper = sparse.csc_matrix((np.ones(len(indices)), indices, np.append(0, ends)), (n + m, n + m))
+        self._lower = self._upper.T
+        self._shift = np.append(np.full(n, _SHIFT), np.full(m, -_SHIFT))
+        self._n = n
+
+    def factorise(
+        self, hessian: Matrix, jacobian: Matrix, p: Vector, d: Vector, convex: bool = False
+    ) -> Inertia:
+        values, data = stored(hessian).ravel(), self._upper.data
+        diagonal = np.concatenate([p, -d])
+        diagonal[self._on_rows] += values[self._on]
+        data[self._places] = np.concatenate([values[self._below], stored(jacobian).ravel()])
+        data[self._diagonal_places] = diagonal + self._shift
+        self._lower = with_values(self._lower, data)
+        self._excess = diagonal + 2 * self._shift  # what the two triangles hold beyond the true diagonal
+        self._pivoted: Callable[[Vector], Vector] | None = None
+        try:
+            if self._solver is None:
+                self._solver = qdldl.Solver(self._upper, upper=True)
+            else:
+                self._solver.update(self._upper, upper=True)
+        except (RuntimeError, ValueError):
+            return Inertia.SINGULAR
+        if convex or (not len(self._below) and (diagonal[: self._n] >= 0).all()):
+            return Inertia.CORRECT
+        pivots = self._solver.factors()[1]
+        negative = int((pivots < 0).sum())
+        if negative < len(d) or not (np.abs(pivots) > 0).all():
+            return Inertia.SINGULAR
+        return Inertia.CORRECT if negative == len(d) else Inertia.INDEFINITE
+
+    def solve(self, top: Vector, bottom: Vector, accuracy: float = 1e-10) -> tuple[Vector, Vector]:
+        right = np.concatenate([top, bottom])
+        weights = np.repeat(residual_weights(top, bottom), [len(top), len(bottom)])
+        solver: Any = self._solver
+        solution, error = _refine(self._multiply, self._pivoted or solver.solve, right, weights, accuracy)
+        if not error <= max(accuracy, _WORST_ACCEPTED) and self._pivoted is None:
+            self._pivoted = self._pivoted_solver() or solver.solve
+            other, other_error = _refine(self._multiply, self._pivoted, right, weights, accuracy)
+            if other_error < error or np.isnan(error):
+                solution = other
+        return solution[: self._n], solution[self._n :]
+
+    def _multiply(self, vector: Vector) -> Vector:
+        return self._upper @ vector + self._lower @ vector - self._excess * vector
+
+    def _pivoted_solver(self) -> Callable[[Vector], Vector] | None:
+        whole = self._upper + self._lower - sparse.diags_array(self._excess - 1e-5 * self._shift)
+        try:
+            return lu(sparse.csr_array(whole)).solve
+        except np.linalg.LinAlgError:
+            return None
+
+
+def _entries(matrix: Matrix) -> tuple[np.ndarray, np.ndarray]:
+    if isinstance(matrix, np.ndarray):
+        return np.divmod(np.arange(matrix.size), matrix.shape[1])
+    return entry_rows(matrix), matrix.indices
+
+
+def _refine(
+    multiply: Callable[[Vector], Vector],
+    precondition: Callable[[Vector], Vector],
+    right: Vector,
+    weights: Vector,
+    accuracy: float,
+) -> tuple[Vector, float]:
+    """Iterative refinement in which each correction is orthogonal to those before (the GCR method)."""
+    solution = precondition(right)
+    residual = weights * (right - multiply(solution))
+    error = float(np.sqrt(residual @ residual))
+    basis: list[tuple[Vector, Vector]] = []
+    while error > accuracy and len(basis) < _MOST_KRYLOV_STEPS:
+        correction = precondition(residual / weights)
+        image = weights * multiply(correction)
+        for earlier, earlier_image in basis:
+            share = image @ earlier_image
+            correction, image = correction - share * earlier, image - share * earlier_image
+        length = np.sqrt(image @ image)
+        if not 0 < length < np.inf:
+            break
+        basis.append((correction / length, image / length))
+        share = residual @ basis[-1][1]
+        residual = residual - share * basis[-1][1]
+        before, error = error, float(np.sqrt(residual @ residual))
+        if error > 0.99 * before:
+            return solution, before
+        solution = solution + share * basis[-1][0]
+        if error > 0.5 * before and error < 1e-2 * _WORST_ACCEPTED:
+            break
+    return solution, error

@@ -1,0 +1,79 @@
+"""The barrier parameter μ.
+
+Mehrotra's predictor chooses it afresh at each iteration for as long as the optimality error keeps falling.
+When it does not, μ is held until its barrier problem is solved, as in Fiacco and McCormick's monotone rule
+(the safeguard of Nocedal, Wächter and Waltz, 2009).
+"""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+
+from symopt.solvers.ipm.form import Iterate
+from symopt.solvers.ipm.system import Direction, NewtonSystem, longest_step
+
+
+class BarrierUpdate:
+    def __init__(self, mu: float, smallest: float, adaptive: bool) -> None:
+        self.mu, self.smallest, self.adaptive = mu, smallest, adaptive
+        self.is_free = adaptive
+        self._largest = np.inf
+        self._recent: deque[float] = deque(maxlen=4)
+
+    @property
+    def boundary_fraction(self) -> float:
+        return max(0.99, 1 - self.mu) if self.mu > 1e-8 else 1 - 1e-8
+
+    def hold(self, iterate: Iterate) -> None:
+        """Leaves the free mode, after a step that failed."""
+        if self.is_free:
+            self.is_free = False
+            self.mu = min(max(0.8 * iterate.mean_product, self.smallest), self._largest)
+
+    def rescale(self, factor: float) -> None:
+        self.mu, self.smallest, self._largest = (
+            self.mu * factor,
+            self.smallest * factor,
+            self._largest * factor,
+        )
+        self._recent.clear()
+
+    def update(self, iterate: Iterate, system: NewtonSystem, stuck: bool) -> Direction | None:
+        """Sets μ. In the free mode it may also return a corrected direction, to try before Newton's."""
+        if not len(iterate.z):
+            return None
+        if self.adaptive:
+            self._choose_mode(iterate, stuck)
+        if not self.is_free:
+            while (stuck or iterate.error(self.mu) <= 10 * self.mu) and self.mu > self.smallest:
+                self.mu, stuck = max(self.smallest, min(0.2 * self.mu, self.mu**1.5)), False
+            return None
+        return self._predict_and_correct(iterate, system)
+
+    def _choose_mode(self, iterate: Iterate, stuck: bool) -> None:
+        if self._largest == np.inf:
+            self._largest = 1e3 * iterate.mean_product
+        parts = (iterate.dual_residual, iterate.primal.residual, iterate.products)
+        error = float(sum(part @ part / max(1, len(part)) for part in parts))
+        progresses = len(self._recent) < 4 or error <= 0.9999 * max(self._recent)
+        if not progresses:
+            self.hold(iterate)
+        elif not self.is_free:
+            self.is_free = stuck or iterate.error(self.mu) <= 10 * self.mu
+        if self.is_free:
+            self._recent.append(error)
+
+    def _predict_and_correct(self, iterate: Iterate, system: NewtonSystem) -> Direction | None:
+        gaps, z = iterate.primal.gaps, iterate.z
+        predictor = system.direction(iterate, 0.0, accuracy=1e-2)
+        primal_step, dual_step = longest_step(gaps, predictor.gaps), longest_step(z, predictor.z)
+        predicted = (gaps + primal_step * predictor.gaps) @ (z + dual_step * predictor.z) / len(z)
+        centring = min(1.0, predicted / iterate.mean_product) ** 3
+        # μ must not run far ahead of the other residuals, or the iterates cling to the wrong bounds.
+        floor = min(0.1 * iterate.mean_product, 1e-2 * iterate.infeasibility)
+        self.mu = min(max(centring * iterate.mean_product, floor, self.smallest), self._largest)
+        corrected = system.direction(iterate, self.mu, primal_step * dual_step * predictor.gaps * predictor.z)
+        reach = min(longest_step(gaps, corrected.gaps), longest_step(z, corrected.z))
+        return corrected if reach >= 0.9 * min(primal_step, dual_step) else None

@@ -1,0 +1,172 @@
+"""The problem as the interior-point method sees it: scaled, with a slack for each inequality.
+
+With v = (x, s), it is: minimise f(x) subject to c(x) − s = 0 and bounds on v, where an equality has a
+constant in place of its slack. All the finite bounds form one list, with gap = sign·(v[at] − limit) > 0.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from symopt.linalg.matrices import all_finite, scale_rows
+from symopt.model import Matrix, Model, Vector
+from symopt.solvers.method import Point
+from symopt.solvers.scales import Slopes, typical_slopes
+
+PUSH = 1e-2  # how far inside its bounds the start is moved, relative to their size
+_STEEPEST = 100.0
+_FLATTEST = 0.1
+# A linear pull towards a bound that has no opposite, lest the barrier push a variable away for ever.
+_DAMPING = 1e-5
+_EPSILON = float(np.finfo(float).eps)
+
+
+def _scale_for(slope: Vector) -> Vector:
+    """Brings a function's largest slope down to 100, or a small one up to 1."""
+    slope = np.where(slope > 0, slope, 1.0)
+    return np.where(slope > _STEEPEST, _STEEPEST / slope, np.where(slope < _FLATTEST, 1 / slope, 1.0))
+
+
+def pushed_inside(values: Vector, lower: Vector, upper: Vector, push: float) -> Vector:
+    width = upper - lower
+    low = np.where(np.isfinite(lower), lower + push * np.minimum(np.maximum(1, np.abs(lower)), width), lower)
+    high = np.where(np.isfinite(upper), upper - push * np.minimum(np.maximum(1, np.abs(upper)), width), upper)
+    return np.clip(values, low, high)
+
+
+class Form:
+    def __init__(self, model: Model, x: Vector, tol: float, scaled: bool = True) -> None:
+        self.model, self.n, self.m = model, model.n, model.m
+        slopes = Slopes.at(model, x)
+        if min(slopes.objective, slopes.rows.min(initial=1.0)) < _FLATTEST:
+            slopes = slopes.with_larger(typical_slopes(model))
+        scales = _scale_for(np.append(slopes.rows, slopes.objective))
+        scales = scales if scaled else np.maximum(scales, 1)
+        self.objective_scale, self.row_scale = float(scales[-1]), scales[:-1]
+        self.inequalities = np.flatnonzero(~model.equalities)
+        self.targets = np.where(model.equalities, model.constraint_lower, 0) * self.row_scale
+        # Limits widened by far less than the tolerance give an interior to a pair such as g ≤ 0, g ≥ 0.
+        widening = np.minimum(1, self.row_scale) * 1e-3 * tol / np.sqrt(max(1, self.m))
+        low, high = model.constraint_lower * self.row_scale, model.constraint_upper * self.row_scale
+        self.exact_lower = np.append(model.lower, low[self.inequalities])
+        self.exact_upper = np.append(model.upper, high[self.inequalities])
+        self.lower = np.append(model.lower, (low - widening)[self.inequalities])
+        self.upper = np.append(model.upper, (high + widening)[self.inequalities])
+        below, above = np.flatnonzero(np.isfinite(self.lower)), np.flatnonzero(np.isfinite(self.upper))
+        self.at = np.append(below, above)
+        self.sign = np.repeat([1.0, -1.0], [len(below), len(above)])
+        self.limit = np.append(self.lower[below], self.upper[above])
+        self.damping = _DAMPING * np.isinf(self.upper - self.lower)[self.at]
+        self.smallest_gap = np.maximum(_EPSILON * np.abs(self.limit), 1e-100)
+        self._rows_are_scaled = bool((self.row_scale != 1).any())
+
+    @property
+    def size(self) -> int:
+        return len(self.lower)
+
+    def on_variables(self, by_bound: Vector) -> Vector:
+        """Adds up a value for each bound into a value for each entry of v."""
+        return np.bincount(self.at, by_bound, self.size).astype(float, copy=False)
+
+    def jacobian(self, x: Vector) -> Matrix:
+        jacobian = self.model.jacobian_matrix(x)
+        return scale_rows(jacobian, self.row_scale) if self._rows_are_scaled else jacobian
+
+    def with_slacks(self, x: Vector) -> Vector:
+        return np.append(x, (self.model.constraints(x) * self.row_scale)[self.inequalities])
+
+    def point(self, x: Vector, multipliers: Vector) -> Point:
+        return Point(x, multipliers * self.row_scale / self.objective_scale)
+
+
+class Primal:
+    """A value of v, with the functions there; derivatives are evaluated when first asked for."""
+
+    def __init__(self, form: Form, v: Vector) -> None:
+        self.form, self.v = form, np.clip(v, form.lower, form.upper) if len(form.at) else v
+        self.x = self.v[: form.n]
+        self.gaps = np.maximum(form.sign * (self.v[form.at] - form.limit), form.smallest_gap)
+        self.residual = form.model.constraints(self.x) * form.row_scale - form.targets
+        self.residual[form.inequalities] -= self.v[form.n :]
+        self.violation = float(np.abs(self.residual).sum())
+        self.objective = form.objective_scale * form.model.objective(self.x)
+
+    @cached_property
+    def barrier(self) -> float:
+        """The term that μ multiplies."""
+        return float(self.form.damping @ self.gaps - np.log(self.gaps).sum())
+
+    @cached_property
+    def gradient(self) -> Vector:
+        """Of the objective, with respect to v."""
+        gradient = np.zeros(self.form.size)
+        gradient[: self.form.n] = self.form.objective_scale * self.form.model.gradient(self.x)
+        return gradient
+
+    @cached_property
+    def jacobian(self) -> Matrix:
+        return self.form.jacobian(self.x)
+
+    def pull(self, multipliers: Vector) -> Vector:
+        """The gradient of multipliers·residual with respect to v."""
+        return np.concatenate([multipliers @ self.jacobian, -multipliers[self.form.inequalities]])
+
+    def hessian(self, multipliers: Vector, objective_weight: float = 1.0) -> Matrix:
+        """An infinite curvature is taken as none, which the line search makes up for."""
+        form = self.form
+        hessian = form.model.hessian_matrix(
+            self.x, multipliers * form.row_scale, objective_weight * form.objective_scale
+        )
+        if not all_finite(hessian):
+            hessian = hessian.copy()
+            np.nan_to_num(hessian if isinstance(hessian, np.ndarray) else hessian.data, False, 0, 0, 0)
+        return hessian
+
+    @property
+    def is_usable(self) -> bool:
+        values_are_finite = np.isfinite(self.objective + self.violation)
+        return bool(values_are_finite and all_finite(self.gradient) and all_finite(self.jacobian))
+
+
+class Iterate:
+    """A primal point with its multipliers: `multipliers` for the rows, and `z` > 0 for the bounds."""
+
+    def __init__(self, primal: Primal, multipliers: Vector, z: Vector) -> None:
+        self.primal, self.multipliers, self.z = primal, multipliers, z
+
+    @cached_property
+    def slope(self) -> Vector:
+        """The gradient of the Lagrangian, but for the bounds."""
+        return self.primal.gradient + self.primal.pull(self.multipliers)
+
+    @cached_property
+    def products(self) -> Vector:
+        return self.z * self.primal.gaps
+
+    @cached_property
+    def mean_product(self) -> float:
+        return float(self.products.mean()) if len(self.z) else 0.0
+
+    @cached_property
+    def _dual_scale(self) -> float:
+        count = max(1, len(self.z) + len(self.multipliers))
+        return max(1.0, (np.abs(self.multipliers).sum() + self.z.sum()) / (100 * count))
+
+    @cached_property
+    def dual_residual(self) -> Vector:
+        return self.slope - self.primal.form.on_variables(self.primal.form.sign * self.z)
+
+    @cached_property
+    def infeasibility(self) -> float:
+        """The larger of the primal and the dual residual."""
+        primal = np.abs(self.primal.residual).max(initial=0.0)
+        return float(max(np.abs(self.dual_residual).max() / self._dual_scale, primal))
+
+    def error(self, mu: float = 0.0) -> float:
+        """How far from the point of the central path at μ."""
+        return max(self.infeasibility, float(np.abs(self.products - mu).max(initial=0.0)) / self._dual_scale)
+
+    def point(self) -> Point:
+        return self.primal.form.point(self.primal.x, self.multipliers)

@@ -1,0 +1,157 @@
+"""The filter line search of Wächter and Biegler (2006), with second-order corrections."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from symopt.solvers.ipm.form import Iterate, Primal
+from symopt.solvers.ipm.system import Direction, NewtonSystem, longest_step
+
+_VIOLATION_MARGIN, _OBJECTIVE_MARGIN, _ARMIJO = 1e-5, 1e-8, 1e-8
+_MOST_CORRECTIONS = 4
+_MOST_HALVINGS = 40
+_EPSILON = float(np.finfo(float).eps)
+
+
+class Step(NamedTuple):
+    iterate: Iterate
+    length: float
+    halvings: int
+
+
+def take_step(
+    iterate: Iterate, trial: Primal, direction: Direction, length: float, mu: float, fraction: float
+) -> Iterate:
+    z = iterate.z + longest_step(iterate.z, direction.z, fraction) * direction.z
+    central = mu / trial.gaps
+    return Iterate(
+        trial,
+        iterate.multipliers + length * direction.multipliers,
+        np.clip(z, central / 1e10, central * 1e10),
+    )
+
+
+class FilterLineSearch:
+    """A trial point must lower the violation or the barrier objective, against every pair in the filter."""
+
+    def __init__(self, system: NewtonSystem, first_violation: float) -> None:
+        self.system = system
+        self._largest_violation = 1e4 * max(1.0, first_violation)
+        self._small_violation = 1e-4 * max(1.0, first_violation)
+        self._filter: list[tuple[float, float]] = []
+        self._mu = 0.0
+        self._blocked_in_a_row = 0
+
+    def reset(self) -> None:
+        self._filter.clear()
+
+    def merit(self, primal: Primal) -> float:
+        return primal.objective + self._mu * primal.barrier
+
+    def forbid(self, primal: Primal) -> None:
+        violation = primal.violation
+        self._filter.append(
+            ((1 - _VIOLATION_MARGIN) * violation, self.merit(primal) - _OBJECTIVE_MARGIN * violation)
+        )
+
+    def admits(self, trial: Primal) -> bool:
+        violation, merit = trial.violation, self.merit(trial)
+        if not (violation <= self._largest_violation and np.isfinite(merit)):
+            return False
+        return all(violation <= most or merit <= highest for most, highest in self._filter)
+
+    def search(
+        self, iterate: Iterate, direction: Direction, mu: float, fraction: float, persist: bool = True
+    ) -> Step | None:
+        """Without `persist`, only the longest step is tried."""
+        if mu != self._mu or self._blocked_in_a_row >= 5:
+            self._mu, self._blocked_in_a_row = mu, 0
+            self.reset()
+        here, form = iterate.primal, iterate.primal.form
+        slope = float(here.gradient @ direction.v + mu * (form.damping - 1 / here.gaps) @ direction.gaps)
+        length = longest_step(here.gaps, direction.gaps, fraction)
+        if not np.isfinite(slope + length):
+            return None
+        self._was_blocked = False
+        for halvings in range(_MOST_HALVINGS if persist else 1):
+            trial = Primal(form, here.v + length * direction.v)
+            if self._accepts(here, trial, length, slope) or (
+                not halvings and self._is_noise(here, trial, length * slope)
+            ):
+                self._blocked_in_a_row = self._blocked_in_a_row + 1 if self._was_blocked else 0
+                return Step(take_step(iterate, trial, direction, length, mu, fraction), length, halvings)
+            curves_away = persist and not halvings and trial.violation > here.violation
+            if curves_away and (corrected := self._correct(iterate, trial, length, slope, fraction)):
+                return corrected
+            length /= 2
+            if length < self._shortest(here.violation, slope):
+                break
+        return None
+
+    def _accepts(self, here: Primal, trial: Primal, length: float, slope: float) -> bool:
+        change = self.merit(trial) - self.merit(here) - 10 * _EPSILON * abs(self.merit(here))
+        violation = here.violation
+        if not change <= 1e5 * max(10.0, abs(self.merit(here))):
+            return False
+        descends = slope < 0 and length * np.float64(-slope) ** 2.3 > np.float64(violation) ** 1.1
+        meets_armijo = descends and change <= _ARMIJO * length * slope
+        if descends and violation <= self._small_violation:
+            improves = meets_armijo
+        else:
+            improves = (
+                trial.violation < (1 - _VIOLATION_MARGIN) * violation
+                or change <= -_OBJECTIVE_MARGIN * violation
+            )
+        if not improves:
+            return False
+        if not self.admits(trial):
+            self._was_blocked = True
+            return False
+        if not trial.is_usable:
+            return False
+        if not meets_armijo:
+            self.forbid(here)
+        return True
+
+    def _is_noise(self, here: Primal, trial: Primal, predicted: float) -> bool:
+        """Whether the step is too small for the function values to judge it."""
+        merit = self.merit(here)
+        change = max(abs(predicted), self.merit(trial) - merit)
+        if not (
+            change <= 1e-7 * max(1.0, abs(merit)) and trial.violation <= 1e-7 * max(1.0, np.abs(here.v).max())
+        ):
+            return False
+        form = here.form
+        noise = form.objective_scale * form.model.objective_rounding(trial.x) + _EPSILON * abs(merit)
+        row_noise = form.row_scale @ form.model.constraint_rounding(trial.x)
+        return change <= 10 * noise and trial.violation <= here.violation + 10 * row_noise and trial.is_usable
+
+    def _shortest(self, violation: float, slope: float) -> float:
+        """Below this length no trial can be accepted, and restoration must take over."""
+        shortest = _VIOLATION_MARGIN
+        if slope < 0:
+            shortest = min(shortest, _OBJECTIVE_MARGIN * violation / -slope)
+            if violation <= self._small_violation:
+                shortest = min(shortest, violation**1.1 / np.float64(-slope) ** 2.3)
+        return 0.05 * shortest
+
+    def _correct(
+        self, iterate: Iterate, trial: Primal, length: float, slope: float, fraction: float
+    ) -> Step | None:
+        """Aims again with the constraints' curvature, as seen at the trial point: the cure for the Maratos effect."""
+        here = iterate.primal
+        residual, share = here.residual, length
+        for _ in range(_MOST_CORRECTIONS):
+            if not np.isfinite(trial.violation):
+                break
+            residual, before = share * residual + trial.residual, trial.violation
+            direction = self.system.direction(iterate, self._mu, residual=residual)
+            share = longest_step(here.gaps, direction.gaps, fraction)
+            trial = Primal(here.form, here.v + share * direction.v)
+            if self._accepts(here, trial, length, slope):
+                return Step(take_step(iterate, trial, direction, share, self._mu, fraction), share, 0)
+            if not trial.violation < 0.99 * before:
+                break
+        return None

@@ -1,0 +1,116 @@
+"""Feasibility restoration: when the line search fails, lower the violation alone.
+
+It is a damped Newton method on ‖r‖²/(2θ) plus the barrier, where r = c(x) − s and θ is the size of r when
+it was last measured. Its system is the main one with D = θ, so the same symbolic factorisation serves.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from enum import Enum
+
+import numpy as np
+
+from symopt.solvers.ipm.form import Iterate, Primal, pushed_inside
+from symopt.solvers.ipm.line_search import take_step
+from symopt.solvers.ipm.system import InertiaCorrection, NewtonSystem, longest_step
+from symopt.solvers.scales import nearby
+
+_MOST_ITERATIONS = 400
+_STATIONARY = 1e-8
+
+
+class Restored(Enum):
+    ACCEPTED = "the filter admits the point"
+    STATIONARY = "the violation cannot be reduced"
+    FAILED = "no more progress"
+
+
+class _Violation(Iterate):
+    """An iterate of the problem of least violation, whose multipliers are r/θ."""
+
+    def __init__(self, primal: Primal, z: np.ndarray, theta: float) -> None:
+        super().__init__(primal, primal.residual / theta, z)
+        self.slope = primal.pull(self.multipliers)
+
+
+class Restoration:
+    def __init__(self, system: NewtonSystem, record: Callable[[Primal, float], None]) -> None:
+        self.system, self.form, self._record = system, system.form, record
+        self._nudges = 0 if self.form.model.structure.convex_constraints else 2
+
+    def run(self, primal: Primal, mu: float, admits: Callable[[Primal], bool]) -> tuple[Restored, Primal]:
+        first = primal.violation
+        outcome, found = self._descend(
+            primal, mu, lambda trial: trial.violation <= 0.5 * first and admits(trial)
+        )
+        while outcome is not Restored.ACCEPTED and self._nudges and found.violation > 1e-6:
+            # The violation may have a saddle or a maximum here, or be held by a symmetry.
+            self._nudges -= 1
+            form = self.form
+            x = nearby(form.model, found.x, 10.0**-self._nudges / 10, self._nudges)
+            moved = Primal(form, pushed_inside(form.with_slacks(x), form.lower, form.upper, 1e-4))
+            if moved.is_usable:
+                target = 0.9 * found.violation
+                again = self._descend(
+                    moved, mu, lambda trial, most=target: trial.violation <= most and admits(trial)
+                )  # type: ignore[misc]
+                outcome, found = again if again[1].violation <= target else (outcome, found)
+        return outcome, found
+
+    def _descend(
+        self, primal: Primal, mu: float, accepts: Callable[[Primal], bool]
+    ) -> tuple[Restored, Primal]:
+        form = self.form
+        inertia = InertiaCorrection(self.system, convex=False)
+        theta = float(np.linalg.norm(primal.residual))
+        mu = 0.1 * theta / max(1, len(primal.gaps))
+        z, damping, slow = mu / primal.gaps, 1e-4, 0
+        for _ in range(_MOST_ITERATIONS):
+            size = float(np.linalg.norm(primal.residual))
+            if size == 0:
+                break
+            if size < 0.3 * theta:
+                mu, z, theta = mu * size / theta, z * size / theta, size
+            here = _Violation(primal, z, theta)
+            hessian = primal.hessian(here.multipliers, 0.0)
+            proximal = damping / np.maximum(1, np.abs(primal.v)) ** 2
+            if not inertia.factorise(
+                primal, hessian, form.on_variables(z / primal.gaps) + proximal, mu, theta
+            ):
+                break
+            direction = self.system.direction(here, mu, residual=np.zeros(form.m))
+            slope = float(here.slope @ direction.v + mu * (form.damping - 1 / primal.gaps) @ direction.gaps)
+            length = longest_step(primal.gaps, direction.gaps, 0.99)
+            trial, halvings = self._backtrack(primal, direction.v * length, slope * length, theta, mu)
+            damping = (
+                max(1e-20, damping / 5)
+                if halvings == 0
+                else min(1e10, max(damping, 1e-8) * 4 ** min(halvings, 4))
+            )
+            if trial:
+                primal, z = trial, take_step(here, trial, direction, length, mu, 0.99).z
+                self._record(primal, mu)
+                if accepts(primal):
+                    return Restored.ACCEPTED, primal
+            # The Newton decrement says how much this barrier problem has left to give.
+            if trial is None or -slope <= max(0.1 * mu * len(z), _STATIONARY * size) and halvings == 0:
+                if mu * len(z) <= _STATIONARY * size:
+                    slow += 1
+                    if slow >= 4:
+                        return Restored.STATIONARY if -slope <= 1e-5 * size else Restored.FAILED, primal
+                mu /= 20
+        return Restored.FAILED, primal
+
+    def _backtrack(
+        self, here: Primal, step: np.ndarray, slope: float, theta: float, mu: float
+    ) -> tuple[Primal | None, int]:
+        def merit(primal: Primal) -> float:
+            return float(primal.residual @ primal.residual / (2 * theta) + mu * primal.barrier)
+
+        level = merit(here)
+        for halvings in range(30):
+            trial = Primal(self.form, here.v + step / 2**halvings)
+            if merit(trial) <= level + 1e-4 * slope / 2**halvings + 1e-15 * abs(level) and trial.is_usable:
+                return trial, halvings
+        return None, 30

@@ -1,0 +1,208 @@
+"""The main loop of the interior-point method."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from symopt.linalg.matrices import largest, stored, with_values
+from symopt.linalg.saddle import Inertia
+from symopt.solvers.driver import Run
+from symopt.solvers.ipm.barrier import BarrierUpdate
+from symopt.solvers.ipm.finish import ActiveSetNewton, held_sides
+from symopt.solvers.ipm.form import PUSH, Form, Iterate, Primal, pushed_inside
+from symopt.solvers.ipm.line_search import FilterLineSearch, Step
+from symopt.solvers.ipm.restoration import Restoration, Restored
+from symopt.solvers.ipm.system import InertiaCorrection, NewtonSystem
+from symopt.solvers.method import Ending, Point
+
+_WARM_PUSH = 1e-5
+_FIRST_FINISH = 1e-4  # the error at which the active set is first tried
+_MOST_IDLE = 15
+
+
+class InteriorPoint:
+    def __init__(self, run: Run) -> None:
+        self.run, self.model, self.options = run, run.model, run.options
+        self.is_warm = run.start.multipliers is not None
+
+    def solve(self) -> Ending:
+        run, model = self.run, self.model
+        if not model.n:
+            run.record(Point(run.start.x, np.zeros(model.m)))
+            return Ending("infeasible", "", Point(run.start.x))
+        x = pushed_inside(run.start.x, model.lower, model.upper, _WARM_PUSH if self.is_warm else PUSH)
+        self._set_up(x)
+        if self.is_warm and (ending := self._follow_warm_start()):
+            return ending
+        primal = Primal(
+            self.form,
+            pushed_inside(
+                self.form.with_slacks(x),
+                self.form.lower,
+                self.form.upper,
+                _WARM_PUSH if self.is_warm else PUSH,
+            ),
+        )
+        if not primal.is_usable:
+            run.record(Point(x), may_stop=False)
+            return Ending("evaluation_error", "", Point(x))
+        self.search = FilterLineSearch(self.system, primal.violation)
+        return self._iterate(self._first_iterate(primal))
+
+    def _set_up(self, x: np.ndarray) -> None:
+        self.form = form = Form(self.model, x, self.options.tol, self.options.scaling)
+        self.system = NewtonSystem(form)
+        convex = self.model.structure.convex and self.model.structure.linear_rows.all()
+        self.inertia = InertiaCorrection(self.system, bool(convex))
+        self.finisher = ActiveSetNewton(self.system, bool(convex))
+        self.restoration = Restoration(self.system, self._record_restoration)
+        smallest = 1e-3 * self.options.tol * min(1.0, form.objective_scale) / np.sqrt(max(1, len(form.at)))
+        mu = (1e-4 if self.is_warm else self.options.mu0) if len(form.at) else 0.0
+        self.barrier = BarrierUpdate(mu, smallest, self.options.barrier == "adaptive")
+
+    def _iterate(self, iterate: Iterate) -> Ending:
+        finish_below, least_error, idle = _FIRST_FINISH, np.inf, 0
+        stuck = False
+        while True:
+            if iterate.error() <= finish_below:
+                iterate = self._reconsider_scale(iterate)
+            error = iterate.error()
+            is_close = error <= self.options.tol
+            tried = finish_below < _FIRST_FINISH and error > finish_below
+            self.run.record(iterate.point(), may_stop=is_close and tried, examine=is_close, mu=self._mu)
+            if error <= finish_below or (stuck and idle == 2):
+                finish_below = min(finish_below, error) / 100
+                if ending := self._finish(iterate):
+                    return ending
+                if is_close and self.run.passes(iterate.point()):
+                    return Ending("optimal", "")
+            idle = idle + 1 if (stuck or is_close) and error > 0.9 * least_error else 0
+            least_error = min(least_error, error)
+            if idle >= _MOST_IDLE:
+                return Ending("stalled", "the steps have become too small to make progress", iterate.point())
+            step = self._step(iterate, stuck)
+            if step:
+                stuck = (
+                    largest((step.iterate.primal.v - iterate.primal.v) / (1 + np.abs(iterate.primal.v)))
+                    <= 1e-13
+                )
+                iterate = step.iterate
+            else:
+                restored = self._finish(iterate) or self._restore(iterate)
+                if isinstance(restored, Ending):
+                    return restored
+                iterate, stuck = restored, False
+
+    @property
+    def _mu(self) -> float:
+        return self.barrier.mu / self.form.objective_scale
+
+    def _step(self, iterate: Iterate, stuck: bool) -> Step | None:
+        """One Newton step. If it fails near feasibility, where restoration cannot help, it is damped harder."""
+        primal, barrier = iterate.primal, self.barrier
+        hessian = primal.hessian(iterate.multipliers)
+        diagonal = self.form.on_variables(iterate.z / primal.gaps)
+        least = 0.0
+        for attempt in range(4):
+            if not self.inertia.factorise(primal, hessian, diagonal, barrier.mu, least=least):
+                return None
+            corrected = barrier.update(iterate, self.system, stuck) if not attempt else None
+            step = corrected and self.search.search(
+                iterate, corrected, barrier.mu, barrier.boundary_fraction, False
+            )
+            if not step:
+                direction = self.system.direction(iterate, barrier.mu)
+                step = self.search.search(iterate, direction, barrier.mu, barrier.boundary_fraction)
+            if step or largest(primal.residual) > 1e-6:
+                return step
+            barrier.hold(iterate)
+            self.search.reset()
+            least = max(1e-4, 1e3 * self.inertia.shift)
+        return None
+
+    def _first_iterate(self, primal: Primal) -> Iterate:
+        form, given = self.form, self.run.start.multipliers
+        if given is None:
+            return self._with_estimated_multipliers(primal, np.ones(len(form.at)))
+        iterate = Iterate(primal, given * form.objective_scale / form.row_scale, np.zeros(0))
+        z = np.maximum(
+            np.where(primal.gaps < 1e-2, form.sign * iterate.slope[form.at], 0), 1e-5 / primal.gaps
+        )
+        return Iterate(primal, iterate.multipliers, z)
+
+    def _with_estimated_multipliers(self, primal: Primal, z: np.ndarray) -> Iterate:
+        """The least-squares multipliers, unless they are so large that the rows must be nearly dependent."""
+        form = self.form
+        iterate = Iterate(primal, np.zeros(form.m), z)
+        if self.model.structure.linear_rows.all():  # they would not enter the Hessian
+            return iterate
+        hessian = primal.hessian(iterate.multipliers)
+        zero = (
+            np.zeros_like(hessian)
+            if isinstance(hessian, np.ndarray)
+            else with_values(hessian, 0 * stored(hessian))
+        )
+        if self.system.factorise(zero, primal.jacobian, np.ones(form.size), 0.0, True) is not Inertia.CORRECT:
+            return iterate
+        multipliers = self.system.solve(iterate.dual_residual, np.zeros(form.m), 1e-3)[1]
+        return Iterate(primal, multipliers, z) if largest(multipliers) <= 1e3 else iterate
+
+    def _reconsider_scale(self, iterate: Iterate) -> Iterate:
+        """An objective that was steep only at the start has been scaled down too far."""
+        form, slope = self.form, largest(iterate.primal.gradient)
+        if form.objective_scale >= 1 or slope > 1e-2:
+            return iterate
+        factor = min(1 / form.objective_scale, 1 / max(slope, 1e-8))
+        form.objective_scale = min(1.0, form.objective_scale * factor)
+        self.barrier.rescale(factor)
+        self.search.reset()
+        return Iterate(Primal(form, iterate.primal.v), factor * iterate.multipliers, factor * iterate.z)
+
+    def _restore(self, iterate: Iterate) -> Iterate | Ending:
+        form, primal = self.form, iterate.primal
+        if largest(primal.residual) <= 1e-2 * self.options.tol:
+            return Ending("stalled", "no step makes progress", iterate.point())
+        self.search.forbid(primal)
+        outcome, found = self.restoration.run(primal, self.barrier.mu, self.search.admits)
+        if outcome is Restored.STATIONARY:
+            weights = self.model.violation(found.x) * form.row_scale**2
+            return Ending("infeasible", "", Point(found.x, weights, shows_conflict=True))
+        if outcome is Restored.FAILED and found.violation > 0.9 * primal.violation:
+            return Ending("stalled", "the violation could not be reduced")
+        if outcome is Restored.FAILED:
+            self.search.reset()
+        self.barrier.hold(iterate)
+        z = np.minimum(self.barrier.mu / found.gaps, 1e3)
+        return self._with_estimated_multipliers(found, z)
+
+    def _record_restoration(self, primal: Primal, mu: float) -> None:
+        self.run.record(Point(primal.x), may_stop=False, mu=self._mu)
+
+    def _finish(self, iterate: Iterate) -> Ending | None:
+        side = held_sides(self.form, iterate.z > iterate.primal.gaps)
+        points = self.finisher.run(iterate.primal.v, iterate.multipliers, side, patience=2)
+        ceiling = iterate.primal.objective + 1e-3 * max(1.0, abs(iterate.primal.objective))
+        if (
+            points
+            and self.form.objective_scale * self.model.objective(points[-1].x) > ceiling
+            and iterate.primal.violation < 1e-6
+        ):
+            return None
+        return self._end_with(points)
+
+    def _follow_warm_start(self) -> Ending | None:
+        form, start = self.form, self.run.start
+        assert start.multipliers is not None
+        self.run.record(start, may_stop=False, mu=0.0)
+        primal = Primal(form, form.with_slacks(start.x))
+        multipliers = start.multipliers * form.objective_scale / form.row_scale
+        pressure = np.append(np.zeros(form.n), -multipliers[form.inequalities])[form.at] * form.sign
+        side = held_sides(form, (pressure > 1e-6) | (primal.gaps <= 1e-8 * np.maximum(1, np.abs(form.limit))))
+        return self._end_with(self.finisher.run(primal.v, multipliers, side, patience=6))
+
+    def _end_with(self, points: list[Point]) -> Ending | None:
+        if not (points and self.run.passes(points[-1])):
+            return None
+        for point in points:
+            self.run.record(point, may_stop=point is points[-1], examine=True, mu=0.0)
+        return Ending("optimal", "")
