@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,13 @@ import numpy as np
 from symopt.model import Vector
 from symopt.solvers import endings
 from symopt.solvers.check import Residuals, judge
-from symopt.solvers.driver import Run
+from symopt.solvers.driver import Run, Stop
 from symopt.solvers.method import Ending, Method, Point
 from symopt.solvers.options import FINITE, POSITIVE, Options, iteration_limit, option
 from symopt.solvers.subproblem import (
     MOST_NEWTON_STEPS,
     has_run_away,
+    is_feasible,
     minimise_augmented,
     minimise_violation,
     refined_multipliers,
@@ -26,7 +28,7 @@ from symopt.solvers.subproblem import (
 from symopt.solvers.trust_step import length
 
 _WINDOW = 10  # outer iterations over which a lack of progress is judged
-_MOST_RETRIES = 10
+_MOST_RETRIES, _MOST_ESCAPES = 10, 3
 _LARGEST_GROWTH = 1e30  # of μ over mu0
 
 
@@ -76,24 +78,33 @@ def _inner_minimum(
     for _ in range(_MOST_RETRIES):
         found, inner = minimise_augmented(run, x, z, 2 * mu, tol, by_lm)
         total += inner
-        if not has_run_away(run, found) or _is_feasible(run, found):
+        if not has_run_away(run, found) or is_feasible(run, found):
             break
         mu *= 10
     return found, mu, total
 
 
-def _is_feasible(run: Run, x: Vector) -> bool:
-    return judge(run.model, Point(x), run.options.tol).feasible
-
-
 def _follow(run: Run, z: Vector, keeps_multipliers: bool) -> Ending:
-    steps = iterates(run, run.start.x, z, run.options.mu0, keeps_multipliers)
+    def restart(x: Vector, mu: float) -> Iterator[Iterate]:
+        return islice(iterates(run, x, np.zeros(len(z)), mu, keeps_multipliers), 1, None)
+
+    steps, escapes = iterates(run, run.start.x, z, run.options.mu0, keeps_multipliers), _MOST_ESCAPES
     nearest, least = run.start.x, math.inf  # the iterate nearest to feasibility
     while True:
         point, mu, inner = next(steps)
-        if has_run_away(run, point.x) and (conflict := _conflict(run, nearest)):
-            return conflict  # so far out, rounding would hide it
-        run.record(point, inner=inner, mu=mu)
+        if has_run_away(run, point.x) and (lowest := minimise_violation(run, nearest)).is_conflict:
+            return endings.infeasible(run.model, Point(lowest.x))  # so far out, rounding would hide it
+        try:
+            run.record(point, inner=inner, mu=mu)
+        except Stop as stop:
+            # A saddle too flat for the inner solver to see: go on from the better point beside it.
+            descent = (
+                judge(run.model, point, run.options.tol).descent if stop.ending.status == "stalled" else None
+            )
+            if descent is None or not escapes or run.iteration >= run.options.max_iter:
+                raise
+            steps, escapes = restart(descent.x, 10 * mu), escapes - 1
+            continue
         violation = run.history[-1]["feasibility"]
         if violation < least:
             nearest, least = point.x, violation
@@ -101,13 +112,15 @@ def _follow(run: Run, z: Vector, keeps_multipliers: bool) -> Ending:
             return Ending("stalled", f"{reason}; try `ipm`")
         if not _violation_is_stuck(run):
             continue
-        conflict = _conflict(run, point.x, 0.95 * violation)
-        if least < violation / 2 and (conflict or run.history[-1]["step"] == 0):
+        lowest = minimise_violation(run, point.x)
+        in_conflict = lowest.is_conflict and lowest.violation > 0.95 * violation
+        if lowest.violation < least / 2:
+            nearest, least = lowest.x, lowest.violation
+        if least < violation / 2 and (in_conflict or run.history[-1]["step"] == 0):
             # A weak μ let the objective drag the iterates into a trap; the present one may not.
-            steps = iterates(run, nearest, 0 * z, mu, keeps_multipliers)
-            next(steps)
-        elif conflict:
-            return conflict
+            steps = restart(nearest, mu)
+        elif in_conflict:
+            return endings.infeasible(run.model, Point(lowest.x))
 
 
 def _is_due(run: Run) -> bool:
@@ -119,14 +132,6 @@ def _violation_is_stuck(run: Run) -> bool:
         return False
     before, now = run.history[-_WINDOW]["feasibility"], run.history[-1]["feasibility"]
     return abs(before - now) < 0.05 * now
-
-
-def _conflict(run: Run, x: Vector, floor: float = 0.0) -> Ending | None:
-    """The ending `infeasible`, if the violation has a local minimum near x that is above `floor`."""
-    x, is_minimum = minimise_violation(run, x)
-    if is_minimum and length(run.model.violation(x)) > floor and not _is_feasible(run, x):
-        return endings.infeasible(run.model, Point(x))
-    return None
 
 
 def _why_hopeless(run: Run, x: Vector, mu: float) -> str | None:
@@ -141,7 +146,7 @@ def _why_hopeless(run: Run, x: Vector, mu: float) -> str | None:
     if later[-1]["inner"] - earlier[-1]["inner"] >= _WINDOW * MOST_NEWTON_STEPS:
         return f"none of the last {_WINDOW} inner problems was solved"
     fall = abs(later[0]["objective"] - later[-1]["objective"])
-    if fall <= 1e-6 * abs(later[-1]["objective"]) and _is_feasible(run, x):
+    if fall <= 1e-6 * abs(later[-1]["objective"]) and is_feasible(run, x):
         return "the residuals have stopped falling"
     return None
 

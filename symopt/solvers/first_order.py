@@ -182,7 +182,7 @@ def _solve_subgradient(run: Run) -> Ending:
         while True:
             if (value := model.objective(x)) <= lowest:
                 best, lowest = x, value
-            slope = _visit(run, x)
+            slope = np.where(model.lower < model.upper, _visit(run, x), 0.0)
             if not slope.any():
                 return Ending("stalled", "the subgradient is zero", Point(best))
             direction = slope / largest(slope)  # whose norm cannot overflow

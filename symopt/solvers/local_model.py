@@ -157,11 +157,12 @@ class Quadratic:
         return np.column_stack([r[:, np.argsort(order)] * norms, triangle[:, n] @ q])[kept]
 
     def _by_qr(self, damping: Vector) -> Damped:
+        from scipy import linalg
         from scipy.linalg.lapack import dpotrs, dtrtrs
 
         n = len(damping)
         stacked = np.vstack([self._compressed, np.eye(n, n + 1) * np.sqrt(damping)[:, None]])
-        triangle = np.linalg.qr(stacked, mode="r")[:n]
+        triangle = linalg.qr(stacked, mode="r", overwrite_a=True, check_finite=False)[0][:n]
         factor = np.asfortranarray(triangle[:, :n])
         return Damped(-dtrtrs(factor, triangle[:, n])[0], lambda b: dpotrs(factor, b)[0])
 

@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from symopt.errors import LimitError
-from symopt.linalg.matrices import largest
+from symopt.linalg.matrices import all_finite, largest
 from symopt.model import Model, Vector
 from symopt.solvers.augmented import Augmented, AugmentedFit
+from symopt.solvers.check import judge
 from symopt.solvers.driver import Run
 from symopt.solvers.lm import LevenbergMarquardt
+from symopt.solvers.method import Point
 from symopt.solvers.newton import Newton
-from symopt.solvers.scales import tolerance_factors
-from symopt.solvers.trust_region import Sample
+from symopt.solvers.scales import nearby, tolerance_factors
+from symopt.solvers.trust_region import Sample, free_variables
 from symopt.solvers.trust_step import length
 
 _MOST_LM_STEPS = 30
 MOST_NEWTON_STEPS = 300
+_NUDGE = 1e-2  # relative to x
+_BALANCE = 1e-6  # what is left of terms that cancel at a stationary point
 _ROUNDING_STEP = 1e-10  # relative to x
 _FAR, _RUNAWAY = 1e12, 1e20  # relative to the start
 
@@ -33,6 +38,7 @@ def minimise_augmented(
     """
     model, steps = run.model, 0
     penalty = Augmented(model, multipliers, rho)
+    x = _with_finite_slopes(model, x)
     tol *= tolerance_factors(model, x)[0]
     if model.least_squares is None or not by_lm:
         return _by_newton(run, penalty, x, tol)
@@ -69,14 +75,49 @@ def refined_multipliers(model: Model, x: Vector, multipliers: Vector, rho: float
     return estimate + math.sqrt(rho) * (solver.local.jacobian @ step)
 
 
-def minimise_violation(run: Run, x: Vector) -> tuple[Vector, bool]:
-    """A point near x with a smaller violation, and whether it is a local minimum of that."""
-    x, steps = _by_newton(run, Augmented(run.model, np.zeros(run.model.m), 1.0, weight=0.0), x, 0.0)
-    return x, steps < MOST_NEWTON_STEPS
+class LeastViolation(NamedTuple):
+    violation: float
+    x: Vector
+    is_conflict: bool  # whether x is a local minimum of the violation, and not feasible
+
+
+def minimise_violation(run: Run, x: Vector) -> LeastViolation:
+    """Descends on the violation alone: from x, and from each side of it in case it is a flat saddle."""
+    model = run.model
+    penalty = Augmented(model, np.zeros(model.m), 1.0, weight=0.0)
+    beside = nearby(model, x, _NUDGE)
+    least = math.inf
+    for start in (x, beside, model.project(2 * x - beside)):
+        found = _by_newton(run, penalty, start, 0.0)[0]
+        if (violation := length(model.violation(found))) < 0.99 * least:
+            x, least = found, violation
+        if is_feasible(run, x):
+            return LeastViolation(least, x, False)
+    values, jacobian = model.violation(x), model.jacobian_matrix(x)
+    pull, terms = values @ jacobian, np.abs(values) @ abs(jacobian) + least**2 / np.maximum(1, np.abs(x))
+    balanced = np.isfinite(pull) & (np.abs(pull) <= _BALANCE * terms)
+    return LeastViolation(least, x, bool(balanced[free_variables(model, x, pull)].all()))
+
+
+def is_feasible(run: Run, x: Vector) -> bool:
+    return judge(run.model, Point(x), run.options.tol).feasible
 
 
 def has_run_away(run: Run, x: Vector) -> bool:
     return largest(x) >= _RUNAWAY * max(1.0, largest(run.start.x))
+
+
+def _with_finite_slopes(model: Model, x: Vector) -> Vector:
+    """x, or a point beside it: no step can start from an infinite slope, as of sqrt(x) at 0."""
+
+    def usable(y: Vector) -> bool:
+        values = np.append(model.constraints(y), model.objective(y))
+        return all(map(all_finite, (values, model.gradient(y), model.jacobian_matrix(y))))
+
+    if usable(x):
+        return x
+    move = nearby(model, x, _NUDGE) - x
+    return next(filter(usable, (model.project(x + m) for m in (move, np.abs(move), -np.abs(move)))), x)
 
 
 def _by_newton(run: Run, penalty: Augmented, x: Vector, tol: float) -> tuple[Vector, int]:

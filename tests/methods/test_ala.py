@@ -83,6 +83,28 @@ def test_a_slow_start_is_not_taken_for_a_conflict():
     assert (result.status, result["x"]) == ("optimal", pytest.approx(1, abs=1e-4))
 
 
+@pytest.mark.parametrize(
+    ("text", "objective"),
+    [
+        ("var x >= 0\nminimize x\ns.t. sqrt(x) >= 2", 4),
+        ("var x\nminimize x^2\ns.t. x^3 = 1", 1),
+        ("var x[5]\nminimize sum(x)\ns.t. sqrt(x) >= 1", 5),
+        ("var x[3] in [0, 2]\nminimize -prod(x)", -8),
+        ("var x[3] >= 0, start 2\nminimize sum(x)\ns.t. 0.01*prod(x) >= 0.01", 3),
+    ],
+)
+def test_a_flat_or_steep_spot_is_not_taken_for_a_conflict(text, objective):
+    result = symopt.parse(text).solve("ala")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(objective, abs=1e-3))
+
+
+def test_a_conflict_is_not_hidden_by_running_away():
+    assert (
+        symopt.parse("var x, y\nminimize -x - y\ns.t.\nx - y = 1\nx - y = 2").solve("ala").status
+        == "infeasible"
+    )
+
+
 def test_unbounded():
     assert symopt.parse("var x, y\nminimize -x - y\ns.t. x - y = 1").solve("ala").status == "unbounded"
 
