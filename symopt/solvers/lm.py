@@ -18,6 +18,8 @@ from symopt.solvers.trust_region import Sample, TrustRegion
 from symopt.solvers.trust_step import length
 
 _WINDOW = 50  # iterations over which slow progress is judged
+_GRACE = 10  # iterations, enough for a regular zero to get its digits
+_MOST_TESTED = 30  # variables, each at the cost of one evaluation
 
 
 class Fit(Protocol):
@@ -40,7 +42,6 @@ class LevenbergMarquardt(TrustRegion):
         self.fit = fit
         super().__init__(model, x, check_time)
         self._largest_norms = np.zeros(len(x))
-        self._first_squares = self.here.squares
         self.rescale()
         size = math.sqrt(self.here.squares)
         self.radius = 1e20 * size if fit.linear else length(self._largest_norms * x) or size
@@ -57,10 +58,36 @@ class LevenbergMarquardt(TrustRegion):
         norms = self._largest_norms = np.fmax(self._largest_norms, np.sqrt(self.local.diagonal))
         self.scale = np.where(norms > 0, norms, norms.max(initial=0.0) or 1.0)
 
+    def match_amplitude(self) -> bool:
+        """Scales the variables that enter linearly by one factor, if the start is far too small for the data.
+
+        Otherwise the first steps would wreck the other variables in trying to make up the size.
+        """
+        x, local = self.x, self.local
+        if len(x) > _MOST_TESTED or not 0 < 3 * length(self._largest_norms * x) < math.sqrt(
+            self.here.squares
+        ):
+            return False
+
+        def linear_move(direction: Vector) -> Sample | None:
+            image = local.jacobian @ direction
+            factor = -(local.gradient @ direction) / (image @ image)
+            if not math.isfinite(factor):
+                return None
+            trial = self.sample(self.model.project(x + factor * direction))
+            error = trial.residuals - local.residuals - local.jacobian @ (trial.x - x)
+            return trial if length(error) <= 1e-8 * length(factor * image) else None
+
+        scaled = linear_move(x * [linear_move(direction) is not None for direction in np.diag(x)])
+        if scaled is None or not self.jump_to(scaled):
+            return False
+        self.radius = length(self.scale * self.x) or self.radius
+        return True
+
     def settled_to(self) -> float:
         """The largest relative change that the Gauss-Newton step would still make in a variable."""
         step = self.newton_step()
-        if step is None or not step.any() or self.here.squares <= EPS**2 * self._first_squares:
+        if step is None or not step.any():
             return math.inf if step is None else 0.0
         norms = np.sqrt(self.local.diagonal)
         sizes = norms * np.abs(self.x)
@@ -78,18 +105,23 @@ def _solve(run: Run) -> Ending:
     squares = run.model.least_squares
     assert squares is not None
     solver = LevenbergMarquardt(squares, run.model, run.start.x, run.check_time)
+    negligible, vanished_for = EPS**2 * solver.here.squares, 0
     while True:
+        # Towards a singular zero of the residuals, or one at infinity, the steps never become negligible.
+        vanished_for += solver.here.squares <= negligible
         # In a flat valley the gradient is small long before the parameters have their digits.
         change = solver.settled_to()
         run.record(
             Point(solver.x, None, solver.here.squares + squares.constant, 2 * solver.local.gradient),
-            may_stop=change <= max(run.options.tol / 100, 1e-10),
+            may_stop=change <= max(run.options.tol / 100, 1e-10) or vanished_for > _GRACE,
             examine=0 < change <= 16 * EPS,
         )
         if _is_crawling(run.history, squares.constant):
             return Ending(
                 "stalled", f"almost no progress in {_WINDOW} iterations; try `ipm`", Point(solver.x)
             )
+        if run.iteration == 0 and not squares.linear and solver.match_amplitude():
+            continue
         if not solver.advance():
             return Ending("stalled", "no step lowers the sum of squares", Point(solver.x))
 

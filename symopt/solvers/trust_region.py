@@ -110,10 +110,17 @@ class TrustRegion(ABC):
             trial, local, ratio = self._try(step)
             self._resize(step, size, ratio)
             if local is not None:
-                self._accept(trial, local, widening=step.shift > 0 and abs(ratio - 1) < _POOR)
+                self._accept(trial, local, widening=step.shift > 0 and ratio >= _GOOD)
                 return True
             self._idle += self.at_rounding_level
         return False
+
+    def jump_to(self, trial: Sample) -> bool:
+        """Moves to a point that was found by other means, if it is better."""
+        if not (trial.value < self.here.value and self._make_usable(trial.x, local := self.expand(trial))):
+            return False
+        self._accept(trial, local, widening=False)
+        return True
 
     def _try(self, step: Step) -> tuple[Sample, Quadratic | None, float]:
         """The trial point, its model if it is acceptable, and its share of the predicted decrease."""

@@ -49,10 +49,28 @@ def test_hard_fits_recover_their_parameters_from_far_away(curve, t, answer, star
     assert result["b"] == pytest.approx(answer, rel=1e-7)
 
 
+@pytest.mark.parametrize("size", [1e-9, 1e3, 1e12])
+@pytest.mark.parametrize("shape", ["t/(k + t)", "1/(1 + exp(-k*(t - 2)))", "exp(-k*t)"])
+def test_data_of_any_size_are_fitted_from_a_start_of_ones(shape, size):
+    data = shape.replace("k", "0.5")
+    result = solve(f"param t\nparam s\nvar a, k start 1\nminimize sumsq(a*{shape} - s*{data})", t=T, s=size)
+    assert result.status == "optimal"
+    assert result.x == pytest.approx([size, 0.5], rel=1e-7, abs=0)
+
+
 def test_a_fit_that_the_normal_equations_would_lose():
     matrix = np.vander(np.linspace(1, 2, 40), 10)  # whose condition number is about 1e11
     result = solve("param A\nvar x[10]\nminimize sumsq(A @ x - A @ ones(10))", A=matrix)
     assert result["x"] == pytest.approx(np.ones(10), abs=1e-4)
+
+
+def test_a_singular_zero_ends_promptly():
+    text = """var x[4] start [3, -1, 0, 1]
+    minimize (x[1] + 10*x[2])^2 + 5*(x[3] - x[4])^2 + ((x[2] - 2*x[3])^2)^2 + 10*((x[1] - x[4])^2)^2"""
+    result = solve(text)
+    assert result.status == "optimal"
+    assert result["x"] == pytest.approx(np.zeros(4), abs=1e-7)
+    assert result.iterations < 60
 
 
 def test_a_large_residual():
