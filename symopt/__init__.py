@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from symopt.studies.multistart import multistart as multistart
     from symopt.studies.study import Study as Study
     from symopt.studies.sweep import sweep as sweep
+    from symopt.sympy_input import from_sympy as from_sympy
 
 __version__ = "0.1.0"
 
@@ -25,6 +26,7 @@ _LAZY = {
     "Problem": "symopt.problem",
     "Result": "symopt.result",
     "from_callables": "symopt.callables",
+    "from_sympy": "symopt.sympy_input",
     "load": "symopt.problem",
     "parse": "symopt.problem",
     "Study": "symopt.studies.study",

@@ -121,6 +121,19 @@ class TextProblem(Problem):
         values = {**self.params, **(params or {}), **more}
         return TextProblem(self.program, values, self.folder, self.max_entries, self._tables)
 
+    def __repr__(self) -> str:
+        if self._formulation is None:
+            return f"<Problem {self.name}: waiting for params>"
+        unknowns = len(self._formulation.start)
+        rows = sum(each.block.size for each in self._formulation.constraints)
+        sizes = f"{unknowns} unknown{'s' * (unknowns != 1)}, {rows} constraint{'s' * (rows != 1)}"
+        return f"<Problem {self.name}: {sizes}>"
+
+    def _repr_latex_(self) -> str:
+        from symopt.report.formulas import statement_latex
+
+        return statement_latex(self)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _from_source, (self.program.source, self.params, self.folder, self.max_entries, self._tables)
 

@@ -28,6 +28,7 @@ class Stage:
     linear: sparse.csr_array
     blocks: list[DenseBlock]
     terms: list[Term]
+    nodes: Sequence[Expr] = ()  # whose entries a hidden stage holds, end to end
 
     @property
     def size(self) -> int:
@@ -73,9 +74,11 @@ def stages_for(outputs: list[Expr], unknowns: int) -> list[Stage]:
     staging = Staging(outputs, unknowns)
     depths: dict[Expr, int] = {}
     levels: defaultdict[int, list[Target]] = defaultdict(list)
+    nodes: defaultdict[int, list[Expr]] = defaultdict(list)
     for node in sorted(staging.hidden, key=lambda node: node.height):
         depths[node] = 1 + max((depths[source] for source in staging.hidden[node].inputs), default=0)
         levels[depths[node]].append(staging.hidden[node])
+        nodes[depths[node]].append(node)
     groups = [levels[depth] for depth in sorted(levels)]
     renumbered = np.arange(staging.size)
     stages, start = [], unknowns
@@ -84,6 +87,8 @@ def stages_for(outputs: list[Expr], unknowns: int) -> list[Stage]:
         for target in targets if targets[0] is not staging.output else ():
             renumbered[target.offset : target.offset + target.size] = np.arange(start, start + target.size)
             start += target.size
+    for depth, stage in zip(sorted(levels), stages, strict=False):
+        stage.nodes = nodes[depth]
     return stages
 
 
@@ -144,4 +149,5 @@ def _term(group: Sequence[tuple[int, Instance]], moved: Any) -> Term | None:
             for places in zip(*(each.variables for each in instances), strict=True)
         ],
         [column(values) for values in zip(*(each.constants for each in instances), strict=True)],
+        [instance.use.node for instance in instances],
     )

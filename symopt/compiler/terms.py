@@ -12,6 +12,7 @@ import numpy as np
 
 if TYPE_CHECKING:
     from symopt.compiler.kernels import Evaluator, Kernel
+    from symopt.symbolic.expr import Expr
 
 # Long arrays go through a kernel in blocks, so that its temporaries stay in the cache.
 _BLOCK = 16_384
@@ -70,6 +71,7 @@ class Term:
     weight: np.ndarray
     variables: list[Places]
     constants: list[np.ndarray]
+    nodes: Sequence[Expr] = ()  # what it computes, for saying where that was written
 
     def arguments(self, z: np.ndarray) -> list[np.ndarray]:
         return [z[places.selector] for places in self.variables] + self.constants

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -82,7 +82,7 @@ def multiply(*factors: Expr) -> Expr:
 def _product(factors: list[Expr]) -> Expr:
     if len(factors) == 1:
         return factors[0]
-    if len(factors) == 2 and same(*factors):
+    if len(factors) == 2 and same(factors[0], factors[1]):
         return square(factors[0])
     for k, factor in enumerate(factors):
         if is_op(factor, *_LOGARITHMS):
@@ -143,7 +143,7 @@ def is_sum_of_squares(root: Expr) -> bool:
         if node in seen:
             continue
         seen.add(node)
-        scaled = linear_factor(node) if isinstance(node, Apply) else None
+        scaled = linear_factor(node)
         if isinstance(node, Scatter | Gather | Shared) or is_op(node, "add"):
             pending += node.args
         elif scaled and (scaled[0] >= 0).all():
@@ -200,4 +200,11 @@ def _divide(top: Expr, bottom: Expr) -> Expr:
     return Apply("div", [top, bottom])
 
 
-_RULES = {"mul": multiply, "div": _divide, "pow": _power, "sqrt": _sqrt, "log": _log, "log1p": _log1p}
+_RULES: dict[str, Callable[..., Expr]] = {
+    "mul": multiply,
+    "div": _divide,
+    "pow": _power,
+    "sqrt": _sqrt,
+    "log": _log,
+    "log1p": _log1p,
+}

@@ -185,8 +185,10 @@ def is_op(node: Expr, *ops: str) -> bool:
     return isinstance(node, Apply) and node.op in ops
 
 
-def linear_factor(node: Apply) -> tuple[np.ndarray, Expr] | None:
+def linear_factor(node: Expr) -> tuple[np.ndarray, Expr] | None:
     """(c, u) when the node is c·u for a constant c."""
+    if not isinstance(node, Apply):
+        return None
     if node.op == "neg":
         return np.array([-1.0]), node.args[0]
     if node.op in ("mul", "div") and len(node.args) == 2:

@@ -39,7 +39,7 @@ def call(node: syntax.Call, scope: Scope) -> Value:
         raise ModelError(
             f"`{name}` does not take {count} argument{'' if count == 1 else 's'}", node.span, usage
         )
-    seen = set()
+    seen: set[str] = set()
     for key, _ in node.keywords:
         if key.name.lower() not in function.keywords or key.name.lower() in seen:
             cause = "is given twice" if key.name.lower() in seen else f"is not an argument of `{name}`"

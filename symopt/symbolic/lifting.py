@@ -77,7 +77,7 @@ def _convex_kinks(formulation: Formulation, nodes: list[Expr]) -> set[Expr]:
     for node in reversed(nodes):
         for arg, trend in zip(node.args, rules[node].trends, strict=True) if node.args else ():
             direction = pushes[node] * trend
-            if is_op(node, "pow", "ipow", "abs", "cosh", "div") and not linear_factor(node):  # type: ignore[arg-type]
+            if is_op(node, "pow", "ipow", "abs", "cosh", "div") and not linear_factor(node):
                 # These are monotone only while the argument keeps its sign, and a power smooths |u| anyway.
                 moves_outward = direction * (1 if arg.args and rules[arg].nonnegative else -1) > 0
                 direction = direction if moves_outward and not is_op(arg, "abs", "root") else 0

@@ -233,7 +233,7 @@ def condition(node: syntax.Node, scope: Scope) -> Value:
         return entrywise("not", [result], scope, node.span)
     for operand in node.operands[1:]:
         if result.is_constant and not result.shape:
-            # Only the members that are still open evaluate the next operand, so `i > 1 and c[i-1] > 0` is legal.
+            # Only the members still open evaluate the next operand, so `i > 1 and c[i-1] > 0` is legal.
             settled = result.data.astype(bool) == (node.operator == "or")
             answer = Value(np.array([node.operator == "or"], dtype=float))
             result = _branch(settled, lambda _, a=answer: a, _later(condition, operand), scope, node)

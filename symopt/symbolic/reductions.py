@@ -20,7 +20,7 @@ FOLDS = {"mul": np.multiply, "max": np.maximum, "min": np.minimum, "logaddexp": 
 
 @dataclass(eq=False)
 class Terms:
-    """What is to be reduced: `body`, in the scope `inner`, and the entry of the result that each term joins."""
+    """What is reduced: `body`, in the scope `inner`, and the entry of the result that each term joins."""
 
     body: Value
     inner: Scope
@@ -73,6 +73,7 @@ class Terms:
         filled = np.flatnonzero(counts)
         order = np.argsort(self.rows, kind="stable")
         terms = self.body.take(order, (), len(order)) if self.shape else self.body
+        data: np.ndarray | Fold
         if terms.is_constant:
             data = FOLDS[op].reduceat(terms.data, (np.cumsum(counts) - counts)[filled])
         else:

@@ -53,7 +53,7 @@ class Shows:
         return shown
 
     def at_solution(self, x: np.ndarray) -> dict[str, Any]:
-        """The same, but a `show` that fails here, though it did not at the start, must not cost the answer."""
+        """The same, but a `show` that fails here, and did not at the start, must not cost the answer."""
         try:
             with room_to_recurse(), np.errstate(all="ignore"):
                 return self.evaluate(x)

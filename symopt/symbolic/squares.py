@@ -10,7 +10,6 @@ import numpy as np
 
 from symopt.symbolic import build
 from symopt.symbolic.expr import (
-    Apply,
     Constant,
     Expr,
     Gather,
@@ -34,7 +33,7 @@ class Squares:
     def _difference(self) -> tuple[Expr, np.ndarray, int] | None:
         """The longest residual, its data, and the sign s with residual = s·(fitted − data)."""
         residual = max(self.unweighted, key=lambda node: node.size)
-        while isinstance(residual, Shared) or (is_op(residual, "div", "mul") and linear_factor(residual)):  # type: ignore[arg-type]
+        while isinstance(residual, Shared) or (is_op(residual, "div", "mul") and linear_factor(residual)):
             residual = next(arg for arg in residual.args if not isinstance(arg, Constant))
         if not is_op(residual, "add") or residual.size < 2:
             return None
@@ -86,7 +85,7 @@ def find_squares(objective: Expr) -> Squares | None:
         elif isinstance(node, Gather):
             source = node.args[0]
             pending.append((source, np.bincount(node.index, spread(weight, count), source.size), source.size))
-        elif isinstance(node, Apply) and (scaled := linear_factor(node)):
+        elif scaled := linear_factor(node):
             pending.append((scaled[1], weight * scaled[0], count))
         elif is_op(node, "ipow") and exponent(node.args[1]) == 2 and (weight >= 0).all():
             _add_residual(squares, node.args[0], weight)

@@ -76,7 +76,8 @@ class _Reader:
         if name in self.params:
             value = self._override(name, table, node.span)
         elif node.value is None:
-            fix = f'write `param {name} = ...`, or supply it with `--set {name}=...` or `params={{"{name}": ...}}`'
+            supply = f'`--set {name}=...` or `params={{"{name}": ...}}`'
+            fix = f"write `param {name} = ...`, or supply it with {supply}"
             raise MissingParameterError(f"`param {name}` has no value", node.name.span, fix)
         else:
             value = table.evaluate(node.value, "its value")

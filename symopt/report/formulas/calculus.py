@@ -1,0 +1,165 @@
+"""Differentiates an indexed formula with respect to each entry of a variable that it names."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import sympy
+from sympy import Expr, S
+
+from symopt.language import syntax
+from symopt.report.formulas.names import Names
+from symopt.report.formulas.nodes import (
+    Entry,
+    Op,
+    Over,
+    Unprintable,
+    is_op,
+    loops_in,
+    negation,
+    op,
+    over,
+    total,
+    verbatim,
+    weight,
+)
+from symopt.report.formulas.translation import let_body
+
+_HEAVIEST = 1500
+
+
+class Partial(NamedTuple):
+    """The differential of a formula is the sum of slope·d(unknown), over its partials and their clauses."""
+
+    unknown: Entry
+    clauses: tuple[Expr, ...]
+    slope: Expr
+
+
+def partials(formula: Expr, names: Names) -> list[Partial]:
+    return _Differentiator(names).partials(formula)
+
+
+class _Differentiator:
+    def __init__(self, names: Names) -> None:
+        self.names = names
+        self._known: dict[Expr, list[Partial]] = {}
+
+    def partials(self, node: Expr) -> list[Partial]:
+        if node not in self._known:
+            slopes: dict[tuple[Entry, tuple[Expr, ...]], list[Expr]] = {}
+            for unknown, clauses, slope in self._differentiate(node) if self.names.varies(node) else ():
+                self.names.spend()
+                slopes.setdefault((unknown, clauses), []).append(slope)
+            merged = [Partial(*key, sympy.Add(*terms)) for key, terms in slopes.items()]
+            if any(weight(partial.slope) > _HEAVIEST for partial in merged):
+                raise Unprintable("it is too long")
+            self._known[node] = [partial for partial in merged if partial.slope is not S.Zero]
+        return self._known[node]
+
+    def _differentiate(self, node: Expr) -> Iterable[Partial]:
+        if isinstance(node, Entry):
+            if isinstance(self.names.statements[node.name], syntax.Var):
+                return [Partial(node, (), S.One)]
+            with self.names.deeper():
+                return self.partials(let_body(node.name, node.operands, self.names))
+        if isinstance(node, Over):
+            return self._reduction(node)
+        if is_op(node, "select"):
+            condition, then, otherwise = node.operands
+            opposite = op("not", condition) if self.names.varies(condition) else negation(condition)
+            return [*self._where(condition, then), *self._where(opposite, otherwise)]
+        if is_op(node, "pick"):
+            items, position = node.operands[0].operands, node.operands[1]
+            return [p for k, item in enumerate(items) for p in self._where(op("=", position, k + 1), item)]
+        if is_op(node, "max", "min"):
+            return [p for k, item in enumerate(node.operands) for p in self._where(_wins(node, k), item)]
+        return self._chain(node)
+
+    def _chain(self, node: Expr) -> Iterator[Partial]:
+        for k, operand in enumerate(node.operands if isinstance(node, Op) else node.args):
+            if inner := self.partials(operand):
+                outer = _slope(node, k)
+                yield from (partial._replace(slope=outer * partial.slope) for partial in inner)
+
+    def _where(self, condition: Expr, branch: Expr) -> Iterator[Partial]:
+        """A condition on the indices limits the loops; one on the unknowns stays in the formula."""
+        for partial in self.partials(branch):
+            if self.names.varies(condition):
+                yield partial._replace(slope=op("select", condition, partial.slope, 0))
+            else:
+                yield partial._replace(clauses=(condition, *partial.clauses))
+
+    def _reduction(self, node: Over) -> Iterator[Partial]:
+        term, clauses = node.opened()
+        other, other_clauses = node.opened()
+        share = S.One
+        if node.name == "prod":
+            pairs = zip(loops_in(other_clauses), loops_in(clauses), strict=True)
+            differs = op("or", *(op("!=", theirs.index, ours.index) for theirs, ours in pairs))
+            share = over("prod", other, [*other_clauses, differs])
+        elif node.name == "norm":
+            share = term / node
+        elif node.name in ("max", "min"):
+            # Over two loops, terms such as |x[i] - x[j]| tie everywhere, and so must share the slope.
+            ties = total(op("select", op("=", other, node), 1, 0), other_clauses)
+            share = op("select", op("=", term, node), 1 / ties if len(loops_in(clauses)) > 1 else 1, 0)
+        for partial in self.partials(term):
+            yield Partial(partial.unknown, clauses + partial.clauses, share * partial.slope)
+
+
+def _wins(node: Op, k: int) -> Expr:
+    """The condition that operand k of a `max` or `min` is the first to attain it."""
+    strict, loose = (">", ">=") if node.name == "max" else ("<", "<=")
+    rivals = [(strict if j < k else loose, rival) for j, rival in enumerate(node.operands) if j != k]
+    return op("and", *(op(relation, node.operands[k], rival) for relation, rival in rivals))
+
+
+def _slope(node: Expr, k: int) -> Expr:
+    """The derivative with respect to operand k."""
+    if node.is_Add:
+        return S.One
+    if node.is_Mul:
+        return sympy.Mul(*node.args[:k], *node.args[k + 1 :])
+    if node.is_Pow or is_op(node, "pow"):
+        base, power = node.args[-2:]
+        return node * op("log", base) if k else power * op("pow", base, power - 1)
+    if is_op(node, "atan2"):
+        y, x = node.operands
+        return (-y if k else x) / (x**2 + y**2)
+    if is_op(node, "mod"):
+        return -op("floor", node.operands[0] / node.operands[1]) if k else S.One
+    if not is_op(node, *_SLOPES):
+        raise Unprintable("a part that is never evaluated has no derivative")
+    return _SLOPES[node.name](node, node.operands[0])
+
+
+# f′(u), from f and u.
+_SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
+    **dict.fromkeys(("sign", "floor", "ceil"), lambda f, u: S.Zero),
+    "exp": lambda f, u: f,
+    "expm1": lambda f, u: op("exp", u),
+    "log": lambda f, u: 1 / u,
+    "log2": lambda f, u: 1 / (op("log", 2) * u),
+    "log10": lambda f, u: 1 / (op("log", 10) * u),
+    "log1p": lambda f, u: 1 / (u + 1),
+    "sqrt": lambda f, u: 1 / (2 * f),
+    "abs": lambda f, u: op("sign", u),
+    "sin": lambda f, u: op("cos", u),
+    "cos": lambda f, u: -op("sin", u),
+    "tan": lambda f, u: op("cos", u) ** -2,
+    "asin": lambda f, u: op("sqrt", 1 - u**2) ** -1,
+    "acos": lambda f, u: -(op("sqrt", 1 - u**2) ** -1),
+    "atan": lambda f, u: (1 + u**2) ** -1,
+    "sinh": lambda f, u: op("cosh", u),
+    "cosh": lambda f, u: op("sinh", u),
+    "tanh": lambda f, u: 1 - f**2,
+    "asinh": lambda f, u: op("sqrt", u**2 + 1) ** -1,
+    "acosh": lambda f, u: op("sqrt", u**2 - 1) ** -1,
+    "atanh": lambda f, u: (1 - u**2) ** -1,
+    "erf": lambda f, u: 2 * op("exp", -(u**2)) / op("sqrt", verbatim("π")),
+    "gamma": lambda f, u: f * op("digamma", u),
+    "lgamma": lambda f, u: op("digamma", u),
+    "digamma": lambda f, u: op("trigamma", u),
+}

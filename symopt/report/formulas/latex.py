@@ -1,0 +1,151 @@
+"""Lays the formulas out as a LaTeX document."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from symopt.errors import LimitError, Source
+from symopt.language import syntax
+from symopt.language.parser import parse_expression
+from symopt.report.formulas.markup import characters, prose
+from symopt.report.formulas.mathematics import Typesetter
+from symopt.report.formulas.outline import Equation, Section, shown_statements, supplied_value
+
+if TYPE_CHECKING:
+    from symopt.problem import TextProblem
+
+_PREAMBLE = r"""\documentclass{article}
+\usepackage[fleqn]{amsmath}
+\usepackage[margin=2cm]{geometry}
+\allowdisplaybreaks
+\setlength{\parindent}{0pt}
+\begin{document}"""
+_NODES_IN_STATEMENT = 400
+_SYMBOLS_IN_LINE = 75
+_INVISIBLE = re.compile(r"\\(?:left|right|mathrm|frac|text|,)|[{}^_ ]|(?<=\\[a-z])[a-z]+|\\")
+
+
+def as_document(problem: TextProblem, sections: Sequence[Section]) -> str:
+    parts = [_PREAMBLE, _section("Problem", statement_rows(problem), [])]
+    for section in sections:
+        rows = [row for equation in section.equations for row in _equation(equation)]
+        parts.append(_section(section.title, rows, section.notes))
+    return "\n\n".join([*parts, r"\end{document}"]) + "\n"
+
+
+def _section(title: str, rows: Sequence[str], notes: Sequence[str]) -> str:
+    display = [r"\begin{align*}", " \\\\\n".join(rows), r"\end{align*}"] if rows else []
+    return "\n".join([rf"\section*{{{title}}}", *display, *map(prose, notes)])
+
+
+def _rows(head: str, pieces: Sequence[str]) -> list[str]:
+    """The pieces after the head, on as many rows as they need."""
+    rows, used = [f"{head} &"], 0
+    for piece in pieces:
+        width = len(_INVISIBLE.sub("", piece))
+        if used and used + width > _SYMBOLS_IN_LINE:
+            rows.append(r"&\qquad {}")
+            used = 0
+        rows[-1] += f" {piece}"
+        used += width
+    return rows
+
+
+def statement_rows(problem: TextProblem) -> list[str]:
+    statements, constraints, notes = shown_statements(problem)
+    rows, previous = [], ""
+    for statement in statements:
+        word, pieces = _statement(statement, problem)
+        rows += _rows(rf"\text{{{word}}} \quad" if word != previous else "", pieces)
+        previous = word
+    for k, constraint in enumerate(constraints):
+        typeset = Typesetter(_NODES_IN_STATEMENT)
+        label = constraint.label.name if constraint.label else f"c{k + 1}"
+        pieces = [*typeset.relation(constraint.relation), *_loops(constraint.loops, Typesetter())]
+        pieces[0] = rf"\mathrm{{{characters(label)}}}\colon\ {{}} {pieces[0]}"
+        rows += _rows("" if k else r"\text{subject to} \quad", pieces)
+    return rows + [rf"& \text{{{note}}}" for note in notes]
+
+
+def _loops(loops: Sequence[syntax.Loop], typeset: Typesetter) -> list[str]:
+    return [r"\qquad \text{for } " + r",\ ".join(typeset.loops(loops))] if loops else []
+
+
+def _statement(statement: syntax.Statement, problem: TextProblem) -> tuple[str, list[str]]:
+    typeset = Typesetter(_NODES_IN_STATEMENT)
+    if isinstance(statement, syntax.Objective):
+        label = [f"{typeset(statement.label)} ="] if statement.label else []
+        return "maximize" if statement.maximize else "minimize", label + typeset.terms(statement.value)
+    assert isinstance(statement, syntax.Param | syntax.Var | syntax.Let)
+    name, ranges = _declared(statement, typeset)
+    if isinstance(statement, syntax.Var):
+        if statement.lower and statement.upper:
+            name = rf"{typeset(statement.lower)} \le {name} \le {typeset(statement.upper)}"
+        elif bound := statement.lower or statement.upper:
+            name += (r" \ge " if statement.lower else r" \le ") + typeset(bound)
+        return "variables", [name, *ranges]
+    if given := supplied_value(problem, statement):
+        pieces = [rf"{name} \text{{ set to }} \mathrm{{{characters(given)}}}"]
+    else:
+        pieces = [f"{name} =", *typeset.terms(statement.value)] if statement.value else [name]
+    return "given" if isinstance(statement, syntax.Param) else "let", pieces + ranges
+
+
+def _declared(
+    statement: syntax.Param | syntax.Var | syntax.Let, typeset: Typesetter
+) -> tuple[str, list[str]]:
+    """The name with its indices, and their ranges; or else its size."""
+    indices = [axis.index for axis in statement.axes if axis.index]
+    extents = [axis.extent for axis in statement.axes]
+    ranges = [
+        typeset(each) if isinstance(each, syntax.Range) else rf"1,\dots,{typeset(each)}" for each in extents
+    ]
+    if not extents:
+        return typeset(statement.name), []
+    if len(indices) < len(extents):
+        indexed = r" \times ".join(rf"\{{{each}\}}" for each in ranges)
+        return typeset(statement.name), [rf"\qquad \text{{indexed by }} {indexed}"]
+    loops = r",\ ".join(f"{typeset(index)} = {each}" for index, each in zip(indices, ranges, strict=True))
+    return typeset(syntax.Index(statement.span, statement.name, tuple(indices))), [
+        rf"\qquad \text{{for }} {loops}"
+    ]
+
+
+def _parsed(text: str) -> syntax.Node:
+    return parse_expression(Source("<formula>", text))
+
+
+def _derivative(function: str, unknowns: Sequence[str]) -> str:
+    above, *below = (Typesetter()(_parsed(text)) for text in (function, *unknowns))
+    if len(below) < 2:
+        return rf"\frac{{\partial {above}}}{{\partial {below[0]}}}" if below else above
+    both = f"{{{below[0]}}}^2" if below[0] == below[1] else rf"{below[0]}\,\partial {below[1]}"
+    return rf"\frac{{\partial^2 {above}}}{{\partial {both}}}"
+
+
+def _equation(equation: Equation) -> list[str]:
+    head = r",\ ".join(_derivative(equation.function, order) for order in equation.orders)
+    relation = r"\mathrel{+}=" if equation.adds else "="
+    rows: list[str] = []
+    for value, loops in [*equation.terms, *[("", "")] * equation.incomplete]:
+        first, *rest = _term(value, loops)
+        if rows:
+            rows += _rows("", [r"\quad {}" + (first if first.startswith("-") else f"+ {first}"), *rest])
+        else:
+            rows += _rows(head, [f"{relation} {first}", *rest])
+    return rows
+
+
+def _term(value: str, loops: str) -> list[str]:
+    try:
+        node = _parsed(f"sum({value} {loops})") if value else None
+    except LimitError:
+        node = None
+    if not isinstance(node, syntax.Call):
+        return [r"\dots"]
+    inside, typeset = node.arguments[0], Typesetter()
+    if isinstance(inside, syntax.Iteration):
+        return [*typeset.terms(inside.body), *_loops(inside.loops, typeset)]
+    return typeset.terms(inside)

@@ -1,0 +1,98 @@
+"""What is known of a problem's names, and the allowance of work that keeps `show` quick."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import sympy
+from sympy import Expr
+
+from symopt.language import syntax
+from symopt.report.formulas.arrays import Axis
+from symopt.report.formulas.nodes import Entry, Index, Loop, Unprintable, entry, is_op
+from symopt.symbolic.scope import Scope
+
+if TYPE_CHECKING:
+    from symopt.problem import TextProblem
+
+_STEPS_FOR_ONE, _STEPS_FOR_ALL = 12_000, 50_000
+_DEEPEST_LETS = 30
+
+
+class Names:
+    def __init__(self, problem: TextProblem) -> None:
+        self.declared, self.supplied = problem.formulation().declared, set(problem.params)
+        self.statements = {
+            statement.name.name: statement
+            for statement in problem.program.statements
+            if isinstance(statement, syntax.Param | syntax.Var | syntax.Let)
+        }
+        self.empty_scope = Scope(dataclasses.replace(self.declared, values={}, upcoming={}))
+        self.axes: dict[str, tuple[Axis, ...]] = {}
+        self.lengths: dict[int, Expr] = {}  # how each length of data is spelled
+        self._coined: set[str] = set()
+        self._fractional: set[str] = set()  # the names of indices that may not be whole numbers
+        self._spent = self._limit = self._depth = 0
+
+    def is_declared_before(self, node: syntax.Name) -> bool:
+        return node.name in self.statements and self.statements[node.name].name.span.start < node.span.start
+
+    def is_taken(self, name: str) -> bool:
+        return name in self.statements or name in self._coined
+
+    def coin(self, *wishes: str) -> str:
+        """A name that means nothing else: the first wish that is free, or the last with a number added."""
+        free = (name for name in wishes if not self.is_taken(name))
+        numbered = (name for k in range(1, 10**9) if not self.is_taken(name := f"{wishes[-1]}_{k}"))
+        self._coined.add(name := next(free, None) or next(numbered))
+        return name
+
+    def varies(self, node: Expr) -> bool:
+        values = self.declared.values
+        return any(each.name in values and not values[each.name].is_constant for each in node.free_symbols)
+
+    def learn(self, loop: Loop) -> None:
+        if not (loop.ends and self.is_whole(loop.ends[0]) and self.is_whole(loop.ends[2])):
+            self._fractional.add(loop.index.hint)
+
+    def is_whole(self, node: Expr) -> bool:
+        """Whether it is surely a whole number, and can be evaluated whatever values its indices take."""
+        if isinstance(node, Index):
+            return node.hint not in self._fractional
+        if isinstance(node, Entry):
+            return self.at_present_values(node).is_Integer
+        if is_op(node, "len", "size"):
+            return isinstance(node.operands[0], Entry)
+        if is_op(node, "max", "min"):
+            return all(map(self.is_whole, node.operands))
+        return bool(node.is_Integer or ((node.is_Add or node.is_Mul) and all(map(self.is_whole, node.args))))
+
+    def at_present_values(self, node: Expr) -> Expr:
+        """With numbers in place of the scalar params that are whole."""
+        values = {}
+        for symbol in node.free_symbols:
+            value = self.declared.values.get(symbol.name)
+            if value and value.is_constant and not value.shape and float(value.data[0]).is_integer():
+                values[entry(symbol.name)] = sympy.Integer(int(value.data[0]))
+        return node.xreplace(values)
+
+    def begin_function(self) -> None:
+        self._limit = min(self._spent + _STEPS_FOR_ONE, _STEPS_FOR_ALL)
+
+    def spend(self, steps: int = 1) -> None:
+        self._spent += steps
+        if self._spent > self._limit:
+            raise Unprintable("it is too long")
+
+    @contextmanager
+    def deeper(self) -> Iterator[None]:
+        if self._depth >= _DEEPEST_LETS:
+            raise Unprintable("its chain of `let`s is too long")
+        self._depth += 1
+        try:
+            yield
+        finally:
+            self._depth -= 1

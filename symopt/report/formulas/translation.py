@@ -1,0 +1,327 @@
+"""Turns the syntax tree into indexed formulas, in which params and `let`s keep their names."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import sympy
+from sympy import Expr, S
+
+from symopt.errors import SymoptError
+from symopt.language import syntax
+from symopt.report.formulas import arrays
+from symopt.report.formulas.arrays import Array, Axis, entrywise, scalar
+from symopt.report.formulas.names import Names
+from symopt.report.formulas.nodes import (
+    Loop,
+    Unprintable,
+    entry,
+    fresh,
+    linear,
+    loops_in,
+    op,
+    span,
+    substitute,
+    total,
+    verbatim,
+)
+from symopt.symbolic import lowering
+from symopt.symbolic.scope import Scope
+
+Indices = Mapping[str, Expr]
+_LONGEST_LIST = 100
+
+
+def translate(node: syntax.Node, names: Names, indices: Indices) -> Array:
+    names.spend()
+    return _HANDLERS[type(node)](node, names, indices)
+
+
+def value_of(node: syntax.Node, names: Names, indices: Indices) -> Expr:
+    return translate(node, names, indices).value()
+
+
+def declared_axes(name: str, names: Names) -> tuple[Axis, ...]:
+    """The axes of a param, variable or `let`, in terms of the params where its declaration gives them so."""
+    if name not in names.axes:
+        with names.deeper():
+            names.axes[name] = _find_axes(names.statements[name], names)
+    return names.axes[name]
+
+
+def _find_axes(statement: syntax.Param | syntax.Var | syntax.Let, names: Names) -> tuple[Axis, ...]:
+    name = statement.name.name
+    shape = names.declared.values[name].shape
+    if statement.axes or not shape:
+        return tuple(_declared_axis(axis.extent, names) for axis in statement.axes)
+    written = getattr(statement, "value", None)
+    if isinstance(statement, syntax.Let):
+        return translate(statement.value, names, {}).renumbered().axes
+    if isinstance(written, syntax.Call) and name not in names.supplied:
+        sizes = {"zeros", "ones", "rand", "randn"}
+        if written.function.name.lower() in sizes:
+            return translate(written, names, {}).axes
+    return tuple(Axis(_data_length(name, k, length, names)) for k, length in enumerate(shape))
+
+
+def measured(name: str, axis: int, names: Names) -> Expr:
+    is_vector = len(names.declared.values[name].shape) == 1
+    return op("len", entry(name)) if is_vector else op("size", entry(name), axis + 1)
+
+
+def _data_length(name: str, axis: int, length: int, names: Names) -> Expr:
+    """Equal lengths are spelled alike, and as a variable's where possible, so that their terms combine."""
+    if length not in names.lengths:
+        extents = (
+            each.extent
+            for variable in names.statements.values()
+            if isinstance(variable, syntax.Var)
+            for each, size in zip(variable.axes, names.declared.values[variable.name.name].shape, strict=True)
+            if size == length and _is_plain_size(each.extent, names)
+        )
+        extent = next(extents, None)
+        names.lengths[length] = value_of(extent, names, {}) if extent else measured(name, axis, names)
+    return names.lengths[length]
+
+
+def _is_plain_size(node: syntax.Node, names: Names) -> bool:
+    if isinstance(node, syntax.Call) and node.function.name.lower() in ("len", "size"):
+        return isinstance(node.arguments[0], syntax.Name)
+    is_scalar_param = isinstance(node, syntax.Name) and not names.declared.values[node.name].shape
+    return is_scalar_param or isinstance(node, syntax.Number)
+
+
+def _declared_axis(extent: syntax.Node, names: Names) -> Axis:
+    array = translate(extent, names, {})
+    if not array.axes:
+        return Axis(array.value())
+    if isinstance(extent, syntax.Range) and extent.step is None:
+        return Axis(linear(value_of(extent.last, names, {}) - array.value() + 1), array.value())
+    return Axis(array.axes[0].length, array.value())
+
+
+def let_body(name: str, subscripts: Sequence[Expr], names: Names) -> Expr:
+    statement, axes = names.statements[name], declared_axes(name, names)
+    assert isinstance(statement, syntax.Let)
+    pairs = zip(statement.axes, subscripts, strict=False)
+    array = translate(statement.value, names, {axis.index.name: at for axis, at in pairs if axis.index})
+    offsets = [linear(at - axis.first) for at, axis in zip(subscripts, axes, strict=True)]
+    return array.at(*offsets) if array.axes else array.at()
+
+
+def _name(node: syntax.Name, names: Names, indices: Indices) -> Array:
+    name = node.name
+    if name in indices:
+        return scalar(indices[name])
+    if not names.is_declared_before(node):
+        hidden = name in names.statements
+        return scalar(_number(lowering.lower(node, names.empty_scope).data[0]) if hidden else verbatim(name))
+    axes = declared_axes(name, names)
+
+    def at(*offsets: Expr) -> Expr:
+        names.spend()
+        return entry(name, *(axis.first + offset for axis, offset in zip(axes, offsets, strict=True)))
+
+    return Array(axes, at, names.declared.values[name].transposed)
+
+
+def _number(value: float) -> Expr:
+    if math.isinf(value):
+        return verbatim("inf") if value > 0 else -verbatim("inf")
+    return sympy.Rational(repr(float(value)))
+
+
+def _sum(node: syntax.Sum, names: Names, indices: Indices) -> Array:
+    def add(*terms: Expr) -> Expr:
+        return sympy.Add(*(sign * term for sign, term in zip(node.signs, terms, strict=True)))
+
+    terms = [translate(term, names, indices) for term in node.terms]
+    return terms[0] if node.signs == (1,) else entrywise(add, terms)
+
+
+_BINARY: dict[str, Callable[[Expr, Expr], Expr]] = {
+    "*": lambda a, b: a * b,
+    "/": lambda a, b: a * op("pow", b, -1),
+    "mod": lambda a, b: op("mod", a, b),
+}
+
+
+def _product(node: syntax.Product, names: Names, indices: Indices) -> Array:
+    if len(node.factors) > _LONGEST_LIST:
+        raise Unprintable("it is too long")
+    result = translate(node.factors[0], names, indices)
+    for operator, factor in zip(node.operators, node.factors[1:], strict=True):
+        pair = [result, translate(factor, names, indices)]
+        result = arrays.matrix_product(*pair) if operator == "@" else entrywise(_BINARY[operator], pair)
+    return result
+
+
+def applied(name: str, operands: Sequence[syntax.Node], names: Names, indices: Indices) -> Array:
+    return entrywise(lambda *args: op(name, *args), [translate(each, names, indices) for each in operands])
+
+
+def _power(node: syntax.Power, names: Names, indices: Indices) -> Array:
+    base = node.base
+    if (
+        isinstance(base, syntax.Name)
+        and base.name == "e"
+        and not (names.is_declared_before(base) or "e" in indices)
+    ):
+        return applied("exp", [node.exponent], names, indices)
+    return applied("pow", [base, node.exponent], names, indices)
+
+
+def _comparison(node: syntax.Comparison, names: Names, indices: Indices) -> Array:
+    def chain(*sides: Expr) -> Expr:
+        return op("and", *(op(relation, *sides[k : k + 2]) for k, relation in enumerate(node.operators)))
+
+    return entrywise(chain, [translate(side, names, indices) for side in node.operands])
+
+
+def _conditional(node: syntax.Conditional, names: Names, indices: Indices) -> Array:
+    """One branch may be of another shape, or meaningless, if the params alone rule it out."""
+    try:
+        parts = [translate(part, names, indices) for part in (node.condition, node.then, node.otherwise)]
+        shapes = {tuple(axis.length for axis in branch.axes) for branch in parts[1:]}
+        taken = _branch_taken(node, names, indices) if len(shapes) > 1 else None
+    except Unprintable:
+        if not (taken := _branch_taken(node, names, indices)):
+            raise
+    if taken:
+        return translate(taken, names, indices).renumbered()
+    return entrywise(lambda *args: op("select", *args), parts)
+
+
+def _branch_taken(node: syntax.Conditional, names: Names, indices: Indices) -> syntax.Node | None:
+    if any(name.name in indices for name in lowering.names_in(node.condition)):
+        return None
+    try:
+        holds = lowering.condition(node.condition, Scope(names.declared))
+    except SymoptError:
+        return None
+    return (node.then if holds.data[0] else node.otherwise) if holds.is_constant and not holds.shape else None
+
+
+def _range_of(node: syntax.Range, names: Names, indices: Indices) -> Expr:
+    step = value_of(node.step, names, indices) if node.step else S.One
+    return op("range", value_of(node.first, names, indices), value_of(node.last, names, indices), step)
+
+
+def _range(node: syntax.Range, names: Names, indices: Indices) -> Array:
+    whole = _range_of(node, names, indices)
+    first, last, step = whole.operands
+    is_plain = step == 1 and names.is_whole(last - first)
+    length = linear(last - first + 1) if is_plain else op("len", whole)
+    return Array((Axis(length),), lambda offset: linear(first + step * offset))
+
+
+def _index(node: syntax.Index, names: Names, indices: Indices) -> Array:
+    base = translate(node.base, names, indices)
+    if len(base.axes) != len(node.indices):
+        raise Unprintable("a part that is never evaluated has the wrong number of subscripts")
+    chosen = [
+        Array((axis,), lambda offset, first=axis.first: first + offset)
+        if isinstance(index, syntax.Colon)
+        else translate(index, names, indices)
+        for index, axis in zip(node.indices, base.axes, strict=True)
+    ]
+
+    def at(*offsets: Expr) -> Expr:
+        rest = iter(offsets)
+        subscripts = [index.at(*(next(rest) for _ in index.axes)) for index in chosen]
+        return base.at(*(linear(each - axis.first) for each, axis in zip(subscripts, base.axes, strict=True)))
+
+    return Array(tuple(axis for index in chosen for axis in index.axes), at).renumbered()
+
+
+def clauses_of(
+    loops: Sequence[syntax.Loop], names: Names, indices: Indices, counted: bool = False
+) -> tuple[list[Expr], Indices]:
+    """The loops and conditions, and the indices inside them. `counted` indices rise, and never repeat."""
+    clauses: list[Expr] = []
+    for loop in loops:
+        name, domain = loop.index.name, loop.domain
+        index = value = fresh(name)
+        vector = translate(domain, names, indices)
+        if len(vector.axes) != 1:
+            raise Unprintable("a loop that is never run has no range")
+        if isinstance(domain, syntax.Range) and not (counted and domain.step):
+            clauses.append(Loop(index, _range_of(domain, names, indices)))
+        elif isinstance(domain, syntax.Name) and not counted:
+            clauses.append(Loop(index, entry(domain.name)))
+        elif not counted:
+            clauses.append(Loop(index, arrays.as_vector(vector)))
+        else:
+            clauses.append(span(index, 1, vector.axes[0].length))
+            value = vector.at(index - 1)
+        indices = {**indices, name: value}
+        names.learn(clauses[-1])
+        if loop.condition:
+            clauses.append(value_of(loop.condition, names, indices))
+    return clauses, indices
+
+
+def _comprehension(node: syntax.Iteration, names: Names, indices: Indices) -> Array:
+    clauses, inner = clauses_of(node.loops, names, indices, counted=True)
+    body, loops = translate(node.body, names, inner), loops_in(clauses)
+    if len(clauses) == 1:
+        axis = replace(translate(node.loops[0].domain, names, indices).axes[0], listed=False)
+        start = {loops[0].index: loops[0].ends[0]}
+
+        def by_position(position: Expr, *rest: Expr) -> Expr:
+            return body.at(*rest).xreplace({index: first + position for index, first in start.items()})
+
+        return Array((axis, *body.axes), by_position).renumbered()
+    # The position of a member is the number of members that come before it.
+    others = {loop.index: fresh(loop.index.hint) for loop in loops}
+    earlier = S.Zero
+    for index, other in reversed(others.items()):
+        earlier = op("or", op("<", other, index), op("and", op("=", other, index), earlier))
+    rank = total(S.One, [*substitute(clauses, others), earlier])
+
+    def by_rank(position: Expr, *rest: Expr) -> Expr:
+        return total(body.at(*rest), [*clauses, op("=", rank, position)])
+
+    return Array((Axis(total(S.One, clauses)), *body.axes), by_rank).renumbered()
+
+
+def _literal(node: syntax.ArrayLiteral, names: Names, indices: Indices) -> Array:
+    if len(node.items) == 1 and isinstance(node.items[0], syntax.Iteration):
+        return _comprehension(node.items[0], names, indices)
+    if len(node.items) > _LONGEST_LIST:
+        raise Unprintable("it holds a long list; give that a name with `param`")
+    items = [translate(item, names, indices) for item in node.items]
+    if len({len(item.axes) for item in items}) > 1:
+        raise Unprintable("a part that is never evaluated mixes shapes")
+    return arrays.stacked(items)
+
+
+def _call(node: syntax.Call, names: Names, indices: Indices) -> Array:
+    from symopt.report.formulas.functions import translate_call
+
+    return translate_call(node, names, indices)
+
+
+def _meaningless(node: syntax.Node, names: Names, indices: Indices) -> Array:
+    raise Unprintable(f"`{node.span.brief}` has no value")
+
+
+_HANDLERS: dict[type, Callable[[Any, Names, Indices], Array]] = {
+    syntax.Number: lambda node, *_: scalar(_number(node.value)),
+    syntax.Name: _name,
+    syntax.Sum: _sum,
+    syntax.Product: _product,
+    syntax.Power: _power,
+    syntax.Transpose: lambda node, *context: arrays.transpose(translate(node.operand, *context)),
+    syntax.Comparison: _comparison,
+    syntax.Logical: lambda node, *context: applied(node.operator, node.operands, *context),
+    syntax.Conditional: _conditional,
+    syntax.Range: _range,
+    syntax.Index: _index,
+    syntax.ArrayLiteral: _literal,
+    syntax.Call: _call,
+    **dict.fromkeys((syntax.String, syntax.Colon, syntax.Iteration), _meaningless),
+}

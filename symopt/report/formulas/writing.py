@@ -1,0 +1,122 @@
+"""Writes an indexed formula in the problem language, choosing a free name for each index."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import count
+
+import sympy
+from sympy import Expr
+
+from symopt.report.formulas.names import Names
+from symopt.report.formulas.nodes import COMPARISONS, Entry, Index, Loop, Op, Over, Verbatim, loops_in, op
+from symopt.symbolic.spelling import Level, Spelled, Speller
+
+_SPARE_NAMES = "ijklpqrsuvw"
+_INFIX = {
+    **dict.fromkeys(COMPARISONS, Level.COMPARISON),
+    "and": Level.AND,
+    "or": Level.OR,
+}
+
+
+class Writer(Speller):
+    def __init__(self, names: Names) -> None:
+        self.names = names
+        self._indices: dict[Index, str] = {}
+
+    @contextmanager
+    def binding(self, indices: Sequence[Index]) -> Iterator[None]:
+        outer, self._indices = self._indices, dict(self._indices)
+        for index in indices:
+            self._indices[index] = next(filter(self._is_free, _candidates(index.hint)))
+        try:
+            yield
+        finally:
+            self._indices = outer
+
+    def _is_free(self, name: str) -> bool:
+        return not (self.names.is_taken(name) or name in self._indices.values())
+
+    def clauses(self, clauses: Sequence[Expr]) -> str:
+        """`for i in 1..n if i != 3, j in 1..i`. A condition ahead of the first loop follows that loop."""
+        groups: list[tuple[Loop, list[Expr]]] = []
+        conditions: list[Expr] = []
+        for clause in clauses:
+            if isinstance(clause, Loop):
+                conditions = [] if groups else conditions
+                groups.append((clause, conditions))
+            else:
+                conditions.append(clause)
+        written = [
+            self._loop(loop) + (f" if {self.text(op('and', *held))}" if held else "") for loop, held in groups
+        ]
+        return f"for {', '.join(written)}" if written else ""
+
+    def _loop(self, loop: Loop) -> str:
+        index = self._indices[loop.index]
+        if loop.ends and loop.ends[0] == loop.ends[1]:
+            return f"{index} in [{self._compact(loop.ends[0])}]"
+        return f"{index} in {self.text(loop.domain)}"
+
+    def rank(self, node: sympy.Basic) -> int:
+        """Multipliers, constants, entries of variables, brackets, functions of variables, and then sums."""
+        base = node.base if isinstance(node, sympy.Pow) else node
+        if not self.names.varies(node):
+            return -1 if isinstance(node, Entry) and node.name.startswith("λ") else 0
+        if base.is_Mul:
+            return max(map(self.rank, base.args))
+        return 1 if isinstance(base, Entry) else 2 if base.is_Add else 4 if isinstance(base, Over) else 3
+
+    def other(self, node: sympy.Basic) -> Spelled:
+        if isinstance(node, Index):
+            return Spelled(self._indices[node])
+        if isinstance(node, Entry | Verbatim):
+            return Spelled(node.name + self._subscripts(node.operands))
+        if isinstance(node, Over):
+            with self.binding([loop.index for loop in loops_in(node.clauses)]):
+                inside = f"{self.text(node.body)} {self.clauses(node.clauses)}"
+            return Spelled(f"[{inside}]" if node.name == "vector" else f"{node.name}({inside})")
+        return self._operation(node) if isinstance(node, Op) else Spelled("(1/0)")
+
+    def _operation(self, node: Op) -> Spelled:
+        name, operands = node.name, node.operands
+        if name in _INFIX:
+            return self.infix(name, operands, _INFIX[name])
+        match name:
+            case "pow":
+                return self.power(*operands)
+            case "mod":
+                return Spelled(
+                    f"({self.text(operands[0], Level.PRODUCT)} mod {self.text(operands[1], Level.POWER)})"
+                )
+            case "not":
+                return Spelled(f"not {self.text(operands[0], Level.ATOM)}", Level.NOT)
+            case "select":
+                return self.conditional(operands[0], operands[1], self.text(operands[2]))
+            case "range":
+                step = "" if operands[2] == 1 else f" by {self._compact(operands[2])}"
+                return Spelled(
+                    f"{self._compact(operands[0])}..{self._compact(operands[1])}{step}", Level.RANGE
+                )
+            case "list":
+                return Spelled(f"[{self.listed(operands)}]")
+            case "pick":
+                return Spelled(self.text(operands[0]) + self._subscripts(operands[1:]))
+            case "keyword":
+                return Spelled("=".join(map(self.text, operands)))
+        return self.call(name, operands)
+
+    def _compact(self, node: Expr) -> str:
+        text = self.text(node, Level.SUM)
+        return text if '"' in text else text.replace(" + ", "+").replace(" - ", "-")
+
+    def _subscripts(self, subscripts: Sequence[Expr]) -> str:
+        return f"[{', '.join(map(self._compact, subscripts))}]" if subscripts else ""
+
+
+def _candidates(hint: str) -> Iterator[str]:
+    yield hint
+    yield from _SPARE_NAMES
+    yield from (f"{hint}{k}" for k in count(1))
