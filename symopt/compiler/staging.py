@@ -160,6 +160,7 @@ class Staging:
         else:
             if isinstance(source, Unknown) and not _consecutive(source.index):
                 source = Shared(source)
+                source.height = 0  # it must be computed before the product, whose height is 1
             column = int(self._places(source, None)[0])
             self._target.blocks.append(DenseBlock(int(use.rows[0]), column, matrix, use.weight))
         return []
