@@ -51,12 +51,20 @@ def cholesky(matrix: Matrix, max_entries: int = MAX_ENTRIES) -> Factorisation:
         raise LinAlgError("the matrix is not positive definite")
     if not isinstance(matrix, np.ndarray):
         return _qdldl(matrix, definite=True) if matrix.dtype == np.float64 else _symmetric_superlu(matrix)
-    potrf, potrs = _lapack(matrix, "potrf", "potrs")
+    from scipy.linalg import get_blas_funcs
+
+    (potrf, potrs), trsv = _lapack(matrix, "potrf", "potrs"), get_blas_funcs("trsv", (matrix,))
     factor, info = potrf(_column_major(matrix), lower=True, clean=False)
     if info:
         raise LinAlgError("the matrix is not positive definite")
     weakest = _weakest(factor.diagonal() ** 2, diagonal, "not positive definite")
-    return Factorisation(lambda b: potrs(factor, b, lower=True)[0], matrix.dtype, factor.nbytes, weakest)
+
+    def solve(b: np.ndarray) -> np.ndarray:
+        if b.ndim == 1:  # potrs is built for many columns, and is several times slower on one
+            return trsv(factor, trsv(factor, b, lower=True), lower=True, trans=1)
+        return potrs(factor, b, lower=True)[0]
+
+    return Factorisation(solve, matrix.dtype, factor.nbytes, weakest)
 
 
 def ldl(matrix: Matrix, max_entries: int = MAX_ENTRIES) -> Factorisation:
