@@ -22,7 +22,8 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("examples/README.md")]
 BLOCK = re.compile(r"^( *)```(\w+)\n(.*?)^\1```", re.DOTALL | re.MULTILINE)
 FAILURES = "infeasible|unbounded|diverged|iteration_limit|time_limit|stalled|evaluation_error"
-STATUS = re.compile(rf"(?:^|  )(optimal|converged|feasible|{FAILURES})(?=:|  )", re.MULTILINE)
+STATUSES = f"optimal|converged|feasible|{FAILURES}"
+STATUS = re.compile(rf"^({STATUSES}):|\S  +({STATUSES})  ", re.MULTILINE)
 
 
 def page_name(page):
@@ -58,6 +59,7 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("SYMOPT_TRACEBACK", "1")
+    monkeypatch.setattr("symopt.studies.executors.cores", lambda: 1)  # Starting processes is slow.
     namespace = {"__name__": "__main__"}
     for indent, language, indented in BLOCK.findall(page.read_text(encoding="utf-8")):
         text = re.sub(f"^{indent}", "", indented, flags=re.MULTILINE)

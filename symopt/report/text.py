@@ -32,7 +32,7 @@ _PLAIN_WORDS = {
     "evaluation_error": "not solved, a formula has no finite value",
 }
 _MEASURED_RESIDUAL = re.compile(r" \d\.\de[+-]\d+")
-_MACHINE_DEPENDENT = re.compile("seconds|memory|forward_error")
+_MACHINE_DEPENDENT = re.compile("seconds|memory|forward_error|tries")
 _LABEL_WIDTH = 12
 _MOST_LINES = 4  # of one paragraph
 

@@ -61,6 +61,12 @@ def test_one_unknown_is_drawn_in_the_users_sense():
     assert line(axes, "cap")[0, 0] == approx(1, abs=1e-3)
 
 
+def test_a_multistart_marks_every_optimum():
+    result = symopt.multistart(symopt.parse("var x in [-2, 2]\nminimize (x^2 - 1)^2"), 5, "lm")
+    axes = panels(result.plot())["Objective and iterates"]
+    assert sorted(line(axes, name)[0, 0] for name in ("solution", "other optima")) == approx([-1, 1])
+
+
 def test_a_vector_with_its_bounds_and_a_matrix():
     text = "var u[0..4] in [0, 2]\nvar X[2, 3]\nminimize sum((u[i] - i)^2 for i in 0..4) + sumsq(X - 1)"
     drawn = panels(symopt.parse(text).solve().plot())

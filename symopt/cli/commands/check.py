@@ -10,7 +10,7 @@ from symopt.model import Model
 from symopt.report.files import json_text
 from symopt.report.summary import format_summary, measure
 from symopt.result import plain
-from symopt.solvers import auto, registry
+from symopt.solvers import classify, registry
 from symopt.solving import choose
 
 
@@ -18,9 +18,9 @@ def execute(job: Job) -> int:
     model, variant = job.compile(), job.variant
     method, _ = choose(job.problem, variant.method, variant.values(job.problem))
     registry.require_applicable(method, model)
-    picked, reason = auto.plan(model)
+    picked, reason = classify.plan(model)
     found: dict[str, Any] = {
-        "class": auto.problem_class(model),
+        "class": classify.problem_class(model),
         **measure(model),
         "auto": {"method": picked, "reason": reason},
         "method": method.name,

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 History = Sequence[Mapping[str, Any]]
 
+ROUNDING_LEVEL = 1e-17  # where a residual of exactly 0 is drawn
 INNER = "cumulative inner iterations"
 _SERIES = (
     ("feasibility", "feasibility residual", RED, "-"),
@@ -44,6 +45,8 @@ def _residuals(history: History, axes: Axes) -> None:
     for name, words, colour, dashes in _SERIES:
         values = column(history, name, positive=True)
         if np.isfinite(values).any():
+            if name != "step":
+                values[column(history, name) == 0] = min(ROUNDING_LEVEL, np.nanmin(values))
             axes.semilogy(
                 column(history, "inner"), values, dashes, color=colour, label=words, **marks(len(values))
             )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -25,9 +25,7 @@ from symopt.report.plots.canvas import (
     literal,
     marks,
 )
-
-if TYPE_CHECKING:
-    from symopt.result import Result
+from symopt.result import Result, flatten
 
 _SAMPLING_SECONDS = 3.0
 _MOST_SAMPLES, _FEWEST_SAMPLES = 101**2, 15**2
@@ -45,11 +43,18 @@ def landscape_panels(result: Result) -> list[Panel]:
     return [partial(_curve if model.n == 1 else _contours, result, model, path)]
 
 
+def _optima(result: Result) -> np.ndarray:
+    """A row of x and the objective for the answer, and for each other optimum that a multistart found."""
+    others = result.multistart["minima"][1:] if result.multistart else []
+    rows = [flatten([*other["variables"].values(), other["objective"]]) for other in others]
+    return drawable([[*result.x, result.objective], *rows])
+
+
 class _Samples:
     """The objective and the constraints on a grid round the path, as fine as a few seconds allow."""
 
-    def __init__(self, model: Model, path: np.ndarray, answer: np.ndarray) -> None:
-        self.low, self.high = _window(model, path, answer)
+    def __init__(self, model: Model, path: np.ndarray, optima: np.ndarray) -> None:
+        self.low, self.high = _window(model, path, optima[:, :-1])
         self.rows = np.arange(min(model.m, _MOST_CURVES))
         began = time.perf_counter()
         for share in (0.4, 0.5, 0.6):
@@ -70,13 +75,15 @@ class _Samples:
         return [model.sense * model.objective(x), excess, *values[self.rows]]
 
 
-def _window(model: Model, path: np.ndarray, answer: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    anchors = np.nan_to_num(np.array([path[0], answer]))
+def _window(model: Model, path: np.ndarray, optima: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    anchors = np.nan_to_num(np.vstack([path[0], optima]))
     reach = _RUNAWAY * max(1.0, np.abs(anchors).max())
     points = np.vstack([anchors, path[(np.abs(path) <= reach).all(axis=1)]])
     low, high = points.min(axis=0), points.max(axis=0)
     size = np.maximum(np.abs(low), np.abs(high))
-    boxed = (model.upper - model.lower <= 10 * np.maximum(high - low, size)) & (model.lower < model.upper)
+    boxed = (model.upper - model.lower <= 10 * np.maximum(size, min(1, size.max()))) & (
+        model.lower < model.upper
+    )
     low, high = (
         np.where(boxed, np.minimum(low, model.lower), low),
         np.where(boxed, np.maximum(high, model.upper), high),
@@ -87,7 +94,8 @@ def _window(model: Model, path: np.ndarray, answer: np.ndarray) -> tuple[np.ndar
 
 
 def _curve(result: Result, model: Model, path: np.ndarray, axes: Axes) -> None:
-    samples = _Samples(model, path, drawable(result.x))
+    optima = _optima(result)
+    samples = _Samples(model, path, optima)
     (x,) = samples.grid
     axes.plot(x, samples.objective, color=BLUE, label="objective")
     if (samples.excess > 0).any():
@@ -101,7 +109,7 @@ def _curve(result: Result, model: Model, path: np.ndarray, axes: Axes) -> None:
             )
             axes.axvline(root, **(style | {"label": None} if k else style))
     heights = drawable([row["objective"] for row in result.history if "x" in row] or [result.objective])
-    _draw_path(axes, path[:, 0], heights, drawable([result.x[0], result.objective]), result.success)
+    _draw_path(axes, path[:, 0], heights, optima, result.success)
     axes.set_xlim(samples.low[0], samples.high[0])
     _keep_poles_out_of_view(axes, samples.objective, heights)
     label(axes, "Objective and iterates", entry_name(model.variable_blocks, 0), "objective")
@@ -116,8 +124,8 @@ def _keep_poles_out_of_view(axes: Axes, values: np.ndarray, heights: np.ndarray)
 
 
 def _contours(result: Result, model: Model, path: np.ndarray, axes: Axes) -> None:
-    answer = drawable(result.x)
-    samples = _Samples(model, path, answer)
+    optima = _optima(result)
+    samples = _Samples(model, path, optima)
     axes.grid(False)
     if len(levels := _levels(samples.objective, model.sense)) > 1:
         lines = axes.contour(
@@ -132,11 +140,18 @@ def _contours(result: Result, model: Model, path: np.ndarray, axes: Axes) -> Non
     for values, limit, style in _boundaries(model, samples):
         axes.contour(*samples.grid, values, [limit], colors=style["color"], linewidths=1.8, linestyles="-")
         axes.plot([], [], **style)
-    _draw_path(axes, path[:, 0], path[:, 1], answer, result.success)
+    _draw_path(axes, path[:, 0], path[:, 1], optima, result.success)
     axes.set(xlim=(samples.low[0], samples.high[0]), ylim=(samples.low[1], samples.high[1]))
     across, up = (entry_name(model.variable_blocks, k) for k in (0, 1))
     label(axes, "Contours and iterates", across, up, legend=False)
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=4, frameon=False, columnspacing=1)
+    axes.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.16),
+        ncols=5,
+        frameon=False,
+        columnspacing=0.8,
+        handlelength=1.4,
+    )
 
 
 def _levels(values: np.ndarray, sense: int) -> np.ndarray:
@@ -170,7 +185,9 @@ def _boundaries(model: Model, samples: _Samples) -> list[tuple[np.ndarray, float
     return found
 
 
-def _draw_path(axes: Axes, x: np.ndarray, y: np.ndarray, end: np.ndarray, solved: bool) -> None:
+def _draw_path(axes: Axes, x: np.ndarray, y: np.ndarray, optima: np.ndarray, solved: bool) -> None:
     axes.plot(x, y, color=RED, linewidth=1.2, label="iterates", **marks(len(x)))
     axes.plot(x[0], y[0], "s", color="black", markerfacecolor="white", label="start")
-    axes.plot(*end, "*", color="black", markersize=11, label="solution" if solved else "last point")
+    axes.plot(*optima[0, :2], "*", color="black", markersize=11, label="solution" if solved else "best point")
+    if len(optima) > 1:
+        axes.plot(*optima[1:, :2].T, "D", color="black", markersize=4, label="other optima")

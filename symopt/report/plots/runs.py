@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from symopt.report.plots.canvas import COLOURS, Panel, drawable, label, literal, marks, whole_ticks
-from symopt.report.plots.convergence import INNER, column
+from symopt.report.plots.convergence import INNER, ROUNDING_LEVEL, column
 from symopt.report.runs import settings_label, shown_scalars
 
 if TYPE_CHECKING:
@@ -22,7 +22,6 @@ _MOST_LABELS = 16
 _MOST_SHOWN = 3
 _MOST_TICKS = 8
 _FLAT = 1e-5
-_ROUNDING_LEVEL = 1e-17  # where a residual of exactly 0 is drawn
 _DASHES = ("-", "--", ":", "-.")
 
 
@@ -60,7 +59,7 @@ def _convergence(study: Study, axes: Axes) -> None:
         residual = np.maximum(column(history, "feasibility"), column(history, "optimality"))
         style = _style(position, len(results), name if result.success else f"{name} ({result.status})")
         axes.plot(
-            column(history, "inner"), np.maximum(residual, _ROUNDING_LEVEL), **style, **marks(len(history))
+            column(history, "inner"), np.maximum(residual, ROUNDING_LEVEL), **style, **marks(len(history))
         )
         lengths.append(max(1, history[-1]["inner"] if history else 0))
     if any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
