@@ -26,6 +26,7 @@ from symopt.solvers.options import FLAG, Options, one_of, option
 _MOST_SOLVES = 30
 _NEGLIGIBLE = 1e-13
 _SETTLED = 1e-6
+_CLEARLY_CURVED = 1e-12
 _MOST_QR_ENTRIES = 5_000_000
 
 
@@ -231,7 +232,10 @@ def _curves_down(run: Run, attempt: Attempt) -> Ending | None:
     descent = judge(run.model, attempt.point, run.options.tol).descent
     if descent is None or not descent.curved:
         return None
-    return quadratic.unbounded_along(run.model, descent.x, descent.x - attempt.x)
+    ray, hessian = descent.x - attempt.x, run.model.hessian_matrix(attempt.x)
+    if quadratic.relative_curvature(hessian, ray) >= -_CLEARLY_CURVED:
+        return None
+    return quadratic.unbounded_along(run.model, descent.x, ray)
 
 
 def _inaccurate(run: Run) -> Ending:

@@ -75,6 +75,12 @@ def conflict_at(model: Model, rows: Matrix, x: Vector, violation: Vector, tol: f
     return endings.infeasible(model, Point(model.project(x), weights[: model.m]), proved=True)
 
 
+def relative_curvature(hessian: Matrix, ray: Vector) -> float:
+    """The curvature along `ray` as a share of its terms, to be held against the rounding unit."""
+    size = np.abs(ray)
+    return float(ray @ (hessian @ ray) / (size @ (abs(hessian) @ size) or 1.0))
+
+
 def endless_descent(model: Model, hessian: Matrix, x: Vector, direction: Vector, tol: float) -> Ending | None:
     """The ending if x is feasible, and the objective falls along a flat `direction` that keeps every row."""
     if model.least_squares is not None or not direction.any():
@@ -82,7 +88,7 @@ def endless_descent(model: Model, hessian: Matrix, x: Vector, direction: Vector,
     ray = without_noise(direction / np.linalg.norm(direction))
     rows, size = model.jacobian_matrix(x), np.abs(ray)
     rounding = _ROUNDING_MARGIN * np.finfo(float).eps
-    flat = ray @ (hessian @ ray) <= _FLAT * (size @ (abs(hessian) @ size))
+    flat = relative_curvature(hessian, ray) <= _FLAT
     free = (np.abs(rows @ ray) <= _CANCELLED * (abs(rows) @ size)).all()
     # The slope along a flat direction is the same everywhere, and has the least rounding error at 0.
     linear_terms = model.gradient(np.zeros(model.n))
