@@ -129,6 +129,11 @@ class Model(ABC):
         """True for each unknown that is known to appear in no function."""
         return np.zeros(self.n, dtype=bool)
 
+    @property
+    def hessian_is_dense(self) -> bool:
+        """Known without forming it."""
+        return False
+
     def objective(self, x: ArrayLike) -> float:
         return float(self._evaluate("objective", self._objective, x))
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from symopt.compiler.terms import Places, total
+from symopt.compiler.terms import Places, joined
 from symopt.linalg.matrices import entry_rows, with_values
 from symopt.model import Matrix
 
@@ -39,27 +40,35 @@ class Assembly:
         fixed: sparse.csr_array | None = None,
     ) -> None:
         self.shape, self.dense = (len(rows), len(columns)), dense
-        self._slots = slots
-        # Slots with the same places are added up first, which is cheaper than scattering each.
+        # Long slots with the same places are added up first, which is cheaper than scattering each.
         same: dict[Any, list[int]] = {}
+        self._short = [k for k, slot in enumerate(slots) if slot.count < _SHORTEST_COLUMN]
         for k, slot in enumerate(slots):
-            same.setdefault((slot.rows.key, slot.columns.key), []).append(k)
-        self._scattered: list[tuple[list[int], slice]] = []
+            if slot.count >= _SHORTEST_COLUMN:
+                same.setdefault((slot.rows.key, slot.columns.key, slot.count), []).append(k)
+        outside = len(rows) * len(columns)
+
+        def keys_of(row_index: np.ndarray, column_index: np.ndarray) -> np.ndarray:
+            i, j = row_index - rows.start, column_index - columns.start
+            inside = (i >= 0) & (i < len(rows)) & (j >= 0) & (j < len(columns))
+            return np.where(inside, i * len(columns) + j, outside)
+
+        counts = [slots[k].count for k in self._short]
+        ends = ([slots[k][side].index for k in self._short] for side in (0, 1))
+        keys = [keys_of(*(joined(indices, counts, whole=True).astype(np.int64) for indices in ends))]
+        if (keys[0] == outside).all():
+            self._short, keys = [], []
+        self._scattered: list[tuple[list[int], bool]] = []
         self._whole_columns: list[tuple[list[int], Any]] = []
-        keys, length, outside = [], 0, len(rows) * len(columns)
         for members in same.values():
             slot = slots[members[0]]
-            j = slot.columns.index - columns.start
-            if dense and _is_long_column(slot, rows) and 0 <= j[0] < len(columns):
-                self._whole_columns.append((members, (slot.rows.selector, int(j[0]))))
-                continue
-            i = slot.rows.index - rows.start
-            inside = (i >= 0) & (i < len(rows)) & (j >= 0) & (j < len(columns))
-            if inside.any():
-                keys.append(np.where(inside, i * len(columns) + j, outside))
-                self._scattered.append((members, slice(length, length + slot.length)))
-                length += slot.length
-        self._length = length
+            if dense and _is_long_column(slot, rows) and int(slot.columns.index[0]) in columns:
+                self._whole_columns.append(
+                    (members, (slot.rows.selector, slot.columns.index[0] - columns.start))
+                )
+            elif ((found := keys_of(slot.rows.index, slot.columns.index)) < outside).any():
+                keys.append(found)
+                self._scattered.append((members, slot.length == 1))
         base = sparse.coo_array((0, 0) if fixed is None else fixed[:, columns.start : columns.stop])
         self._fixed = base.data
         keys.append(base.row.astype(np.int64) * len(columns) + base.col)
@@ -90,13 +99,11 @@ class Assembly:
         return matrix
 
     def _flat(self, values: Sequence[np.ndarray]) -> np.ndarray:
-        flat = np.zeros(len(self._positions))
-        flat[self._length :] = self._fixed
-        for members, where in self._scattered:
-            part = flat[where]
-            for k in members:
-                part += values[k] if len(part) > 1 else total(values[k], self._slots[k].count)
-        return flat
+        parts = [values[k] for k in self._short]
+        for members, is_one_entry in self._scattered:
+            part = reduce(np.add, (values[k] for k in members))
+            parts.append(part.sum(keepdims=True) if is_one_entry else part)
+        return np.concatenate([*parts, self._fixed])
 
 
 def _is_long_column(slot: Slot, rows: range) -> bool:

@@ -8,6 +8,7 @@ also keep `DiracDelta`, `re` and `im` out of the derivatives.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import sympy
@@ -39,9 +40,19 @@ def call(op: str, *args: Any) -> sympy.Expr:
     return _CLASSES[op](*args)
 
 
+@lru_cache(maxsize=10_000)
 def derivative(expression: sympy.Expr, variable: sympy.Symbol) -> sympy.Expr:
-    # `diff` would build a Derivative object and query assumptions at every node, for the same result.
-    return expression._eval_derivative(variable) if expression.has_free(variable) else S.Zero
+    """The same as `expression.diff(variable)`, which takes ten times as long to query assumptions."""
+    args = expression.args
+    if expression.is_Add:
+        return sympy.Add(*(derivative(term, variable) for term in args))
+    if expression.is_Mul:
+        slopes = ((k, derivative(factor, variable)) for k, factor in enumerate(args))
+        return sympy.Add(*(sympy.Mul(*args[:k], d, *args[k + 1 :]) for k, d in slopes if d is not S.Zero))
+    if expression.is_Pow:  # whose exponent is always a whole number
+        slope = derivative(args[0], variable)
+        return S.Zero if slope is S.Zero else sympy.Mul(args[1], args[0] ** (args[1] - 1), slope)
+    return expression._eval_derivative(variable) if args else S.One if expression == variable else S.Zero
 
 
 def _times(a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
@@ -50,6 +61,20 @@ def _times(a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
 
 def _select(condition: sympy.Expr, a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
     return a if a == b else call("select", condition, a, b)
+
+
+def _chained(outer: sympy.Expr, inner: sympy.Expr) -> sympy.Expr:
+    """outer·inner, but 0 where the inner function is flat, though a root's slope is infinite at 0.
+
+    So sqrt(k*t) has a derivative where the data t is 0, and max(x, 0)^1.5 has two where x < 0.
+    """
+    result = outer * inner
+    for factor in sympy.Mul.make_args(inner):
+        if factor.is_Symbol and factor.name.startswith("c"):
+            result = _select(call("!=", factor, S.Zero), result, S.Zero)
+        elif isinstance(factor, Call) and factor.op == "select" and S.Zero in factor.args[1:]:
+            result = _select(factor.args[0], *(result if arm != 0 else S.Zero for arm in factor.args[1:]))
+    return result
 
 
 _TWO, _TEN = sympy.Integer(2), sympy.Integer(10)
@@ -63,7 +88,6 @@ _OUTER_DERIVATIVES: dict[str, Callable[[Any, Any], sympy.Expr]] = {
     "log2": lambda f, u: 1 / (u * call("log", _TWO)),
     "log10": lambda f, u: 1 / (u * call("log", _TEN)),
     "log1p": lambda f, u: 1 / (1 + u),
-    "sqrt": lambda f, u: S.Half / f,
     "root": lambda f, u: S.Half * call("reciprocal_or_zero", f),
     "reciprocal_or_zero": lambda f, u: -(f**2),
     "abs": lambda f, u: call("sign", u),
@@ -95,5 +119,8 @@ _DERIVATIVES: dict[str, Callable[..., sympy.Expr]] = {
     "select": lambda f, c, a, b, dc, da, db: _select(c, da, db),
     "times": lambda f, a, b, da, db: _times(da, b) + _times(a, db),
     "logaddexp": lambda f, a, b, da, db: call("sigmoid", a - b) * da + call("sigmoid", b - a) * db,
-    "pow": lambda f, a, p, da, dp: _times(p, call("pow", a, p - 1)) * da + _times(f, call("log", a)) * dp,
+    "sqrt": lambda f, u, du: _chained(S.Half / f, du),
+    "pow": lambda f, a, p, da, dp: (
+        _chained(_times(p, call("pow", a, p - 1)), da) + _times(f, call("log", a)) * dp
+    ),
 }

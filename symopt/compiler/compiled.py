@@ -45,6 +45,10 @@ class CompiledModel(Model):
     def unused(self) -> np.ndarray:
         return ~self._appears
 
+    @property
+    def hessian_is_dense(self) -> bool:
+        return self._second_derivatives.dense
+
     def _objective(self, x: Vector) -> float:
         return float(self.objective_function.value(x)[0])
 

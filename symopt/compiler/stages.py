@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from symopt.compiler.staging import DenseBlock, Instance, Staging, Target
-from symopt.compiler.terms import Places, Term, total
-from symopt.symbolic.expr import Expr, pick, spread
+from symopt.compiler.terms import Places, Term, joined, total
+from symopt.symbolic.expr import Expr, pick
 
 # Uses at least this long keep their own slices and scalar constants; shorter ones are joined.
 _SMALLEST_ALONE = 500
@@ -111,18 +111,11 @@ def _merge(targets: Sequence[Target], start: int, renumbered: np.ndarray | None)
             groups[instance.pattern, instance if alone else None].append((row, instance))
         row += target.size
     counts = [piece[3] for piece in linear]
-    rows, columns, weights = (_joined([piece[k] for piece in linear], counts, whole=True) for k in range(3))
+    rows, columns, weights = (joined([piece[k] for piece in linear], counts, whole=True) for k in range(3))
     matrix = sparse.csr_array((weights, (rows.astype(np.intp), moved(columns.astype(np.intp)))), (row, start))
     matrix.eliminate_zeros()
     terms = [term for group in groups.values() if (term := _term(group, moved))]
     return Stage(start, constant, matrix, blocks, terms)
-
-
-def _joined(arrays: Sequence[np.ndarray], counts: Sequence[int], whole: bool = False) -> np.ndarray:
-    """The arrays end to end, each spread to its count; a lone one stays short unless `whole`."""
-    if len(arrays) == 1 and not whole:
-        return arrays[0]
-    return np.concatenate([spread(*pair) for pair in zip(arrays, counts, strict=True)] or [np.zeros(0)])
 
 
 def _term(group: Sequence[tuple[int, Instance]], moved: Any) -> Term | None:
@@ -131,13 +124,13 @@ def _term(group: Sequence[tuple[int, Instance]], moved: Any) -> Term | None:
     instances = [instance for _, instance in group]
     first, counts = instances[0], [instance.use.count for instance in instances]
     kernel = kernel_for(first.pattern, len(first.variables), len(first.constants))
-    weight = _joined([instance.use.weight for instance in instances], counts)
+    weight = joined([instance.use.weight for instance in instances], counts)
     if not weight.any():
         return None
     kept = None if weight.all() else np.flatnonzero(weight)
 
     def column(arrays: Sequence[np.ndarray]) -> np.ndarray:
-        return pick(_joined(arrays, counts), kept)
+        return pick(joined(arrays, counts), kept)
 
     return Term(
         kernel,

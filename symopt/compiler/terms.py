@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from symopt.symbolic.expr import spread
+
 if TYPE_CHECKING:
     from symopt.compiler.kernels import Evaluator, Kernel
     from symopt.symbolic.expr import Expr
@@ -61,6 +63,13 @@ def total(values: Any, count: int) -> Any:
     return values.sum() if np.size(values) > 1 else values * count
 
 
+def joined(arrays: Sequence[np.ndarray], counts: Sequence[int], whole: bool = False) -> np.ndarray:
+    """The arrays end to end, each spread to its count; a lone one stays short unless `whole`."""
+    if len(arrays) == 1 and not whole:
+        return arrays[0]
+    return np.concatenate([spread(*pair) for pair in zip(arrays, counts, strict=True)] or [np.zeros(0)])
+
+
 @dataclass(eq=False)
 class Term:
     """rows += weight * kernel(z[variables], constants)"""
@@ -76,15 +85,19 @@ class Term:
     def arguments(self, z: np.ndarray) -> list[np.ndarray]:
         return [z[places.selector] for places in self.variables] + self.constants
 
-    def run(self, function: Evaluator, z: np.ndarray, factor: np.ndarray) -> Sequence[np.ndarray]:
-        """Each output of one of the kernel's functions, times `factor`; 0 wherever that is 0."""
+    def run(self, function: Evaluator, z: np.ndarray, factor: np.ndarray) -> np.ndarray:
+        """A row for each output of one of the kernel's functions, times `factor`; 0 wherever that is 0."""
         arguments = self.arguments(z)
         if self.count <= 2 * _BLOCK:
-            outputs: Sequence[np.ndarray] = [factor * output for output in function(*arguments)]
+            values = function(*arguments)
+            outputs = np.empty((len(values), self.count))
+            for k, value in enumerate(values):
+                outputs[k] = value
+            outputs *= factor
         else:
             outputs = _in_blocks(function, arguments, factor, self.count)
-        if not factor.all():
-            outputs = [np.where(factor == 0, 0.0, output) for output in outputs]
+        if np.count_nonzero(factor) < len(factor):
+            np.copyto(outputs, 0.0, where=factor == 0)
         return outputs
 
 

@@ -40,6 +40,13 @@ def entry_rows(matrix: sparse.csr_array) -> np.ndarray:
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
+def entries(matrix: Matrix) -> tuple[np.ndarray, np.ndarray]:
+    """The row and the column of each stored value, in row order."""
+    if isinstance(matrix, np.ndarray):
+        return np.divmod(np.arange(matrix.size), matrix.shape[1])
+    return entry_rows(matrix), matrix.indices
+
+
 def scale_rows(matrix: Matrix, factors: Vector) -> Matrix:
     if isinstance(matrix, np.ndarray):
         return matrix * factors[:, None]

@@ -14,11 +14,11 @@ import qdldl
 from scipy import sparse
 
 from symopt.linalg.factorisations import lu
-from symopt.linalg.matrices import entry_rows, stored, with_values
+from symopt.linalg.matrices import entries, stored, with_values
 from symopt.linalg.saddle import Inertia, residual_weights
 from symopt.model import Matrix, Vector
 
-_SHIFT = 1e-9
+_SHIFT = 1e-10
 _MOST_KRYLOV_STEPS = 12
 _WORST_ACCEPTED = 1e-4
 
@@ -26,10 +26,10 @@ _WORST_ACCEPTED = 1e-4
 class SparseSaddle:
     def __init__(self, hessian: Matrix, jacobian: Matrix) -> None:
         (m, n), self._solver = jacobian.shape, None
-        rows, columns = _entries(hessian)
+        rows, columns = entries(hessian)
         self._below, self._on = np.flatnonzero(columns < rows), np.flatnonzero(columns == rows)
         self._on_rows = rows[self._on]
-        constraint_rows, constraint_columns = _entries(jacobian)
+        constraint_rows, constraint_columns = entries(jacobian)
         # The lower triangle by rows is the upper one by columns; each row ends with its diagonal entry.
         rows = np.concatenate([rows[self._below], n + constraint_rows])
         self._places = np.arange(len(rows)) + rows
@@ -40,7 +40,8 @@ class SparseSaddle:
         indices[self._diagonal_places] = np.arange(n + m)
         self._upper = sparse.csc_matrix((np.ones(len(indices)), indices, np.append(0, ends)), (n + m, n + m))
         self._lower = self._upper.T
-        self._shift = np.append(np.full(n, _SHIFT), np.full(m, -_SHIFT))
+        longest = max(np.bincount(indices).max(), np.diff(ends).max(initial=0))
+        self._has_dense_row = longest > 10 * np.sqrt(n + m) + 100
         self._n = n
 
     def factorise(
@@ -50,6 +51,7 @@ class SparseSaddle:
         diagonal = np.concatenate([p, -d])
         diagonal[self._on_rows] += values[self._on]
         data[self._places] = np.concatenate([values[self._below], stored(jacobian).ravel()])
+        self._shift = _shifts(jacobian, diagonal[: self._n])
         data[self._diagonal_places] = diagonal + self._shift
         self._lower = with_values(self._lower, data)
         self._excess = diagonal + 2 * self._shift  # what the two triangles hold beyond the true diagonal
@@ -85,6 +87,8 @@ class SparseSaddle:
         return self._upper @ vector + self._lower @ vector - self._excess * vector
 
     def _pivoted_solver(self) -> Callable[[Vector], Vector] | None:
+        if self._has_dense_row:  # pivoting would fill the factors
+            return None
         whole = self._upper + self._lower - sparse.diags_array(self._excess - 1e-5 * self._shift)
         try:
             return lu(sparse.csr_array(whole)).solve
@@ -92,10 +96,11 @@ class SparseSaddle:
             return None
 
 
-def _entries(matrix: Matrix) -> tuple[np.ndarray, np.ndarray]:
-    if isinstance(matrix, np.ndarray):
-        return np.divmod(np.arange(matrix.size), matrix.shape[1])
-    return entry_rows(matrix), matrix.indices
+def _shifts(jacobian: Matrix, diagonal: Vector) -> Vector:
+    """A row's shift is small against its own entry of J·H⁻¹·Jᵀ, and yet large enough to pivot on."""
+    squares = jacobian**2 if isinstance(jacobian, np.ndarray) else with_values(jacobian, jacobian.data**2)
+    schur = squares @ (1 / (np.abs(diagonal) + _SHIFT))
+    return np.append(np.full(len(diagonal), _SHIFT), -_SHIFT * np.clip(schur, 1e-20, 1.0))
 
 
 def _refine(

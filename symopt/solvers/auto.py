@@ -30,6 +30,7 @@ _LARGEST_SMALL = (
 )
 _LARGEST_EXHAUSTIVE = 18
 _FIRST_TRY_ITERATIONS = 1000
+_OPINION_EVALUATIONS = 2000
 
 
 class Try(NamedTuple):
@@ -37,6 +38,15 @@ class Try(NamedTuple):
     start: Point
     options: dict[str, Any] = {}
     kinks: bool = True  # whether kinks get variables of their own
+    evaluations: float = math.inf
+
+
+def _is_lower(outcome: Outcome, other: Outcome) -> bool:
+    """By more than two runs to the same minimum would differ."""
+    level = other.verdict.objective
+    return outcome.verdict.objective < level - 1e-6 * abs(level) - 1e-9 * min(
+        1, abs(other.history[0]["objective"])
+    )
 
 
 class Auto:
@@ -94,46 +104,46 @@ class Auto:
         start = Point(first.start.x)
         if first.method == "lm" and self._best().status in ("stalled", "iteration_limit"):
             yield Try("ipm", Point(self._best().point.x, np.zeros(0)))
-        if first.method != "ipm":
+        if first.method != "ipm" or first.start.multipliers is not None:
             yield Try("ipm", start, {"max_iter": _FIRST_TRY_ITERATIONS})
-        yield Try("ipm", start, {"barrier": "monotone"})
+        if self._has_barrier:
+            yield Try("ipm", start, {"barrier": "monotone", "max_iter": _FIRST_TRY_ITERATIONS})
         if any(outcome.status == "unbounded" for outcome in self.outcomes):
             return
-        yield Try("ipm", Point(self._best().point.x), {"max_iter": _FIRST_TRY_ITERATIONS})
+        if self.is_small:
+            yield Try("ala", start, evaluations=10 * _OPINION_EVALUATIONS)
+            yield Try("ipm", self.outcomes[-1].point, {"max_iter": 300})
+        yield Try("ipm", Point(self._best().point.x))
         if self.model.lifted(True) is not self.model.lifted(False):
             yield Try("ipm", start, kinks=False)
         if not self.is_small:
             return
         yield Try("ipm", start, {"scaling": False, "barrier": "monotone", "mu0": 10.0, "max_iter": 500})
-        if self.model.m:
-            yield Try("ala", start, {"max_iter": 40})
-            yield Try("ipm", self.outcomes[-1].point, {"max_iter": 300})
         for stream, radius in enumerate((0.1, 1.0, 1.0, 3.0, 10.0)):
             if (x := into_domain(self.model, nearby(self.model, start.x, radius, stream))) is not None:
                 yield Try("ipm", Point(x), {"max_iter": 300})
 
     def _second_opinions(self, first: Try) -> Iterator[Try]:
         """Other paths from the same start, which on a hilly problem may end in a lower valley."""
-        start, budget = Point(first.start.x), {"max_iter": 300}
-        if first.method == "lm":
-            yield Try("ipm", start, budget)
-        if self.model.has_bounds or not self.model.equalities.all():
-            yield Try("ipm", start, budget | {"barrier": "monotone"})
+        start = Point(first.start.x)
+        if self._has_barrier:
+            yield Try("ipm", start, {"barrier": "monotone"}, evaluations=_OPINION_EVALUATIONS)
+        yield Try("ala", start, evaluations=_OPINION_EVALUATIONS)
+
+    @property
+    def _has_barrier(self) -> bool:
+        return self.model.has_bounds or not self.model.equalities.all()
 
     def _is_doubtful(self, outcome: Outcome, first: Try) -> bool:
+        """Whether a lower local minimum may lie along another path. A warm start asks for the nearest one."""
         if outcome.status != "optimal" or first.start.multipliers is not None or not self.is_small:
             return False
-        if (
-            self.model.structure.objective == "constant"
-            or first.method not in ("ipm", "lm")
-            or is_convex(self.model)
-        ):
+        if self.model.structure.objective == "constant" or is_convex(self.model):
             return False
-        if fit := self.model.least_squares:
-            return fit.size <= 10 * _LARGEST_SMALL and outcome.verdict.objective - fit.constant > 1e-12 * abs(
-                self.history[0]["objective"]
-            )
-        return True
+        fit = self.model.least_squares
+        if fit and outcome.verdict.objective - fit.constant <= 1e-12 * abs(self.history[0]["objective"]):
+            return False
+        return len(self.outcomes) > 1 or outcome.is_doubtful
 
     def _is_over(self, outcome: Outcome) -> bool:
         """Whether one of the user's own limits has ended the search."""
@@ -154,7 +164,8 @@ class Auto:
         rows: list[dict[str, Any]] = []
         outcomes = [self._execute(attempt, rows, quietly=only_if_better)]
         while (descent := outcomes[-1].verdict.descent) and len(outcomes) <= _MOST_ESCAPES:
-            if self._is_over(outcomes[-1]) or outcomes[-1].status in SUCCESSES:
+            gained = len(outcomes) < 2 or _is_lower(outcomes[-1], outcomes[-2])
+            if self._is_over(outcomes[-1]) or outcomes[-1].status in SUCCESSES or not gained:
                 break
             beside = Point(descent.x, np.zeros(self.model.m))
             method = attempt.method if attempt.method == "lm" else "ipm"
@@ -163,8 +174,7 @@ class Auto:
             )
         last = outcomes[-1]
         if only_if_better:
-            lowest = self._best().verdict.objective
-            wins = last.status == "optimal" and last.verdict.objective < lowest - 1e-6 * abs(lowest)
+            wins = last.status == "optimal" and _is_lower(last, self._best())
             if last.status == "interrupted":
                 raise KeyboardInterrupt
             if not wins:
@@ -187,7 +197,9 @@ class Auto:
         general = attempt.method in ("ipm", "highs")
         rewrites = general_rewrites(self.model, attempt.start, attempt.kinks) if general else None
         observer = rows.append if quietly else self._observe
-        outcome = Run(self.model, method, options, attempt.start, observer, rewrites).execute()
+        run = Run(self.model, method, options, attempt.start, observer, rewrites)
+        run.most_evaluations = self.model.evaluations.total() + attempt.evaluations
+        outcome = run.execute()
         settings = ", ".join(f"{key}={value}" for key, value in attempt.options.items() if key != "max_iter")
         name = f"{method.name}({settings})" if settings else method.name
         self.log.append(f"{name}: {outcome.status} after {outcome.iterations} iterations")

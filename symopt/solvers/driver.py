@@ -45,6 +45,8 @@ class Run:
         self.options: Any = options  # of the method's own class
         self.details: dict[str, Any] = {}  # plain values that a method adds to the result
         self.warnings: list[str] = []
+        self.is_doubtful = False  # set by a method whose path crossed ground that is not convex
+        self.most_evaluations = math.inf  # of the model, in all: a limit on work that repeats exactly
         self.history: list[dict[str, Any]] = []
         self.deadline = time.perf_counter() + (math.inf if options.time_limit is None else options.time_limit)
         self.original = model
@@ -130,6 +132,8 @@ class Run:
         """For inner loops, which may run long between two records."""
         if time.perf_counter() >= self.deadline:
             raise Stop(Ending("time_limit", f"stopped at time_limit = {self.options.time_limit:g} s"))
+        if self.original.evaluations.total() > self.most_evaluations:
+            raise Stop(Ending("stalled", "progress was too slow"))
 
     def passes(self, point: Point) -> bool:
         """Whether the check would call `point` optimal; for trying a point without recording it."""
@@ -186,6 +190,7 @@ class Run:
             self.history,
             self.details,
             self.warnings,
+            self.is_doubtful,
         )
 
 

@@ -18,27 +18,30 @@ from symopt.solvers.options import Options
 SUCCESSES = ("optimal", "converged", "feasible")
 STOPPED_EARLY = ("iteration_limit", "time_limit", "stalled", "interrupted", "diverged")
 _HUGE = 1e20
+_OVERFLOWING = 1e150  # its square is not a double
 
 
 def blow_up(
     model: Model, first: Point, point: Point, found: Residuals, history: Sequence[dict[str, Any]], tol: float
 ) -> Ending | None:
     """The ending for an iterate that is not finite or has run away, if this is one."""
-    size = largest(point.x)
-    finite = math.isfinite(found.objective + found.feasibility + size)
-    plunges = found.objective < -_HUGE * 1e5 * max(
-        1.0, abs(history[0]["objective"]), history[0]["optimality"]
-    )
-    if finite and size < _HUGE * max(1.0, largest(first.x)) and not math.isnan(found.optimality):
-        return unbounded(model, first.x, point) if plunges and judge(model, point, tol).feasible else None
+    x, objective = point.x, found.objective
+    size, huge = largest(x), _HUGE * max(1.0, largest(first.x))
+    is_finite = math.isfinite(objective + found.feasibility + size) and not math.isnan(found.optimality)
+    if is_finite and size < huge and objective > -_OVERFLOWING:
+        return None
     if len(history) == 1:
-        return explained(model, first, Ending("evaluation_error", ""), point)
-    lowest_before = min(model.sense * row["objective"] for row in history[:-1])
-    if found.objective < lowest_before and (not model.m or judge(model, point, tol).feasible):
-        if size >= _HUGE or found.objective == -math.inf:
+        return None if is_finite else explained(model, first, Ending("evaluation_error", ""), point)
+    falls = objective < min(model.sense * row["objective"] for row in history[:-1])
+    is_loose = largest(x[np.isinf(np.where(x > 0, model.upper, model.lower))]) >= huge
+    if falls and (objective <= -_OVERFLOWING or (is_loose and objective < -1)):
+        verdict = judge(model, point, tol)
+        if objective == -math.inf and found.feasibility <= tol or verdict.feasible and not verdict.optimal:
             return unbounded(model, first.x, point)
-    if size < _HUGE:
-        return Ending("diverged", f"the iterates left the domain: {model.explain_failure(point.x)}")
+    if is_finite and (not is_loose or (falls and found.feasibility <= tol)):
+        return None  # a minimum may simply be far away
+    if size < huge:
+        return Ending("diverged", f"the iterates left the domain: {model.explain_failure(x)}")
     return Ending("diverged", f"the iterates blew up at iteration {len(history) - 1}")
 
 

@@ -57,6 +57,7 @@ class Outcome:
     history: list[dict[str, Any]]
     details: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    is_doubtful: bool = False
 
 
 class Rewrite(Protocol):

@@ -47,9 +47,13 @@ class Tangent:
         return self.model.objective_rounding(self.x) + float(rows)
 
     def gain(self, trial: Vector) -> float:
-        """The fall in the objective, corrected for what is left of the held constraints' drift."""
+        """The fall in the objective, less all that the constraints' remaining drift could account for."""
         drift = (self.model.constraints(trial) - self.values)[self.held]
-        return self.objective - self.model.objective(trial) - float(self.multipliers[self.held] @ drift)
+        return (
+            self.objective
+            - self.model.objective(trial)
+            - float(np.abs(self.multipliers[self.held]) @ np.abs(drift))
+        )
 
     def project(self, direction: Vector) -> Vector:
         part = direction[self.free]
@@ -61,7 +65,7 @@ class Tangent:
         trial = model.project(self.x + step)
         low = np.where(self.held, self.values, np.minimum(model.constraint_lower, self.values))
         high = np.where(self.held, self.values, np.maximum(model.constraint_upper, self.values))
-        allowed = 1e-13 * max(1.0, largest(self.x)) + 1e-9 * largest(step) ** 2
+        allowed = 1e-13 * max(1.0, largest(trial))
         for _ in range(30):
             values = model.constraints(trial)
             drift = (values - np.clip(values, low, high)) * self._scale

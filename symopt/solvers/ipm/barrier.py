@@ -40,7 +40,7 @@ class BarrierUpdate:
         )
         self._recent.clear()
 
-    def update(self, iterate: Iterate, system: NewtonSystem, stuck: bool) -> Direction | None:
+    def update(self, iterate: Iterate, system: NewtonSystem, stuck: bool, shifted: bool) -> Direction | None:
         """Sets μ. In the free mode it may also return a corrected direction, to try before Newton's."""
         if not len(iterate.z):
             return None
@@ -50,7 +50,7 @@ class BarrierUpdate:
             while (stuck or iterate.error(self.mu) <= 10 * self.mu) and self.mu > self.smallest:
                 self.mu, stuck = max(self.smallest, min(0.2 * self.mu, self.mu**1.5)), False
             return None
-        return self._predict_and_correct(iterate, system)
+        return self._predict_and_correct(iterate, system, shifted)
 
     def _choose_mode(self, iterate: Iterate, stuck: bool) -> None:
         if self._largest == np.inf:
@@ -65,7 +65,7 @@ class BarrierUpdate:
         if self.is_free:
             self._recent.append(error)
 
-    def _predict_and_correct(self, iterate: Iterate, system: NewtonSystem) -> Direction | None:
+    def _predict_and_correct(self, iterate: Iterate, system: NewtonSystem, shifted: bool) -> Direction | None:
         gaps, z = iterate.primal.gaps, iterate.z
         predictor = system.direction(iterate, 0.0, accuracy=1e-2)
         primal_step, dual_step = longest_step(gaps, predictor.gaps), longest_step(z, predictor.z)
@@ -73,6 +73,8 @@ class BarrierUpdate:
         centring = min(1.0, predicted / iterate.mean_product) ** 3
         # μ must not run far ahead of the other residuals, or the iterates cling to the wrong bounds.
         floor = min(0.1 * iterate.mean_product, 1e-2 * iterate.infeasibility)
+        if shifted:
+            floor = max(floor, 1e-4 * min(iterate.infeasibility, 1e2))
         self.mu = min(max(centring * iterate.mean_product, floor, self.smallest), self._largest)
         corrected = system.direction(iterate, self.mu, primal_step * dual_step * predictor.gaps * predictor.z)
         reach = min(longest_step(gaps, corrected.gaps), longest_step(z, corrected.z))

@@ -73,15 +73,19 @@ class ActiveSetNewton:
         multipliers[self.form.inequalities[side[self.form.n :] == 0]] = 0
         return multipliers
 
+    def on_bounds(self, v: Vector, side: np.ndarray) -> Vector:
+        """x, with the held entries at their bounds."""
+        return self.form.model.project(self._held(v, side)[: self.form.n])
+
+    def _held(self, v: Vector, side: np.ndarray) -> Vector:
+        return np.where(side == 0, v, np.where(side < 0, self.form.exact_lower, self.form.exact_upper))
+
     def _placed(self, v: Vector, multipliers: Vector, side: np.ndarray) -> tuple[Primal, Vector]:
         """Held entries on their bounds, and each free slack equal to its row."""
-        form = self.form
-        held = np.where(side < 0, form.exact_lower, form.exact_upper)
-        x = form.model.project(np.where(side == 0, v, held)[: form.n])
-        self._overshoot = np.sign(v[: form.n] - x)
-        return Primal(form, np.where(side == 0, form.with_slacks(x), held)), self._without_inactive(
-            multipliers, side
-        )
+        x = self.on_bounds(v, side)
+        self._overshoot = np.sign(v[: self.form.n] - x)
+        primal = Primal(self.form, self._held(self.form.with_slacks(x), side))
+        return primal, self._without_inactive(multipliers, side)
 
     def _revise(self, primal: Primal, slope: Vector, side: np.ndarray) -> np.ndarray:
         """Holds what has crossed a bound, and frees what its multiplier pulls inwards."""

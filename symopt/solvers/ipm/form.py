@@ -20,6 +20,7 @@ _STEEPEST = 100.0
 _FLATTEST = 0.1
 # A linear pull towards a bound that has no opposite, lest the barrier push a variable away for ever.
 _DAMPING = 1e-5
+_FAR = 1e30  # a bound this far away gets no barrier
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -54,11 +55,11 @@ class Form:
         self.exact_upper = np.append(model.upper, high[self.inequalities])
         self.lower = np.append(model.lower, (low - widening)[self.inequalities])
         self.upper = np.append(model.upper, (high + widening)[self.inequalities])
-        below, above = np.flatnonzero(np.isfinite(self.lower)), np.flatnonzero(np.isfinite(self.upper))
+        below, above = np.flatnonzero(self.lower > -_FAR), np.flatnonzero(self.upper < _FAR)
         self.at = np.append(below, above)
         self.sign = np.repeat([1.0, -1.0], [len(below), len(above)])
         self.limit = np.append(self.lower[below], self.upper[above])
-        self.damping = _DAMPING * np.isinf(self.upper - self.lower)[self.at]
+        self.damping = _DAMPING * (self.upper - self.lower >= _FAR)[self.at]
         self.smallest_gap = np.maximum(_EPSILON * np.abs(self.limit), 1e-100)
         self._rows_are_scaled = bool((self.row_scale != 1).any())
 

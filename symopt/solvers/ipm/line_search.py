@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from symopt.model import Vector
 
 from symopt.solvers.ipm.form import Iterate, Primal
 from symopt.solvers.ipm.system import Direction, NewtonSystem, longest_step
@@ -12,6 +13,7 @@ from symopt.solvers.ipm.system import Direction, NewtonSystem, longest_step
 _VIOLATION_MARGIN, _OBJECTIVE_MARGIN, _ARMIJO = 1e-5, 1e-8, 1e-8
 _MOST_CORRECTIONS = 4
 _MOST_HALVINGS = 40
+_MOST_GROWTH = 30  # of the violation, in one step
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -21,16 +23,30 @@ class Step(NamedTuple):
     halvings: int
 
 
+def bound_multipliers(
+    z: Vector, change: Vector, trial: Primal, mu: float, fraction: float
+) -> tuple[Vector, float]:
+    """z after the longest step that keeps it positive, and that step's length. z stays within sight of μ/gap."""
+    length, central = longest_step(z, change, fraction), mu / trial.gaps
+    return np.clip(z + length * change, central / 1e10, central * 1e10), length
+
+
 def take_step(
     iterate: Iterate, trial: Primal, direction: Direction, length: float, mu: float, fraction: float
 ) -> Iterate:
-    z = iterate.z + longest_step(iterate.z, direction.z, fraction) * direction.z
-    central = mu / trial.gaps
-    return Iterate(
-        trial,
-        iterate.multipliers + length * direction.multipliers,
-        np.clip(z, central / 1e10, central * 1e10),
-    )
+    """The rows' multipliers step by whatever length, between those of v and z, leaves the least dual residual."""
+    form = trial.form
+    z, dual_length = bound_multipliers(iterate.z, direction.z, trial, mu, fraction)
+    from_bounds = form.on_variables(form.sign * z)
+    if form.m and dual_length != length:
+        pull = trial.pull(direction.multipliers)
+        rest = trial.gradient + trial.pull(iterate.multipliers) - from_bounds
+        best = -(rest @ pull) / (pull @ pull + 1e-300)
+        length = float(np.clip(best, min(dual_length, length), max(dual_length, length)))
+    multipliers = iterate.multipliers + length * direction.multipliers
+    # An inequality takes its slack's multiplier, which has the right sign, so convex rows give convex Hessians.
+    multipliers[form.inequalities] = -from_bounds[form.n :]
+    return Iterate(trial, multipliers, z)
 
 
 class FilterLineSearch:
@@ -93,6 +109,8 @@ class FilterLineSearch:
     def _accepts(self, here: Primal, trial: Primal, length: float, slope: float) -> bool:
         change = self.merit(trial) - self.merit(here) - 10 * _EPSILON * abs(self.merit(here))
         violation = here.violation
+        if trial.violation > _MOST_GROWTH * max(1, violation):
+            return False
         if not change <= 1e5 * max(10.0, abs(self.merit(here))):
             return False
         descends = slope < 0 and length * np.float64(-slope) ** 2.3 > np.float64(violation) ** 1.1

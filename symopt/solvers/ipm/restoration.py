@@ -12,7 +12,7 @@ from enum import Enum
 import numpy as np
 
 from symopt.solvers.ipm.form import Iterate, Primal, pushed_inside
-from symopt.solvers.ipm.line_search import take_step
+from symopt.solvers.ipm.line_search import bound_multipliers
 from symopt.solvers.ipm.system import InertiaCorrection, NewtonSystem, longest_step
 from symopt.solvers.scales import nearby
 
@@ -89,7 +89,7 @@ class Restoration:
                 else min(1e10, max(damping, 1e-8) * 4 ** min(halvings, 4))
             )
             if trial:
-                primal, z = trial, take_step(here, trial, direction, length, mu, 0.99).z
+                primal, z = trial, bound_multipliers(z, direction.z, trial, mu, 0.99)[0]
                 self._record(primal, mu)
                 if accepts(primal):
                     return Restored.ACCEPTED, primal

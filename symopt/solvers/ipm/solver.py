@@ -18,6 +18,7 @@ from symopt.solvers.method import Ending, Point
 _WARM_PUSH = 1e-5
 _FIRST_FINISH = 1e-4  # the error at which the active set is first tried
 _MOST_IDLE = 15
+_LARGEST_FIRST_PRODUCT = 10.0  # of a gap and its multiplier, so that a distant bound does not set μ
 
 
 class InteriorPoint:
@@ -62,15 +63,16 @@ class InteriorPoint:
 
     def _iterate(self, iterate: Iterate) -> Ending:
         finish_below, least_error, idle = _FIRST_FINISH, np.inf, 0
-        stuck = False
+        stuck, active = False, np.zeros(0, dtype=bool)
         while True:
-            if iterate.error() <= finish_below:
-                iterate = self._reconsider_scale(iterate)
+            iterate = self._reconsider_scale(iterate, iterate.error() <= finish_below)
             error = iterate.error()
             is_close = error <= self.options.tol
             tried = finish_below < _FIRST_FINISH and error > finish_below
             self.run.record(iterate.point(), may_stop=is_close and tried, examine=is_close, mu=self._mu)
-            if error <= finish_below or (stuck and idle == 2):
+            active, before = iterate.z > iterate.primal.gaps, active
+            is_settled = is_close or np.array_equal(active, before)
+            if (error <= finish_below and is_settled) or (stuck and idle == 2):
                 finish_below = min(finish_below, error) / 100
                 if ending := self._finish(iterate):
                     return ending
@@ -106,7 +108,10 @@ class InteriorPoint:
         for attempt in range(4):
             if not self.inertia.factorise(primal, hessian, diagonal, barrier.mu, least=least):
                 return None
-            corrected = barrier.update(iterate, self.system, stuck) if not attempt else None
+            self.run.is_doubtful |= self.inertia.shift > 0
+            corrected = (
+                barrier.update(iterate, self.system, stuck, self.inertia.shift > 0) if not attempt else None
+            )
             step = corrected and self.search.search(
                 iterate, corrected, barrier.mu, barrier.boundary_fraction, False
             )
@@ -123,7 +128,9 @@ class InteriorPoint:
     def _first_iterate(self, primal: Primal) -> Iterate:
         form, given = self.form, self.run.start.multipliers
         if given is None:
-            return self._with_estimated_multipliers(primal, np.ones(len(form.at)))
+            return self._with_estimated_multipliers(
+                primal, np.minimum(1, _LARGEST_FIRST_PRODUCT / primal.gaps)
+            )
         iterate = Iterate(primal, given * form.objective_scale / form.row_scale, np.zeros(0))
         z = np.maximum(
             np.where(primal.gaps < 1e-2, form.sign * iterate.slope[form.at], 0), 1e-5 / primal.gaps
@@ -147,13 +154,17 @@ class InteriorPoint:
         multipliers = self.system.solve(iterate.dual_residual, np.zeros(form.m), 1e-3)[1]
         return Iterate(primal, multipliers, z) if largest(multipliers) <= 1e3 else iterate
 
-    def _reconsider_scale(self, iterate: Iterate) -> Iterate:
-        """An objective that was steep only at the start has been scaled down too far."""
+    def _reconsider_scale(self, iterate: Iterate, is_ending: bool) -> Iterate:
+        """The objective may have been steep only at the start, or have grown far steeper since."""
         form, slope = self.form, largest(iterate.primal.gradient)
-        if form.objective_scale >= 1 or slope > 1e-2:
+        if is_ending and form.objective_scale < 1 and slope < 1e-2:
+            factor = min(1 / form.objective_scale, 1 / max(slope, 1e-8))
+        elif slope > 1e12:
+            factor = 1e2 / slope
+        else:
             return iterate
-        factor = min(1 / form.objective_scale, 1 / max(slope, 1e-8))
-        form.objective_scale = min(1.0, form.objective_scale * factor)
+        form.objective_scale *= factor
+        self.inertia.forget()
         self.barrier.rescale(factor)
         self.search.reset()
         return Iterate(Primal(form, iterate.primal.v), factor * iterate.multipliers, factor * iterate.z)
@@ -172,14 +183,19 @@ class InteriorPoint:
         if outcome is Restored.FAILED:
             self.search.reset()
         self.barrier.hold(iterate)
-        z = np.minimum(self.barrier.mu / found.gaps, 1e3)
-        return self._with_estimated_multipliers(found, z)
+        return self._with_estimated_multipliers(found, np.minimum(self.barrier.mu / found.gaps, 1e3))
 
     def _record_restoration(self, primal: Primal, mu: float) -> None:
         self.run.record(Point(primal.x), may_stop=False, mu=self._mu)
 
     def _finish(self, iterate: Iterate) -> Ending | None:
         side = held_sides(self.form, iterate.z > iterate.primal.gaps)
+        on_bounds = self.finisher.on_bounds(iterate.primal.v, side)
+        if (
+            self.model.objective(on_bounds) == -np.inf
+            and largest(self.model.violation(on_bounds)) <= self.options.tol
+        ):
+            return Ending("unbounded", "", Point(on_bounds))
         points = self.finisher.run(iterate.primal.v, iterate.multipliers, side, patience=2)
         ceiling = iterate.primal.objective + 1e-3 * max(1.0, abs(iterate.primal.objective))
         if (

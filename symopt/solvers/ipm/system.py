@@ -86,6 +86,9 @@ class InertiaCorrection:
         self._last = 0.0
         self._shifted_in_a_row = self._softened_in_a_row = 0
 
+    def forget(self) -> None:
+        self._last, self._shifted_in_a_row = 0.0, 0
+
     def factorise(
         self,
         primal: Primal,
