@@ -66,7 +66,7 @@ def format_summary(found: Mapping[str, Any]) -> str:
 
 def _hessian_nonzeros(model: Model, x: Vector, weights: Vector) -> int | None:
     try:
-        if model.n > _LARGEST_COUNTED and getattr(model, "hessian_is_dense", False):
+        if model.n > _LARGEST_COUNTED and model.hessian_is_dense:
             return model.n**2
     except LimitError:
         return None

@@ -58,9 +58,10 @@ def _residuals(history: History, axes: Axes) -> None:
 
 def _mu(history: History, axes: Axes) -> None:
     values = column(history, "mu", positive=True)
-    axes.step(column(history, "inner"), values, where="post", color=PURPLE, label="μ", **marks(len(values)))
     if np.isfinite(values).any():
         axes.set_yscale("log", base=2 if np.nanmin(values) >= 1 else 10)
+        axes.set_ylim(np.nanmin(values) / 1.5, np.nanmax(values) * 1.5)  # It may never change.
+    axes.step(column(history, "inner"), values, where="post", color=PURPLE, label="μ", **marks(len(values)))
     whole_ticks(axes.xaxis)
     label(axes, "Parameter μ", INNER, "μ")
 
