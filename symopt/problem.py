@@ -88,6 +88,7 @@ class TextProblem(Problem):
             began = time.perf_counter()
             files = DataFiles(self.folder, self._tables)
             self._formulation = formulate(self.program, self.params, files, self.max_entries)
+            self.params.update(self._formulation.declared.copies)  # the caller may go on to change theirs
             self.compile_seconds += time.perf_counter() - began
         return self._formulation
 

@@ -12,7 +12,7 @@ from symopt.errors import ModelError, SymoptError
 from symopt.language import syntax
 from symopt.symbolic.entrywise import assemble, entrywise
 from symopt.symbolic.indexing import WHOLE_TOLERANCE
-from symopt.symbolic.lowering import constant, lower, scalars
+from symopt.symbolic.lowering import constant, lower, names_in, scalars
 from symopt.symbolic.scope import Scope
 from symopt.symbolic.values import Shape, Value
 
@@ -108,16 +108,14 @@ def size(node: syntax.Call, scope: Scope) -> Value:
 def interp(node: syntax.Call, scope: Scope) -> Value:
     """Piecewise linear, and constant past the ends."""
     at = constant(node.arguments[0], scope, "the place to interpolate at")
-    knots = constant(node.arguments[1], scope, "the second argument of `interp`")
-    heights = lower(node.arguments[2], scope)
-    if (
-        len(knots.shape) != 1
-        or heights.shape != knots.shape
-        or knots.batch * heights.batch != 1
-        or not knots.width
-    ):
+    if any(name.name in scope.indices for name in names_in(node.arguments[1:])):
+        raise ModelError("the two vectors of `interp` cannot change with the loop index", node.span)
+    outside = Scope(scope.declared, strict=scope.strict)
+    knots = constant(node.arguments[1], outside, "the second argument of `interp`")
+    heights = lower(node.arguments[2], outside)
+    if len(knots.shape) != 1 or heights.shape != knots.shape or not knots.width:
         shapes = f"{knots.describe()} and {heights.describe()}"
-        raise ModelError(f"`interp` needs two fixed vectors of one length, not {shapes}", node.span)
+        raise ModelError(f"`interp` needs two vectors of one length, not {shapes}", node.span)
     if not (np.diff(knots.data) > 0).all():
         raise ModelError("the knots of `interp` must increase", node.arguments[1].span)
     if heights.is_constant:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from symopt.symbolic.expr import (
     Expr,
     Fold,
     Gather,
+    MatVec,
     Scatter,
     Shared,
     Unknown,
@@ -90,7 +92,7 @@ def _product(factors: list[Expr]) -> Expr:
     return Apply("mul", factors)
 
 
-def same(first: Expr, second: Expr, depth: int = 3) -> bool:
+def same(first: Expr, second: Expr, depth: int = 5) -> bool:
     """Whether two small expressions are written alike."""
     if first is second:
         return True
@@ -98,11 +100,19 @@ def same(first: Expr, second: Expr, depth: int = 3) -> bool:
         return np.array_equal(first.index, second.index)
     if isinstance(first, Constant) and isinstance(second, Constant):
         return np.array_equal(first.values, second.values)
+    if depth and isinstance(first, Gather) and isinstance(second, Gather):
+        return np.array_equal(first.index, second.index) and same(first.args[0], second.args[0], depth - 1)
+    if depth and isinstance(first, MatVec) and isinstance(second, MatVec):
+        return same(first.args[0], second.args[0], depth - 1) and _same_matrix(first.matrix, second.matrix)
     if not (depth and isinstance(first, Apply) and is_op(second, first.op)) or len(first.args) != len(
         second.args
     ):
         return False
     return all(same(a, b, depth - 1) for a, b in zip(first.args, second.args, strict=True))
+
+
+def _same_matrix(first: Any, second: Any) -> bool:
+    return type(first) is type(second) and first.shape == second.shape and not (first != second).sum()
 
 
 def _through_lets(node: Expr) -> Expr:

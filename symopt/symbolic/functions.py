@@ -64,6 +64,9 @@ def _not_a_function(node: syntax.Call, scope: Scope) -> ModelError:
         )
         kind = "a loop index" if name in scope.indices else scope.declared.kinds.get(name, "a constant")
         return ModelError(f"`{name}` is {kind}, not a function", node.span, fix)
+    if name.lower() in ("range", "arange"):
+        fix = "write `1..n`, which includes both ends: indices start at 1 unless declared otherwise"
+        return ModelError(f"there is no function `{name}`", span, fix)
     if name.lower() in _ELSEWHERE:
         return ModelError(f"there is no function `{name}`", span, f"write `{_ELSEWHERE[name.lower()]}`")
     fix = did_you_mean(name, FUNCTIONS) or "to name an expression, write `let name = ...`"
@@ -157,7 +160,6 @@ _ELSEWHERE = {
     **dict.fromkeys(("pow", "power"), "x^p"),
     **dict.fromkeys(("square", "sqr"), "x^2"),
     **dict.fromkeys(("length", "numel", "card"), "len(v)"),
-    **dict.fromkeys(("range", "arange"), "1..n"),
     **dict.fromkeys(("sum_squares", "sumsqr"), "sumsq(v)"),
     **dict.fromkeys(("csvread", "readmatrix", "loadtxt", "read_csv", "load"), 'read("data.csv")'),
     "fabs": "abs(x)",

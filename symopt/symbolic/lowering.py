@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -125,7 +126,10 @@ def _multiply(factors: list[Value], scope: Scope, span: Span) -> Value:
 
 
 def _power(node: syntax.Power, scope: Scope) -> Value:
-    operands = [lower(node.base, scope), lower(node.exponent, scope)]
+    base, exponent = lower(node.base, scope), node.exponent
+    if base.shape and isinstance(exponent, syntax.Name) and exponent.name == "T" and not scope.knows("T"):
+        raise ModelError("`T` is not declared", exponent.span, f"the transpose is `{node.base.span.brief}'`")
+    operands = [base, lower(exponent, scope)]
     # Only a literal exponent shapes the pattern, so that new values for the params need no new derivatives.
     if all(isinstance(part, syntax.Number | syntax.Sum) for part in _descendants(node.exponent)):
         power = float(operands[1].data[0])
@@ -256,7 +260,8 @@ def _branch(
     """Evaluates each branch only for the members that take it."""
     if holds.all() or not holds.any():
         check_names(node, scope)
-        return then(scope) if holds.all() else otherwise(scope)
+        # Indexed from 1, as it is when the members take different branches.
+        return dataclasses.replace(then(scope) if holds.all() else otherwise(scope), origins=None)
     taken, others = np.flatnonzero(holds), np.flatnonzero(~holds)
     return merge(
         [(taken, then(scope.select(taken))), (others, otherwise(scope.select(others)))], scope, node.span

@@ -86,6 +86,8 @@ def _product(left: Value, right: Value, sizes: tuple[int, int, int], scope: Scop
         matrix = _repeated(_stored(right, inner, columns).T, batch * rows, 1, scope, span)
         return MatVec(matrix, left.data)
     scope.allow(batch * rows * inner * columns, "the terms of this product", span)
+    if batch * rows * columns == 1:  # a dot product, which may be a sum of squares: r' @ r
+        return build.total(build.multiply(left.expression(), right.expression()), np.zeros(inner, np.intp), 1)
     member, i, j, k = np.ogrid[:batch, :rows, :columns, :inner]
     full = (batch, rows, columns, inner)
     factors = [

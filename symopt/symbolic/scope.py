@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class Declarations:
     values: dict[str, Value] = field(default_factory=dict)
     kinds: dict[str, str] = field(default_factory=dict)  # "a param", "a variable", ...
     upcoming: Mapping[str, Span] = field(default_factory=dict)  # every name that the file declares
+    copies: dict[str, Any] = field(default_factory=dict)  # of the arrays that the caller gave
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -73,6 +75,8 @@ class Scope:
             stem, _, tail = name.partition("_")
         if tail and stem in self.declared.values and self.declared.values[stem].shape:
             return f"write `{stem}[{tail}]`"
+        if name == "end":
+            return "the last entry of a vector is `x[len(x)]`"
         if name.lower() in FUNCTIONS:
             return f"to call the function, write `{name}(...)`"
         if len(name) == 2 and all(letter in known for letter in name):

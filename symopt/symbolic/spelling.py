@@ -81,7 +81,9 @@ class Speller(ABC):
 
     def _sum(self, node: sympy.Add) -> Spelled:
         terms = [(term, self.text(term, Level.SUM)) for term in node.args]
-        terms.sort(key=lambda pair: (pair[0].is_Number, pair[1][0] == "-", -self.rank(pair[0]), pair[1]))
+        terms.sort(
+            key=lambda pair: (pair[0].is_Number, pair[1][0] == "-", -self.rank(pair[0]), _order(pair[1]))
+        )
         texts = [text for _, text in terms]
         if len(texts) == 2 and texts[0][0] == "-" and texts[1][0] != "-":
             texts.reverse()
@@ -98,7 +100,7 @@ class Speller(ABC):
                 factor = sympy.Pow(factor.base, -factor.exp, evaluate=False)
                 factor = factor.base if factor.exp is sympy.S.One else factor
             spelled.append((self.rank(factor), self.text(factor, Level.POWER), is_divisor))
-        for _, text, is_divisor in sorted(spelled):
+        for _, text, is_divisor in sorted(spelled, key=lambda each: (each[0], _order(each[1]))):
             (below if is_divisor else above).append(text)
         text = "*".join(above) or "1"
         if below:
@@ -106,6 +108,11 @@ class Speller(ABC):
         if coefficient.is_extended_negative:
             return Spelled(f"-{text}", Level.PRODUCT)
         return Spelled(text, Level.PRODUCT if below or factors else Level.ATOM)
+
+
+def _order(text: str) -> str:
+    """Alphabetical, but with x[i-1] before x[i] before x[i+1]."""
+    return text.translate({ord("-"): 1, ord("]"): 2})
 
 
 def _is_reciprocal(node: sympy.Basic) -> bool:

@@ -88,7 +88,10 @@ class _Reader:
     def _override(self, name: str, table: Table, span: Span) -> Value:
         given = self.params[name]
         if not isinstance(given, Formula):
-            return table.fit(from_python(name, given), "the value given", span)
+            value = from_python(name, given)
+            if value.shape:
+                self.declared.copies[name] = value.data if value.is_sparse else value.array[0]
+            return table.fit(value, "the value given", span)
         files = self.declared.files
         self.declared.files = dataclasses.replace(files, folder=given.folder)
         try:

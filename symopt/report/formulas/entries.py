@@ -31,6 +31,10 @@ class Term:
     mirrored: bool = False  # whether it adds to the mirror entry of the Hessian too
     named: set[Index] = field(default_factory=set)  # the indices that say which entry it is
 
+    def replace(self, loop: Loop, *conditions: Expr) -> None:
+        place = self.clauses.index(loop)
+        self.clauses = (*self.clauses[:place], *conditions, *self.clauses[place + 1 :])
+
     def put(self, index: Index, value: Expr) -> None:
         """Substitutes for an index whose loop has been replaced."""
         self.unknowns = substitute(self.unknowns, {index: value})
@@ -68,7 +72,12 @@ def gathered(term: Term, names: Names) -> Term | None:
             if not _simplify(term, names):
                 return None
     place = term.first_summed
-    term.clauses, term.value = term.clauses[:place], total(term.value, term.clauses[place:])
+    # Factors with no index go in front of the sum.
+    indices = [loop.index for loop in loops_in(term.clauses)]
+    common, rest = term.value.as_independent(*indices, as_Add=False) if indices else (S.One, term.value)
+    if len(loops_in(term.clauses)) < len(term.clauses):  # a condition may be all that gives them a value
+        common, rest = S.One, term.value
+    term.clauses, term.value = term.clauses[:place], common * total(rest, term.clauses[place:])
     if not loops_in(term.clauses):
         term.clauses, term.value = (), total(term.value, term.clauses)
     return None if term.value is S.Zero else term
@@ -81,7 +90,7 @@ def _simplify(term: Term, names: Names) -> bool:
         lone = [loop for loop in loops_in(clauses) if loop.ends and loop.ends[0] == loop.ends[1]]
         if not (lone := [loop for loop in lone if loop.index not in term.named]):
             return True
-        term.clauses = tuple(clause for clause in clauses if clause != lone[0])
+        term.replace(lone[0])
         term.put(lone[0].index, lone[0].ends[0])
     return False
 
@@ -93,16 +102,15 @@ def _name_subscript(term: Term, which: int, position: int, axis: Axis, names: Na
     if not moving:
         return
     k, loop = entry_index(len(term.named) - len(term.function.operands)), moving[-1]
-    place, slope = term.clauses.index(loop), coefficient(subscript, loop.index)
-    before, after = term.clauses[:place], term.clauses[place + 1 :]
+    slope = coefficient(subscript, loop.index)
     if slope and loop.ends:
         shifted = _image(loop, subscript, slope, k, names)
-        if _can_lead(shifted, before[term.first_summed :], names):
-            term.clauses = before + after
+        if _can_lead(shifted, term.clauses[term.first_summed : term.clauses.index(loop)], names):
             term.name(shifted)
+            term.replace(loop)
         elif shifted.ends[2] == 1 and names.is_whole(shifted.ends[0]):
-            term.clauses = (*before, op(">=", k, shifted.ends[0]), op("<=", k, shifted.ends[1]), *after)
             term.name(span(k, axis.first, axis.last))
+            term.replace(loop, op(">=", k, shifted.ends[0]), op("<=", k, shifted.ends[1]))
         if k in term.named:
             term.put(loop.index, linear(loop.index + (k - subscript) / slope))
             return

@@ -13,7 +13,7 @@ from symopt.language import syntax
 from symopt.report.formulas import arrays
 from symopt.report.formulas.arrays import Array, Axis, entrywise, scalar
 from symopt.report.formulas.names import Names
-from symopt.report.formulas.nodes import Unprintable, entry, op, over, total, verbatim
+from symopt.report.formulas.nodes import Unprintable, entry, linear, op, over, total, verbatim
 from symopt.report.formulas.translation import Indices, applied, clauses_of, measured, translate, value_of
 from symopt.symbolic.functions import FUNCTIONS
 from symopt.symbolic.lowering import lower
@@ -181,8 +181,8 @@ def _interp(node: syntax.Call, names: Names, indices: Indices) -> Array:
 
     def weighted(place: Expr, k: Expr) -> Expr:
         """The result is linear in the heights, each of which has a hat function for its weight."""
-        unit = arrays.as_vector(Array(knots.axes, lambda j: op("select", op("=", j + 1, k + 1), 1, 0)))
-        return op("interp", place, xs, unit) * heights.at(k)
+        position = op("interp", place, xs, op("range", 1, knots.axes[0].length, 1))
+        return op("max", 0, 1 - op("abs", position - linear(k + 1))) * heights.at(k)
 
     return entrywise(lambda place: arrays.sum_along(heights.axes[0], lambda k: weighted(place, k), "j"), [at])
 

@@ -16,28 +16,34 @@ from symopt.report.formulas.outline import Equation, Section, shown_statements, 
 if TYPE_CHECKING:
     from symopt.problem import TextProblem
 
+# A formula that cannot be broken to the width of the page is scaled down to it.
 _PREAMBLE = r"""\documentclass{article}
-\usepackage[fleqn]{amsmath}
+\usepackage{amsmath,graphicx}
 \usepackage[margin=2cm]{geometry}
-\allowdisplaybreaks
 \setlength{\parindent}{0pt}
+\newcommand{\fitted}[1]{\sbox0{$\displaystyle #1$}%
+  \ifdim\wd0>\linewidth \resizebox{\linewidth}{!}{\usebox0}\else \usebox0\fi \par\medskip}
 \begin{document}"""
+_ROWS_IN_DISPLAY = 25
+_MOST_SYMBOLS = 900  # TeX cannot measure a much wider row
 _NODES_IN_STATEMENT = 400
-_SYMBOLS_IN_LINE = 75
+_SYMBOLS_IN_LINE = 65
 _INVISIBLE = re.compile(r"\\(?:left|right|mathrm|frac|text|,)|[{}^_ ]|(?<=\\[a-z])[a-z]+|\\")
 
 
 def as_document(problem: TextProblem, sections: Sequence[Section]) -> str:
-    parts = [_PREAMBLE, _section("Problem", statement_rows(problem), [])]
-    for section in sections:
-        rows = [row for equation in section.equations for row in _equation(equation)]
-        parts.append(_section(section.title, rows, section.notes))
+    parts = [_PREAMBLE, _section("Problem", [statement_rows(problem)], [])]
+    parts += [_section(each.title, list(map(_equation, each.equations)), each.notes) for each in sections]
     return "\n\n".join([*parts, r"\end{document}"]) + "\n"
 
 
-def _section(title: str, rows: Sequence[str], notes: Sequence[str]) -> str:
-    display = [r"\begin{align*}", " \\\\\n".join(rows), r"\end{align*}"] if rows else []
-    return "\n".join([rf"\section*{{{title}}}", *display, *map(prose, notes)])
+def _section(title: str, displays: Sequence[Sequence[str]], notes: Sequence[str]) -> str:
+    lines = [rf"\section*{{{title}}}"]
+    for rows in displays:
+        for start in range(0, len(rows), _ROWS_IN_DISPLAY):
+            body = " \\\\\n".join(rows[start : start + _ROWS_IN_DISPLAY])
+            lines += [r"\fitted{\begin{aligned}", body, r"\end{aligned}}"]
+    return "\n".join([*lines, *map(prose, notes)])
 
 
 def _rows(head: str, pieces: Sequence[str]) -> list[str]:
@@ -45,6 +51,8 @@ def _rows(head: str, pieces: Sequence[str]) -> list[str]:
     rows, used = [f"{head} &"], 0
     for piece in pieces:
         width = len(_INVISIBLE.sub("", piece))
+        if width > _MOST_SYMBOLS:
+            piece, width = r"\dots \text{ (too long to typeset)}", 20
         if used and used + width > _SYMBOLS_IN_LINE:
             rows.append(r"&\qquad {}")
             used = 0

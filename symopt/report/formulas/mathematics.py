@@ -48,7 +48,8 @@ class Typesetter:
             if self._allowance <= 0:
                 return [*found, r"+ \dots "]
             text = self(term)
-            if isinstance(term, (syntax.Sum, *_LOOSE)) or (text.startswith("-") and (k or sign < 0)):
+            is_compound = isinstance(term, _LOOSE) or (isinstance(term, syntax.Sum) and len(term.terms) > 1)
+            if is_compound or (text.startswith("-") and (k or sign < 0)):
                 text = _bracketed(text)
             found.append(f"- {text}" if sign < 0 else f"+ {text}" if k else text)
         return found
@@ -92,6 +93,9 @@ class Typesetter:
 
     def _base(self, node: syntax.Node) -> str:
         """What a superscript or a subscript may follow."""
+        is_squared = isinstance(node, syntax.Call) and node.function.name.lower() == "sumsq"
+        if is_squared:
+            return f"{{{_bracketed(self(node))}}}"
         if _is_big(node) or (isinstance(node, syntax.Number) and "e" in f"{node.value:.15g}"):
             return _bracketed(self(node))
         text = self._factor(node, syntax.Product, syntax.Power, syntax.Transpose, syntax.Conditional)

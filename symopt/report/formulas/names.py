@@ -12,7 +12,7 @@ from sympy import Expr
 
 from symopt.language import syntax
 from symopt.report.formulas.arrays import Axis
-from symopt.report.formulas.nodes import Entry, Index, Loop, Unprintable, entry, is_op
+from symopt.report.formulas.nodes import Entry, Index, Loop, Unprintable, Verbatim, entry, is_op
 from symopt.symbolic.scope import Scope
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ class Names:
         if isinstance(node, Entry):
             return self.at_present_values(node).is_Integer
         if is_op(node, "len", "size"):
-            return isinstance(node.operands[0], Entry)
+            return isinstance(node.operands[0], Verbatim)
         if is_op(node, "max", "min"):
             return all(map(self.is_whole, node.operands))
         return bool(node.is_Integer or ((node.is_Add or node.is_Mul) and all(map(self.is_whole, node.args))))

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 _MOST_TERMS = 60  # of a sum that is written out in the file
 _MOST_EQUATIONS = 60
+_MOST_CHARACTERS = 8000  # of the formulas of one section
 _MOST_RANGES = 20
 _HEAVIEST = 1200
 _MOST_NOTES = 5
@@ -200,13 +201,15 @@ class _Sheet:
             section.notes.append(f"So are {len(notes) - _MOST_NOTES} more.")
         groups = self._by_entry(terms)
         shared = self._overlapping(groups)
-        for group in groups[:_MOST_EQUATIONS]:
-            equation = self._equation(group)
-            equation.adds = group[0] in shared
+        shown = length = 0
+        while shown < min(len(groups), _MOST_EQUATIONS) and length < _MOST_CHARACTERS:
+            equation = self._equation(groups[shown])
+            equation.adds = groups[shown][0] in shared
+            shown, length = shown + 1, length + sum(len(value) for value, _ in equation.terms)
             if equation.terms or equation.incomplete:
                 section.equations.append(equation)
-        if len(groups) > _MOST_EQUATIONS:
-            section.notes.append(f"Only the first {_MOST_EQUATIONS} of {len(groups)} formulas are shown.")
+        if shown < len(groups):
+            section.notes.append(f"Only the first {shown} of {len(groups)} formulas are shown.")
         elif not notes:
             section.notes.append("All other entries are 0." if section.equations else "All entries are 0.")
         if any(len(equation.terms) > 1 for equation in section.equations):

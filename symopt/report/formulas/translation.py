@@ -69,7 +69,7 @@ def _find_axes(statement: syntax.Param | syntax.Var | syntax.Let, names: Names) 
 
 def measured(name: str, axis: int, names: Names) -> Expr:
     is_vector = len(names.declared.values[name].shape) == 1
-    return op("len", entry(name)) if is_vector else op("size", entry(name), axis + 1)
+    return op("len", verbatim(name)) if is_vector else op("size", verbatim(name), axis + 1)
 
 
 def _data_length(name: str, axis: int, length: int, names: Names) -> Expr:
