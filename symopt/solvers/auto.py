@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from symopt.linalg.matrices import largest
 from symopt.solvers import registry
 from symopt.solvers.classify import plan, problem_class
 from symopt.solvers.convexity import is_convex
@@ -20,6 +21,7 @@ from symopt.solvers.ipm.form import PUSH, pushed_inside
 from symopt.solvers.method import Ending, Method, Outcome, Point
 from symopt.solvers.options import GeneralOptions
 from symopt.solvers.rewrites import general_rewrites
+from symopt.solvers.runaway import RUNAWAY
 from symopt.solvers.scales import nearby
 
 __all__ = ["AUTO", "plan", "problem_class"]
@@ -28,8 +30,10 @@ _MOST_ESCAPES = 6
 _LARGEST_SMALL = (
     2000  # unknowns and rows together; past this, another try costs more than a user would expect
 )
+_LARGEST_FOR_ALA_OPINION = 200
 _LARGEST_EXHAUSTIVE = 18
 _FIRST_TRY_ITERATIONS = 1000
+_MOST_ITERATIONS = 4000  # in all, after which no new try begins
 _OPINION_EVALUATIONS = 2000
 
 
@@ -78,7 +82,7 @@ class Auto:
     def _search(self, first: Try) -> None:
         outcome = self._follow(first)
         for fallback in self._fallbacks(first):
-            if self._is_final(outcome):
+            if self._is_final(outcome) or len(self.history) > max(_MOST_ITERATIONS, self.options.max_iter):
                 break
             outcome = self._follow(fallback)
         if len(self.outcomes) and self._is_doubtful(outcome, first):
@@ -106,12 +110,16 @@ class Auto:
             yield Try("ipm", Point(self._best().point.x, np.zeros(0)))
         if first.method != "ipm" or first.start.multipliers is not None:
             yield Try("ipm", start, {"max_iter": _FIRST_TRY_ITERATIONS})
+        if self.model.least_squares is None and largest(self._best().point.x) > 1e3 * max(
+            1.0, largest(start.x)
+        ):
+            yield Try("runaway", Point(self._best().point.x), {"max_iter": 500})
         if self._has_barrier:
             yield Try("ipm", start, {"barrier": "monotone", "max_iter": _FIRST_TRY_ITERATIONS})
         if any(outcome.status == "unbounded" for outcome in self.outcomes):
             return
         if self.is_small:
-            yield Try("ala", start, evaluations=10 * _OPINION_EVALUATIONS)
+            yield Try("ala", start, evaluations=3 * _OPINION_EVALUATIONS)
             yield Try("ipm", self.outcomes[-1].point, {"max_iter": 300})
         yield Try("ipm", Point(self._best().point.x))
         if self.model.lifted(True) is not self.model.lifted(False):
@@ -128,7 +136,8 @@ class Auto:
         start = Point(first.start.x)
         if self._has_barrier:
             yield Try("ipm", start, {"barrier": "monotone"}, evaluations=_OPINION_EVALUATIONS)
-        yield Try("ala", start, evaluations=_OPINION_EVALUATIONS)
+        if self.model.n + self.model.m <= _LARGEST_FOR_ALA_OPINION:
+            yield Try("ala", start, evaluations=_OPINION_EVALUATIONS / 2)
 
     @property
     def _has_barrier(self) -> bool:
@@ -185,7 +194,10 @@ class Auto:
         return last
 
     def _execute(self, attempt: Try, rows: list[dict[str, Any]], quietly: bool) -> Outcome:
-        method, own = registry.find(attempt.method), self.options
+        method, own = (
+            RUNAWAY if attempt.method == RUNAWAY.name else registry.find(attempt.method),
+            self.options,
+        )
         values = attempt.options | {name: getattr(own, name) for name in own.given} | {"tol": own.tol}
         if "max_iter" in own.given:
             values["max_iter"] = max(0, own.max_iter - len(self.history))
@@ -203,7 +215,7 @@ class Auto:
         settings = ", ".join(f"{key}={value}" for key, value in attempt.options.items() if key != "max_iter")
         name = f"{method.name}({settings})" if settings else method.name
         self.log.append(f"{name}: {outcome.status} after {outcome.iterations} iterations")
-        return outcome
+        return dataclasses.replace(outcome, method="ipm") if method is RUNAWAY else outcome
 
     def _observe(self, row: dict[str, Any]) -> object:
         if row["iteration"] == 0:

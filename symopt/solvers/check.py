@@ -6,16 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symopt.linalg.matrices import largest
+from symopt.linalg.matrices import all_finite, largest
 from symopt.model import Model, Vector
+from symopt.solvers.kinks import shortest_slope
 from symopt.solvers.method import Point
+from symopt.solvers.presolve import pinned
 from symopt.solvers.probe import Descent, find_descent
-from symopt.solvers.scales import tolerance_factors
+from symopt.solvers.scales import tolerance_factors, typical_slopes
 
 # First-order rounding bounds count one error for each term; a term takes several operations.
 _ROUNDING_MARGIN = 8
-# Huge multipliers that cancel each other must not buy a point its optimality with their rounding error.
-_MULTIPLIER_ROUNDING_SHARE = 1e-6
+# Huge variables or multipliers that cancel each other must not buy a point its optimality with their
+# rounding error, so that counts only up to this share of the objective's slope.
+_LARGEST_ROUNDING_SHARE = 1e-7
 
 
 def _norm(values: Vector) -> float:
@@ -39,14 +42,15 @@ class Residuals:
         if model.m:
             self._measure_rows(model, point)
         self.reach: Vector | float = 1.0
-        outside = 0.0
+        self.stationarity, outside = self.slope, 0.0
         if model.has_bounds:
             self.reach = np.clip(np.where(self.slope > 0, x - model.lower, model.upper - x), 0, 1)
+            self.stationarity = np.where(
+                (self.reach == 0) & ~np.isnan(self.slope), 0, self.slope * self.reach
+            )
             outside = _norm(x - model.project(x))
-            self.stationarity = np.where(self.reach == 0, 0, self.slope * self.reach)
-            self.stationarity[np.isnan(self.slope) & (model.lower < model.upper)] = np.nan
-        else:
-            self.stationarity = self.slope
+        if not all_finite(self.stationarity):  # as the slope of sqrt(y[0]) is, where y[0] = 0
+            self.stationarity = np.where(pinned(model, x), 0, self.stationarity)
         self.within_bounds = outside == 0
         self.feasibility = float(np.hypot(_norm(self.violation), outside))
         self.optimality = float(np.hypot(_norm(self.stationarity), _norm(self.gaps)))
@@ -113,6 +117,14 @@ def _judge(model: Model, point: Point, tol: float) -> Verdict:
     limit = tol * objective_factor
     feasible = _is_feasible(model, x, found, tol, row_factors)
     stationary = feasible and _is_stationary(model, x, found, limit)
+    if (
+        feasible
+        and not stationary
+        and (mixed := shortest_slope(model, x, found.multipliers, found.reach)) is not None
+    ):
+        optimality = float(np.hypot(_norm(mixed), _norm(found.gaps)))
+        if stationary := optimality <= limit:
+            found.optimality, found.slope = optimality, np.where(np.equal(found.reach, 0), found.slope, mixed)
     held = (found.reach == 0) | ((found.reach < 1e-3) & (np.abs(found.slope) > limit))
     bound_multipliers = np.where(held, -found.slope, 0.0) + 0.0
     verdict = Verdict(
@@ -147,11 +159,12 @@ def _is_stationary(model: Model, x: Vector, found: Residuals, limit: float) -> b
         return False
     if found.optimality <= limit:
         return True
-    rounding = model.gradient_rounding(x, np.zeros(model.m), 1.0)
+    rounding = model.gradient_rounding(x, found.multipliers, 1.0)
+    if largest(rounding) > _LARGEST_ROUNDING_SHARE * largest(found.gradient):
+        slope = max(largest(found.gradient), typical_slopes(model).objective)
+        rounding = np.minimum(rounding, _LARGEST_ROUNDING_SHARE * slope)
     gaps = found.gaps
     if model.m:
-        most = _MULTIPLIER_ROUNDING_SHARE * max(largest(found.gradient), limit)
-        rounding = rounding + np.minimum(model.gradient_rounding(x, found.multipliers, 0.0), most)
         gaps = _excess(gaps, np.abs(found.multipliers) * model.constraint_rounding(x))
     stationarity = _excess(found.stationarity, rounding * found.reach)
     return bool(np.hypot(_norm(stationarity), _norm(gaps)) <= limit)

@@ -11,6 +11,7 @@ from symopt.model import Model, Vector
 from symopt.solvers.driver import Run
 from symopt.solvers.ipm import IPM, IpmOptions
 from symopt.solvers.ipm.form import PUSH, pushed_inside
+from symopt.solvers.presolve import pinned
 from symopt.solvers.scales import nearby
 
 _DEEPEST_NESTING = 4
@@ -19,11 +20,11 @@ _DEEPEST_NESTING = 4
 def is_in_domain(model: Model, x: Vector) -> bool:
     if not (np.isfinite(model.objective(x)) and all_finite(model.constraints(x))):
         return False
-    free = model.lower < model.upper
-    if not all_finite(model.gradient(x)[free]):
-        return False
-    jacobian = model.jacobian_matrix(x)
-    return all_finite(jacobian) or all_finite(jacobian[:, np.flatnonzero(free)])
+    gradient, jacobian = model.gradient(x), model.jacobian_matrix(x)
+    if all_finite(gradient) and all_finite(jacobian):
+        return True
+    free = np.flatnonzero(~pinned(model, x))
+    return all_finite(gradient[free]) and all_finite(jacobian[:, free])
 
 
 def into_domain(model: Model, x: Vector) -> Vector | None:

@@ -117,12 +117,13 @@ class Run:
         self._keep_if_best(point, found, objective)
         if self.observer and self.observer(row | {"x": point.x.copy()}) is True:
             raise Stop(Ending("interrupted", "stopped by the callback; this is the best point so far"))
-        ending = (
-            endings.blow_up(self.original, self._first, point, found, self.history, self.options.tol)
-            or (self._reached_tol(point, found, examine) if may_stop and self._stops_at_tol else None)
-            or endings.small_change(self.history, self.options)
-        )
-        if ending:
+        if ending := endings.blow_up(
+            self.original, self._first, point, found, self.history, self.options.tol
+        ):
+            raise Stop(ending)
+        if may_stop and self._stops_at_tol and (examine or self._may_have_reached_tol(point, found)):
+            self._stop_if_settled(point)
+        if ending := endings.small_change(self.history, self.options):
             raise Stop(ending)
         if self.iteration >= self.options.max_iter:
             raise Stop(Ending("iteration_limit", f"stopped at max_iter = {self.options.max_iter}"))
@@ -138,6 +139,10 @@ class Run:
     def passes(self, point: Point) -> bool:
         """Whether the check would call `point` optimal; for trying a point without recording it."""
         return self._verdict(self._restore(point)).optimal
+
+    def stop_if_settled(self, point: Point) -> None:
+        """Raises Stop if the check finds `point` to be a minimum, or a saddle that the method will not leave."""
+        self._stop_if_settled(self._restore(point))
 
     def _restore(self, point: Point) -> Point:
         for rewrite in reversed(self._rewrites):
@@ -157,20 +162,28 @@ class Run:
         if rank <= self._best_rank and math.isfinite(objective + rank[1]):
             self._best, self._best_rank = point, rank
 
-    def _reached_tol(self, point: Point, found: Residuals, examine: bool) -> Ending | None:
+    def _may_have_reached_tol(self, point: Point, found: Residuals) -> bool:
         residual = max(found.feasibility, found.optimality)
+        has_fallen, self._smallest_residual = (
+            residual < self._smallest_residual,
+            min(self._smallest_residual, residual),
+        )
+        if residual <= self.options.tol:
+            return True
         # Residuals that have stopped falling may be all rounding error; look, but ever more seldom.
-        if residual >= self._smallest_residual and self.iteration >= self._next_examination:
-            tiny_step = self.history[-1]["step"] <= 1e-8 * max(1.0, largest(point.x))
-            if tiny_step:
-                examine, self._next_examination = True, self.iteration + 1 + self.iteration // 8
-        self._smallest_residual = min(self._smallest_residual, residual)
-        if not (examine or residual <= self.options.tol):
-            return None
+        if (
+            has_fallen
+            or self.iteration < self._next_examination
+            or self.history[-1]["step"] > 1e-8 * max(1.0, largest(point.x))
+        ):
+            return False
+        self._next_examination = self.iteration + 1 + self.iteration // 8
+        return True
+
+    def _stop_if_settled(self, point: Point) -> None:
         verdict = self._verdict(point)
         if verdict.optimal or (verdict.descent and verdict.descent.curved):
-            return Ending("stalled", "", point)
-        return None
+            raise Stop(Ending("stalled", "", point))  # the verdict has the last word
 
     def _conclude(self, ending: Ending) -> Outcome:
         stopped_early = ending.status in endings.STOPPED_EARLY

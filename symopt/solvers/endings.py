@@ -38,8 +38,8 @@ def blow_up(
         verdict = judge(model, point, tol)
         if objective == -math.inf and found.feasibility <= tol or verdict.feasible and not verdict.optimal:
             return unbounded(model, first.x, point)
-    if is_finite and (not is_loose or (falls and found.feasibility <= tol)):
-        return None  # a minimum may simply be far away
+    if is_finite and (not is_loose or (falls and size < huge * huge)):
+        return None  # a minimum may simply be far away, or the next iterate be feasible
     if size < huge:
         return Ending("diverged", f"the iterates left the domain: {model.explain_failure(x)}")
     return Ending("diverged", f"the iterates blew up at iteration {len(history) - 1}")

@@ -93,6 +93,7 @@ def _solve(run: Run) -> Ending:
         "sb": "yes",
         "max_iter": 2**31 - 1,
         "bound_relax_factor": 0.0,
+        "acceptable_iter": 0,
         "tol": tol / 10,
     }
     settings |= dict.fromkeys(
@@ -106,7 +107,7 @@ def _solve(run: Run) -> Ending:
     x = model.project(x)
     if info["status"] in (_INFEASIBLE, _INVALID_NUMBER):
         return Ending("infeasible" if info["status"] == _INFEASIBLE else "evaluation_error", "", Point(x))
-    said = bytes(info["status_msg"]).decode(errors="replace").split(". ")[0].rstrip(".")
+    said = bytes(info["status_msg"]).decode(errors="replace").split(" (")[0].rstrip(".")
     status = "diverged" if info["status"] == _DIVERGING else "stalled"
     return Ending(status, f"Ipopt stopped: {said}", Point(x, info["mult_g"]))
 

@@ -41,7 +41,6 @@ class Presolve(Model):
         super().__init__()
         self.whole, self.model = whole, self
         self._single_rows, self._single_columns, self._coefficients, lower, upper = _bounds_from_rows(whole)
-        self._whole_lower, self._whole_upper = lower, upper
         dropped = np.isinf(whole.constraint_lower) & np.isinf(whole.constraint_upper)
         dropped[self._single_rows] = True
         self.rows, self.columns = np.flatnonzero(~dropped), np.flatnonzero((lower < upper) & ~whole.unused)
@@ -68,13 +67,15 @@ class Presolve(Model):
     def restore(self, point: Point) -> Point:
         """A row that became a bound takes the multiplier of that bound."""
         x = self._expand(point.x)
+        if point.multipliers is None:
+            return Point(x)
         multipliers = self._expand_rows(point.multipliers)
-        if len(self._single_rows) and point.multipliers is not None:
+        if len(self._single_rows):
             rows, columns, whole = self._single_rows, self._single_columns, self.whole
             slope = (0 if point.shows_conflict else whole.gradient(x)) + multipliers @ whole.jacobian_matrix(
                 x
             )
-            wanted = np.nan_to_num(-slope[columns] / self._coefficients)
+            wanted = np.nan_to_num(-slope[columns] / self._coefficients, posinf=0, neginf=0)
             limit = np.where(wanted > 0, whole.constraint_upper[rows], whole.constraint_lower[rows])
             distance = np.abs((limit - whole.constraints(x)[rows]) / self._coefficients)
             own = np.abs(np.where(slope > 0, x - whole.lower, whole.upper - x))[columns]
@@ -90,9 +91,9 @@ class Presolve(Model):
         whole[self.columns] = x
         return whole
 
-    def _expand_rows(self, multipliers: Vector | None) -> Vector:
+    def _expand_rows(self, multipliers: Vector) -> Vector:
         whole = np.zeros(self.whole.m)
-        whole[self.rows] = 0 if multipliers is None else multipliers
+        whole[self.rows] = multipliers
         return whole
 
     def _objective(self, x: Vector) -> float:
@@ -116,6 +117,12 @@ class Presolve(Model):
 
     def objective_rounding(self, x: Vector) -> float:
         return self.whole.objective_rounding(self._expand(x))
+
+
+def pinned(model: Model, x: Vector) -> np.ndarray:
+    """Whether bounds and one-variable rows leave each entry of x no other value."""
+    *_, lower, upper = _bounds_from_rows(model)
+    return (lower == x) & (upper == x)
 
 
 def _bounds_from_rows(model: Model) -> tuple[np.ndarray, np.ndarray, Vector, Vector, Vector]:

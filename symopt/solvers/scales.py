@@ -1,6 +1,6 @@
 """How steep a model's functions are, measured at and near its own start."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -9,8 +9,7 @@ from symopt.linalg.matrices import row_maxima
 from symopt.model import Model, Vector
 
 
-@dataclass(frozen=True, eq=False)
-class Slopes:
+class Slopes(NamedTuple):
     """The largest finite first derivative of the objective, and of each row."""
 
     objective: float
@@ -46,10 +45,8 @@ def nearby(model: Model, x: Vector, radius: float, stream: int = 0) -> Vector:
 
 def typical_slopes(model: Model) -> Slopes:
     if model not in _TYPICAL:
-        slopes = Slopes.at(model, model.x0)
-        if min(slopes.objective, slopes.rows.min(initial=1.0)) < _FLAT:
-            slopes = slopes.with_larger(Slopes.at(model, nearby(model, model.x0, 0.5)))
-        _TYPICAL[model] = slopes
+        beside = Slopes.at(model, nearby(model, model.x0, 0.5))
+        _TYPICAL[model] = beside.with_larger(Slopes.at(model, model.x0))
     return _TYPICAL[model]
 
 

@@ -23,6 +23,8 @@ _WITH_HESSIAN = ("trust-constr", "Newton-CG", "trust-ncg", "trust-krylov", "trus
 _WITHOUT_GRADIENT = ("Nelder-Mead", "Powell", "COBYLA", "COBYQA")
 _NAMES = tuple(dict.fromkeys((*_WITH_BOUNDS, "BFGS", "CG", *_WITH_HESSIAN)))
 _DENSE = ("SLSQP", "COBYLA", "COBYQA", "BFGS", "Nelder-Mead", "Powell", "trust-exact", "dogleg")
+# SciPy's own limits, which are lifted so that ours apply.
+_LIMITS = {"L-BFGS-B": ("maxiter", "maxfun"), "TNC": ("maxfun",), "COBYQA": ("maxiter", "maxfev")}
 _LARGEST_FOR_SLSQP = 300
 
 
@@ -99,9 +101,7 @@ def _solve(run: Run) -> Ending:
                 if name in ("L-BFGS-B", "TNC")
                 else 1e-6 * tol,
                 callback=record,
-                options=dict.fromkeys(
-                    ("maxiter", "maxfun", "maxfev"), min(100 * run.options.max_iter, 10**9)
-                ),
+                options=dict.fromkeys(_LIMITS.get(name, ("maxiter",)), 10**9),
             )
         except (ValueError, ArithmeticError) as error:
             return Ending("stalled", f"SciPy's {name} gave up: {error}")

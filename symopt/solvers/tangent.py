@@ -99,6 +99,9 @@ class Tangent:
         yield from map(self._on_all, self._by_eigenvalues(hessian) if small else self._by_inertia(hessian))
         if self.model.structure.kinks or self.model.structure.jumps:  # where the Hessian tells only part
             yield self.project(general)
+            yield from (
+                self.project(self._on_all(axis)) for axis in np.eye(min(len(self.free), 30), len(self.free))
+            )
 
     def _by_eigenvalues(self, hessian: Matrix) -> Iterator[Vector]:
         basis = np.eye(len(self.free))

@@ -42,7 +42,13 @@ class Form:
         self.model, self.n, self.m = model, model.n, model.m
         slopes = Slopes.at(model, x)
         if min(slopes.objective, slopes.rows.min(initial=1.0)) < _FLATTEST:
-            slopes = slopes.with_larger(typical_slopes(model))
+            typical = typical_slopes(model)
+            slopes = Slopes(
+                *(
+                    np.where(own < _FLATTEST, np.maximum(own, np.minimum(other, 1)), own)
+                    for own, other in zip(slopes, typical, strict=True)
+                )
+            )
         scales = _scale_for(np.append(slopes.rows, slopes.objective))
         scales = scales if scaled else np.maximum(scales, 1)
         self.objective_scale, self.row_scale = float(scales[-1]), scales[:-1]
@@ -145,6 +151,11 @@ class Iterate:
     @cached_property
     def products(self) -> Vector:
         return self.z * self.primal.gaps
+
+    @cached_property
+    def active(self) -> np.ndarray:
+        """Whether each bound looks as if it binds."""
+        return self.z > self.primal.gaps
 
     @cached_property
     def mean_product(self) -> float:

@@ -11,13 +11,12 @@ from symopt.solvers.ipm.barrier import BarrierUpdate
 from symopt.solvers.ipm.finish import ActiveSetNewton, held_sides
 from symopt.solvers.ipm.form import PUSH, Form, Iterate, Primal, pushed_inside
 from symopt.solvers.ipm.line_search import FilterLineSearch, Step
+from symopt.solvers.ipm.progress import Progress
 from symopt.solvers.ipm.restoration import Restoration, Restored
 from symopt.solvers.ipm.system import InertiaCorrection, NewtonSystem
 from symopt.solvers.method import Ending, Point
 
 _WARM_PUSH = 1e-5
-_FIRST_FINISH = 1e-4  # the error at which the active set is first tried
-_MOST_IDLE = 15
 _LARGEST_FIRST_PRODUCT = 10.0  # of a gap and its multiplier, so that a distant bound does not set μ
 
 
@@ -62,38 +61,26 @@ class InteriorPoint:
         self.barrier = BarrierUpdate(mu, smallest, self.options.barrier == "adaptive")
 
     def _iterate(self, iterate: Iterate) -> Ending:
-        finish_below, least_error, idle = _FIRST_FINISH, np.inf, 0
-        stuck, active = False, np.zeros(0, dtype=bool)
+        run, progress = self.run, Progress(self.options.tol)
         while True:
-            iterate = self._reconsider_scale(iterate, iterate.error() <= finish_below)
-            error = iterate.error()
-            is_close = error <= self.options.tol
-            tried = finish_below < _FIRST_FINISH and error > finish_below
-            self.run.record(iterate.point(), may_stop=is_close and tried, examine=is_close, mu=self._mu)
-            active, before = iterate.z > iterate.primal.gaps, active
-            is_settled = is_close or np.array_equal(active, before)
-            if (error <= finish_below and is_settled) or (stuck and idle == 2):
-                finish_below = min(finish_below, error) / 100
-                if ending := self._finish(iterate):
-                    return ending
-                if is_close and self.run.passes(iterate.point()):
-                    return Ending("optimal", "")
-            idle = idle + 1 if (stuck or is_close) and error > 0.9 * least_error else 0
-            least_error = min(least_error, error)
-            if idle >= _MOST_IDLE:
-                return Ending("stalled", "the steps have become too small to make progress", iterate.point())
-            step = self._step(iterate, stuck)
-            if step:
-                stuck = (
-                    largest((step.iterate.primal.v - iterate.primal.v) / (1 + np.abs(iterate.primal.v)))
-                    <= 1e-13
-                )
-                iterate = step.iterate
-            else:
-                restored = self._finish(iterate) or self._restore(iterate)
-                if isinstance(restored, Ending):
-                    return restored
-                iterate, stuck = restored, False
+            iterate = self._reconsider_scale(iterate, iterate.error() <= progress.finish_below)
+            progress.observe(iterate)
+            wants_finish = progress.wants_finish()
+            run.record(
+                iterate.point(), may_stop=progress.is_close and not wants_finish, examine=True, mu=self._mu
+            )
+            if wants_finish and (ending := self._finish(iterate)):
+                return ending
+            if wants_finish and progress.is_close:
+                run.stop_if_settled(iterate.point())
+            if complaint := progress.complaint():
+                return Ending("stalled", complaint, iterate.point() if progress.is_close else None)
+            step = self._step(iterate, progress.is_stuck)
+            progress.took(iterate, step)
+            following = step.iterate if step else self._finish(iterate) or self._restore(iterate)
+            if isinstance(following, Ending):
+                return following
+            iterate = following
 
     @property
     def _mu(self) -> float:
@@ -189,7 +176,7 @@ class InteriorPoint:
         self.run.record(Point(primal.x), may_stop=False, mu=self._mu)
 
     def _finish(self, iterate: Iterate) -> Ending | None:
-        side = held_sides(self.form, iterate.z > iterate.primal.gaps)
+        side = held_sides(self.form, iterate.active)
         on_bounds = self.finisher.on_bounds(iterate.primal.v, side)
         if (
             self.model.objective(on_bounds) == -np.inf

@@ -1,0 +1,47 @@
+"""Watches the iterates: when to try the active set, and when to give up."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from symopt.linalg.matrices import largest
+from symopt.solvers.ipm.form import Iterate
+from symopt.solvers.ipm.line_search import Step
+
+_FIRST_FINISH = 1e-4  # the error at which the active set is first tried
+_MOST_IDLE, _MOST_CRAWLING = 15, 40
+
+
+class Progress:
+    def __init__(self, tol: float) -> None:
+        self.tol, self.finish_below = tol, max(tol, _FIRST_FINISH)
+        self.is_stuck = self.is_close = self._is_settled = False
+        self._error = self._least_error = np.inf
+        self._idle = self._crawling = 0
+        self._active = np.zeros(0, dtype=bool)
+
+    def observe(self, iterate: Iterate) -> None:
+        self._error = iterate.error()
+        self.is_close = self._error <= self.tol
+        self._is_settled = self.is_close or np.array_equal(iterate.active, self._active)
+        self._active = iterate.active
+        is_idle = (self.is_stuck or self.is_close) and self._error >= 0.9 * self._least_error
+        self._idle = self._idle + 1 if is_idle else 0
+        self._least_error = min(self._least_error, self._error)
+
+    def wants_finish(self) -> bool:
+        """True once for each hundredfold fall of the error, when the active set has stopped changing."""
+        wanted = (self._error < self.finish_below and self._is_settled) or (self.is_stuck and self._idle == 2)
+        if wanted:
+            self.finish_below = min(self.finish_below, self._error) / 100
+        return wanted
+
+    def took(self, iterate: Iterate, step: Step | None) -> None:
+        v = iterate.primal.v
+        self.is_stuck = step is not None and largest((step.iterate.primal.v - v) / (1 + np.abs(v))) <= 1e-13
+        self._crawling = self._crawling + 1 if step and step.halvings >= 5 else 0
+
+    def complaint(self) -> str | None:
+        if self._idle >= _MOST_IDLE:
+            return "the steps have become too small to make progress"
+        return "the line search keeps cutting the steps short" if self._crawling >= _MOST_CRAWLING else None
