@@ -43,7 +43,7 @@ class Structure:
 
 
 class LeastSquares(Protocol):
-    """The objective in the form ‖residuals(x)‖² + constant, weights included in the residuals."""
+    """The objective in the form ‖residuals(x)‖² + constant, weights included. Do not write to its arrays."""
 
     size: int
     constant: float
@@ -245,13 +245,11 @@ class Model(ABC):
                 self._point, self._remembered = point.copy(), {}
         return self._point
 
-    def _evaluate(
-        self, name: str, function: Callable[[Vector], Any], x: ArrayLike, counted_as: str = ""
-    ) -> Any:
+    def _evaluate(self, name: str, function: Callable[[Vector], Any], x: ArrayLike) -> Any:
         point = self._move_to(x)
         remembered = self._remembered
         if name not in remembered:
-            self.evaluations[counted_as or name] += 1
+            self.evaluations[name] += 1
             with np.errstate(all="ignore"):
                 remembered[name] = function(point)
         return remembered[name]

@@ -14,6 +14,7 @@ from typing import NoReturn
 
 from symopt.cli.arguments import parse_arguments
 from symopt.cli.console import FAILURE, INTERRUPTED, MISTAKE, Console
+from symopt.cli.process import tune_process
 from symopt.errors import SymoptError
 
 
@@ -48,6 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def entry() -> NoReturn:
     """The console script: `main`, without the costs that only a long-lived process needs to pay."""
     gc.disable()  # Imports make many objects and no garbage. `Job.compile` turns it on again.
+    tune_process()
     if not sys.warnoptions:
         warnings.simplefilter("ignore")
     if "--json" in sys.argv:

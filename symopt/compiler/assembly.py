@@ -101,8 +101,9 @@ class Assembly:
     def _flat(self, values: Sequence[np.ndarray]) -> np.ndarray:
         parts = [values[k] for k in self._short]
         for members, is_one_entry in self._scattered:
-            part = reduce(np.add, (values[k] for k in members))
-            parts.append(part.sum(keepdims=True) if is_one_entry else part)
+            parts.append(
+                reduce(np.add, (values[k].sum(keepdims=True) if is_one_entry else values[k] for k in members))
+            )
         return np.concatenate([*parts, self._fixed])
 
 

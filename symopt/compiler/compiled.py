@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -132,6 +133,8 @@ class CompiledSquares:
         self._model, self._squares = model, squares
         self.size = sum(residual.size for residual in squares.residuals)
         self.constant = squares.constant
+        self._x = np.full(model.n, np.nan)
+        self._remembered: dict[str, Any] = {}
         self.linear = all(residual.degree <= 1 for residual in squares.residuals)
 
     @cached_property
@@ -140,10 +143,20 @@ class CompiledSquares:
             return Function(self._squares.residuals, self._model.n, self._model.max_entries)
 
     def residuals(self, x: Vector) -> Vector:
-        return self._model._evaluate("residuals", self.function.value, x, "objective").copy()
+        return self._evaluate("objective", self.function.value, x)
 
     def jacobian(self, x: Vector) -> Matrix:
-        return self._model._evaluate("residual jacobian", self.function.jacobian, x, "gradient")
+        return self._evaluate("gradient", self.function.jacobian, x)
+
+    def _evaluate(self, counted_as: str, function: Callable[[Vector], Any], x: Vector) -> Any:
+        """Remembered apart from the model's own values, which the check takes to other points."""
+        if not (x == self._x).all():
+            self._x, self._remembered = np.array(x, dtype=float), {}
+        if counted_as not in self._remembered:
+            self._model.evaluations[counted_as] += 1
+            with np.errstate(all="ignore"):
+                self._remembered[counted_as] = function(self._x)
+        return self._remembered[counted_as]
 
     def observations(self, x: Vector) -> tuple[Vector, Vector] | None:
         return self._squares.observations(x)

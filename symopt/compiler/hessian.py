@@ -57,7 +57,8 @@ class _Part:
         for stage in function.stages:
             weights = seed if stage is function.output else adjoint[stage.entries]
             for term in (term for term in stage.terms if term.kernel.pairs):
-                found = term.run(term.kernel.hessian, z, term.weight * weights[term.rows.selector])
+                factor = term.weight * weights[term.rows.selector]
+                found = term.run(term.kernel.hessian, z, factor, term.has_scalar_variables)
                 for (i, j), value in zip(term.kernel.pairs, found, strict=True):
                     values += [value] if i == j else [value, value]
         return values

@@ -48,7 +48,8 @@ class Stage:
             rows, columns = extent(block)
             values[rows] += block.weight * (block.matrix @ z[columns])
         for term in self.terms:
-            term.rows.add(values, term.run(term.kernel.value, z, term.weight)[0], term.count)
+            (value,) = term.run(term.kernel.value, z, term.weight, term.rows.length == 1)
+            term.rows.add(values, value, term.count)
         return values
 
     def pull_back(self, z: np.ndarray, seed: np.ndarray, adjoint: np.ndarray) -> None:
@@ -59,7 +60,8 @@ class Stage:
             rows, columns = extent(block)
             adjoint[columns] += (block.weight * seed[rows]) @ block.matrix
         for term in self.terms:
-            slopes = term.run(term.kernel.gradient, z, term.weight * seed[term.rows.selector])
+            factor = term.weight * seed[term.rows.selector]
+            slopes = term.run(term.kernel.gradient, z, factor, term.has_scalar_variables)
             for k, slope in zip(term.kernel.slopes, slopes, strict=True):
                 term.variables[k].add(adjoint, slope, term.count)
 

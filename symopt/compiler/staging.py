@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from symopt.compiler.terms import LONG
 from symopt.symbolic.expr import (
     LARGEST_INLINE,
     Apply,
@@ -118,7 +119,7 @@ class Staging:
         if isinstance(node, Constant):
             self._target.constants.append(use)
         elif isinstance(node, Apply):
-            if node.op == "add":
+            if node.op == "add" and not (count >= LONG and node.degree > 1 and _is_one_pattern(node)):
                 return [Use(arg, selection, rows, weight, count) for arg in node.args]
             if scaled := linear_factor(node):
                 return [Use(scaled[1], selection, rows, weight * pick(scaled[0], selection), count)]
@@ -187,6 +188,13 @@ class Staging:
                 return ("v", k)
         instance.variables.append(places)
         return ("v", len(instance.variables) - 1)
+
+
+def _is_one_pattern(node: Expr) -> bool:
+    """Whether a node can run as a single kernel. Over long arrays that shares work, and passes over memory once."""
+    if isinstance(node, Apply | Gather | Shared):
+        return node.cost <= LARGEST_INLINE and all(_is_one_pattern(arg) for arg in node.args)
+    return isinstance(node, Constant | Unknown)
 
 
 def _consecutive(index: np.ndarray) -> bool:

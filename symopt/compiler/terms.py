@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 # Long arrays go through a kernel in blocks, so that its temporaries stay in the cache.
 _BLOCK = 16_384
+LONG = 2 * _BLOCK
 _SMALLEST_FOR_THREADS = 12 * _BLOCK
 _THREADS = min(4, os.cpu_count() or 1)
 
@@ -60,7 +61,7 @@ class Places:
 
 def total(values: Any, count: int) -> Any:
     """The sum of `count` values, of which one may stand for all."""
-    return values.sum() if np.size(values) > 1 else values * count
+    return values.sum() if values.size > 1 else values * count
 
 
 def joined(arrays: Sequence[np.ndarray], counts: Sequence[int], whole: bool = False) -> np.ndarray:
@@ -85,41 +86,59 @@ class Term:
     def arguments(self, z: np.ndarray) -> list[np.ndarray]:
         return [z[places.selector] for places in self.variables] + self.constants
 
-    def run(self, function: Evaluator, z: np.ndarray, factor: np.ndarray) -> np.ndarray:
-        """A row for each output of one of the kernel's functions, times `factor`; 0 wherever that is 0."""
+    @cached_property
+    def has_scalar_variables(self) -> bool:
+        return all(places.length == 1 for places in self.variables)
+
+    def run(self, function: Evaluator, z: np.ndarray, factor: np.ndarray, summed: bool = False) -> np.ndarray:
+        """A row for each output of one of the kernel's functions, times `factor`; 0 wherever that is 0.
+
+        `summed` says that only the sum of each row is wanted, so a long one may be returned as partial sums.
+        """
         arguments = self.arguments(z)
-        if self.count <= 2 * _BLOCK:
+        if self.count < LONG:
             values = function(*arguments)
-            outputs = np.empty((len(values), self.count))
-            for k, value in enumerate(values):
-                outputs[k] = value
-            outputs *= factor
-        else:
-            outputs = _in_blocks(function, arguments, factor, self.count)
+            return _weighted(values, factor, np.empty((len(values), self.count)))
+        return _in_blocks(function, arguments, factor, self.count, summed)
+
+
+def _weighted(values: list[Any], factor: np.ndarray, outputs: np.ndarray) -> np.ndarray:
+    for k, value in enumerate(values):
+        outputs[k] = value
+    if len(factor) > 1 or factor[0] != 1:
+        outputs *= factor
         if np.count_nonzero(factor) < len(factor):
             np.copyto(outputs, 0.0, where=factor == 0)
-        return outputs
+    return outputs
 
 
-def _in_blocks(function: Evaluator, arguments: list[np.ndarray], factor: np.ndarray, count: int) -> Any:
-    def block(start: int) -> tuple[list[Any], np.ndarray]:
-        *inputs, scale = (a if len(a) == 1 else a[start : start + _BLOCK] for a in (*arguments, factor))
-        return function(*inputs), scale
+def _in_blocks(
+    function: Evaluator, arguments: list[np.ndarray], factor: np.ndarray, count: int, summed: bool
+) -> np.ndarray:
+    starts = range(0, count, _BLOCK)
+    height = len(function(*(argument[:1] for argument in arguments)))
+    outputs = np.empty((height, len(starts) if summed else count))
 
-    first, scale = block(0)
-    outputs = np.empty((len(first), count))
-
-    def fill(starts: range) -> None:
+    def fill(share: range) -> None:
         with np.errstate(all="ignore"):
-            for start in starts:
-                values, scale = block(start)
-                for output, value in zip(outputs, values, strict=True):
-                    np.multiply(scale, value, out=output[start : start + _BLOCK])
+            for start in share:
+                *inputs, scale = (
+                    a if len(a) == 1 else a[start : start + _BLOCK] for a in (*arguments, factor)
+                )
+                target = (
+                    np.empty((height, min(_BLOCK, count - start)))
+                    if summed
+                    else outputs[:, start : start + _BLOCK]
+                )
+                _weighted(function(*inputs), scale, target)
+                if summed:
+                    outputs[:, start // _BLOCK] = target.sum(axis=1)
 
-    for output, value in zip(outputs, first, strict=True):
-        output[:_BLOCK] = scale * value
-    starts = range(_BLOCK, count, _BLOCK)
-    shares = _THREADS if count >= _SMALLEST_FOR_THREADS else 1
-    with ThreadPoolExecutor(shares) as pool:  # NumPy releases the interpreter lock
-        list(pool.map(fill, [starts[k::shares] for k in range(shares)]))
+    if count < _SMALLEST_FOR_THREADS:
+        fill(starts)
+    else:
+        from concurrent.futures import ThreadPoolExecutor
+
+        with ThreadPoolExecutor(_THREADS) as pool:  # NumPy releases the interpreter lock
+            list(pool.map(fill, [starts[k::_THREADS] for k in range(_THREADS)]))
     return outputs

@@ -53,6 +53,8 @@ def typical_slopes(model: Model) -> Slopes:
 def tolerance_factors(model: Model, x: Vector) -> tuple[float, Vector]:
     """What `tol` is multiplied by for the objective and for each row: 1, but for very flat functions."""
     slopes = Slopes.at(model, x)
+    if model.structure.objective == "constant":
+        slopes = slopes._replace(objective=1.0)
     if min(slopes.objective, slopes.rows.min(initial=1.0)) < _FLAT:
         slopes = slopes.with_larger(typical_slopes(model))
     factors = np.minimum(1, np.append(slopes.rows, slopes.objective) / _FLAT)

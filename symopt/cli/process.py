@@ -1,0 +1,21 @@
+"""Settings that suit a process of our own, and that a library must not impose on its host."""
+
+import contextlib
+import os
+import sys
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's numbers for `mallopt`
+
+
+def tune_process() -> None:
+    """Call before NumPy is imported."""
+    # NumPy and SciPy each bring an OpenBLAS, whose idle threads would otherwise spin on the other's cores.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "14")
+    if sys.platform == "linux":
+        import ctypes
+
+        # Freed arrays stay with the process. Handing them back costs a page fault for each 4 kB on reuse.
+        with contextlib.suppress(OSError, AttributeError):
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(_MMAP_THRESHOLD, 32 << 20)
+            mallopt(_TRIM_THRESHOLD, 1 << 30)
