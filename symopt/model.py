@@ -182,7 +182,7 @@ class Model(ABC):
         return None
 
     def domain_problem(self, x: Vector, margin: float) -> Model | None:
-        """The problem of the point nearest to x at which the functions' arguments are `margin` inside their domains."""
+        """The problem of the point nearest to x with every argument `margin` inside its function's domain."""
         return None
 
     def shown(self, x: Vector) -> dict[str, Any]:

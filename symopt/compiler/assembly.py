@@ -54,7 +54,7 @@ class Assembly:
             return np.where(inside, i * len(columns) + j, outside)
 
         counts = [slots[k].count for k in self._short]
-        ends = ([slots[k][side].index for k in self._short] for side in (0, 1))
+        ends = [slots[k].rows.index for k in self._short], [slots[k].columns.index for k in self._short]
         keys = [keys_of(*(joined(indices, counts, whole=True).astype(np.int64) for indices in ends))]
         if (keys[0] == outside).all():
             self._short, keys = [], []

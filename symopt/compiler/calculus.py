@@ -32,7 +32,7 @@ class Call(sympy.Expr):
         return _DERIVATIVES[self.op](self, *self.args, *slopes)
 
 
-_CLASSES = {op: type(Call)(f"Call{k}", (Call,), {"op": op}) for k, op in enumerate(CALLS)}
+_CLASSES = {op: type(f"Call{k}", (Call,), {"op": op}) for k, op in enumerate(CALLS)}
 _FLAT = {"sign", "floor", "ceil", *CONDITIONS}
 
 

@@ -127,7 +127,7 @@ class CompiledModel(Model):
 
 
 class CompiledSquares:
-    """The `LeastSquares` form of a model's objective. It is compiled when a method first asks for values."""
+    """The `LeastSquares` form of a model's objective. It is compiled when first evaluated."""
 
     def __init__(self, model: CompiledModel, squares: Squares) -> None:
         self._model, self._squares = model, squares

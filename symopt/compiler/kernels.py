@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import sympy
@@ -39,11 +39,14 @@ def kernel_for(pattern: Pattern, variable_count: int, constant_count: int) -> Ke
         for j in first
         if j >= i and (curvature := derivative(slope, variables[j])) is not sympy.S.Zero
     }
-    arguments = variables + constants
-    functions = (
-        _lambdify(arguments, list(outputs)) for outputs in ([value], first.values(), second.values())
+    evaluator = partial(_lambdify, variables + constants)
+    return Kernel(
+        evaluator([value]),
+        evaluator([*first.values()]),
+        evaluator([*second.values()]),
+        tuple(first),
+        tuple(second),
     )
-    return Kernel(*functions, slopes=tuple(first), pairs=tuple(second))  # type: ignore[misc]
 
 
 def _expression(pattern: Pattern, placeholders: dict[str, list[sympy.Symbol]]) -> sympy.Expr:

@@ -33,7 +33,8 @@ def source(expression: Any) -> str:
 
 def _product(expression: sympy.Expr) -> str:
     coefficient, factors = expression.as_coeff_mul()
-    above, below = [] if abs(coefficient) == 1 else [source(abs(coefficient))], []
+    above = [] if abs(coefficient) == 1 else [source(abs(coefficient))]
+    below: list[str] = []
     # Constants first: they are often scalars, whose product costs nothing.
     for factor in sorted(factors, key=lambda factor: not (factor.is_Symbol and factor.name.startswith("c"))):
         base, power = factor.args if factor.is_Pow else (factor, 1)

@@ -71,10 +71,11 @@ def _pull_back(
         errors[columns] += (np.abs(block.weight) * seed_errors[rows]) @ np.abs(block.matrix)
     for term in stage.terms:
         stride = _stride(term, [places.length for places in term.variables])
-        weight, rows = stride * np.abs(term.weight[::stride]), term.rows.selector
+        weight = stride * np.abs(term.weight[::stride])
+        own, own_errors = (values[term.rows.selector][::stride] for values in (seed, seed_errors))
         found = _sensitivity(term, term.kernel.gradient, z, sizes, stride)
         for k, slope, error in zip(term.kernel.slopes, *found, strict=True):
-            carried = weight * (seed[rows][::stride] * error + seed_errors[rows][::stride] * slope)
+            carried = weight * (own * error + own_errors * slope)
             term.variables[k].add(errors, carried, -(-term.count // stride))
 
 

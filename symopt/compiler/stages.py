@@ -99,7 +99,8 @@ def _merge(targets: Sequence[Target], start: int, renumbered: np.ndarray | None)
         return places if renumbered is None else renumbered[places]
 
     constant = np.zeros(sum(target.size for target in targets))
-    linear, blocks, row = [], [], 0
+    linear: list[Any] = []
+    blocks, row = [], 0
     groups: defaultdict[Any, list[tuple[int, Instance]]] = defaultdict(list)
     for target in targets:
         for use in target.constants:

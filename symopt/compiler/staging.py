@@ -191,7 +191,7 @@ class Staging:
 
 
 def _is_one_pattern(node: Expr) -> bool:
-    """Whether a node can run as a single kernel. Over long arrays that shares work, and passes over memory once."""
+    """Whether a node can run as one kernel, which over long arrays shares work and passes over memory once."""
     if isinstance(node, Apply | Gather | Shared):
         return node.cost <= LARGEST_INLINE and all(_is_one_pattern(arg) for arg in node.args)
     return isinstance(node, Constant | Unknown)

@@ -25,7 +25,8 @@ _WORST_ACCEPTED = 1e-4
 
 class SparseSaddle:
     def __init__(self, hessian: Matrix, jacobian: Matrix) -> None:
-        (m, n), self._solver = jacobian.shape, None
+        m, n = jacobian.shape
+        self._solver: Any = None
         rows, columns = entries(hessian)
         self._below, self._on = np.flatnonzero(columns < rows), np.flatnonzero(columns == rows)
         self._on_rows = rows[self._on]
@@ -74,7 +75,7 @@ class SparseSaddle:
     def solve(self, top: Vector, bottom: Vector, accuracy: float = 1e-10) -> tuple[Vector, Vector]:
         right = np.concatenate([top, bottom])
         weights = np.repeat(residual_weights(top, bottom), [len(top), len(bottom)])
-        solver: Any = self._solver
+        solver = self._solver
         solution, error = _refine(self._multiply, self._pivoted or solver.solve, right, weights, accuracy)
         if not error <= max(accuracy, _WORST_ACCEPTED) and self._pivoted is None:
             self._pivoted = self._pivoted_solver() or solver.solve

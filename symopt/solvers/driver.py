@@ -95,7 +95,7 @@ class Run:
 
         `inner` counts the inner iterations that this one took, `step` replaces ‖Δx‖₂, and `columns` go into
         the history. `may_stop=False` holds off the tolerance while the method knows that it can do better.
-        `examine=True` asks for the full check, which allows for rounding, though the residuals are above `tol`.
+        `examine=True` asks for the full check, which allows for rounding, whatever the residuals are.
         """
         point = self._restore(point)
         found = Residuals(*(point.lifted or (self.original, point)))
@@ -141,7 +141,7 @@ class Run:
         return self._verdict(self._restore(point)).optimal
 
     def stop_if_settled(self, point: Point) -> None:
-        """Raises Stop if the check finds `point` to be a minimum, or a saddle that the method will not leave."""
+        """Raises Stop if the check finds `point` to be a minimum, or a saddle that holds the method."""
         self._stop_if_settled(self._restore(point))
 
     def _restore(self, point: Point) -> Point:

@@ -68,7 +68,7 @@ class _Program:
         return result
 
     def why_no_solution(self) -> Ending:
-        """The least total violation names a conflict by its multipliers; if there is none, a ray is sought."""
+        """The multipliers of the least total violation name a conflict; without one, a ray is sought."""
         model, (m, n) = self.model, self.matrix.shape
         elastic = sparse.hstack([self.matrix, sparse.eye_array(m), -sparse.eye_array(m)], format="csr")
         bounds = np.append(model.lower, np.zeros(2 * m)), np.append(model.upper, np.full(2 * m, np.inf))
@@ -114,9 +114,8 @@ def _solve(run: Run) -> Ending:
 def not_linear(model: Model) -> str | None:
     if model.structure.objective not in ("constant", "linear"):
         return "the objective is not linear"
-    if not model.structure.linear_rows.all():
-        return f"these constraints are not linear: {model.constraint_names(np.flatnonzero(~model.structure.linear_rows))}"
-    return None
+    curved = np.flatnonzero(~model.structure.linear_rows)
+    return f"these constraints are not linear: {model.constraint_names(curved)}" if len(curved) else None
 
 
 @dataclass(frozen=True)

@@ -61,7 +61,7 @@ class _Callbacks:
         )
 
     def intermediate(self, *progress: Any) -> bool:
-        """The history's optimality lags, since Ipopt shows its multipliers only when it asks for a Hessian."""
+        """The history's optimality lags: Ipopt shows its multipliers only when it asks for a Hessian."""
         try:
             self.run.record(
                 Point(self.model.project(self._x), self._multipliers), may_stop=False, mu=progress[5]

@@ -39,7 +39,8 @@ class Presolve(Model):
     def __init__(self, whole: Model, base: Vector) -> None:
         """Variables that appear nowhere keep their values in `base`."""
         super().__init__()
-        self.whole, self.model = whole, self
+        self.whole = whole
+        self.model: Model = self
         self._single_rows, self._single_columns, self._coefficients, lower, upper = _bounds_from_rows(whole)
         dropped = np.isinf(whole.constraint_lower) & np.isinf(whole.constraint_upper)
         dropped[self._single_rows] = True

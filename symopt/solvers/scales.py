@@ -19,6 +19,11 @@ class Slopes(NamedTuple):
     def at(cls, model: Model, x: Vector) -> "Slopes":
         return cls(float(row_maxima(model.gradient(x)[None])[0]), row_maxima(model.jacobian_matrix(x)))
 
+    @property
+    def together(self) -> Vector:
+        """The rows', then the objective's."""
+        return np.append(self.rows, self.objective)
+
     def with_larger(self, other: "Slopes") -> "Slopes":
         return Slopes(max(self.objective, other.objective), np.maximum(self.rows, other.rows))
 
@@ -55,8 +60,8 @@ def tolerance_factors(model: Model, x: Vector) -> tuple[float, Vector]:
     slopes = Slopes.at(model, x)
     if model.structure.objective == "constant":
         slopes = slopes._replace(objective=1.0)
-    if min(slopes.objective, slopes.rows.min(initial=1.0)) < _FLAT:
+    if slopes.together.min() < _FLAT:
         slopes = slopes.with_larger(typical_slopes(model))
-    factors = np.minimum(1, np.append(slopes.rows, slopes.objective) / _FLAT)
+    factors = np.minimum(1, slopes.together / _FLAT)
     factors[factors == 0] = 1
     return float(factors[-1]), factors[:-1]

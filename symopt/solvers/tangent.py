@@ -122,7 +122,7 @@ class Tangent:
             yield from self._inward_descent(dense(hessian), basis)
 
     def _inward_descent(self, hessian: np.ndarray, basis: np.ndarray) -> Iterator[Vector]:
-        """The least curvature among directions that respect the touching bounds, by a projected power method."""
+        """The least curvature that respects the touching bounds, by a projected power method."""
         x, lower, upper = (part[self.free] for part in (self.x, self.model.lower, self.model.upper))
         near = 1e-4 * np.maximum(1, np.abs(x))
         low, high = np.where(x - lower <= near, 0, -np.inf), np.where(upper - x <= near, 0, np.inf)
@@ -137,7 +137,7 @@ class Tangent:
             yield direction
 
     def _by_inertia(self, hessian: Matrix) -> Iterator[Vector]:
-        """Nothing if the reduced Hessian is safely definite; else its lowest eigenvector, by inverse iteration."""
+        """The reduced Hessian's lowest eigenvector by inverse iteration, unless it is safely definite."""
         rows, n = self._rows, len(self.free)
         size = largest(stored(hessian)) or 1.0
         hessian = hessian / size

@@ -52,7 +52,7 @@ class ActiveSetNewton:
             if is_factorised:
                 points.append(form.point(primal.x, multipliers))
             if is_factorised and not changed:
-                # The old factors tell what is left, and make a last small correction for the price of a solve.
+                # The old factors tell what is left, and make a last correction for the price of a solve.
                 dv, dy = self.system.solve(slope, primal.residual)
                 if _relative(dv, primal) <= _NEGLIGIBLE_STEP:
                     x = form.model.project(primal.x + np.where(side == 0, dv, 0)[: form.n])

@@ -40,16 +40,10 @@ def pushed_inside(values: Vector, lower: Vector, upper: Vector, push: float) -> 
 class Form:
     def __init__(self, model: Model, x: Vector, tol: float, scaled: bool = True) -> None:
         self.model, self.n, self.m = model, model.n, model.m
-        slopes = Slopes.at(model, x)
-        if min(slopes.objective, slopes.rows.min(initial=1.0)) < _FLATTEST:
-            typical = typical_slopes(model)
-            slopes = Slopes(
-                *(
-                    np.where(own < _FLATTEST, np.maximum(own, np.minimum(other, 1)), own)
-                    for own, other in zip(slopes, typical, strict=True)
-                )
-            )
-        scales = _scale_for(np.append(slopes.rows, slopes.objective))
+        slopes = Slopes.at(model, x).together
+        if slopes.min() < _FLATTEST:  # perhaps only here
+            slopes = np.maximum(slopes, np.minimum(typical_slopes(model).together, 1))
+        scales = _scale_for(slopes)
         scales = scales if scaled else np.maximum(scales, 1)
         self.objective_scale, self.row_scale = float(scales[-1]), scales[:-1]
         self.inequalities = np.flatnonzero(~model.equalities)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from symopt.model import Vector
 
+from symopt.model import Vector
 from symopt.solvers.ipm.form import Iterate, Primal
 from symopt.solvers.ipm.system import Direction, NewtonSystem, longest_step
 
@@ -26,7 +26,7 @@ class Step(NamedTuple):
 def bound_multipliers(
     z: Vector, change: Vector, trial: Primal, mu: float, fraction: float
 ) -> tuple[Vector, float]:
-    """z after the longest step that keeps it positive, and that step's length. z stays within sight of μ/gap."""
+    """z after the longest step that keeps it positive and within sight of μ/gap, and that step's length."""
     length, central = longest_step(z, change, fraction), mu / trial.gaps
     return np.clip(z + length * change, central / 1e10, central * 1e10), length
 
@@ -34,7 +34,7 @@ def bound_multipliers(
 def take_step(
     iterate: Iterate, trial: Primal, direction: Direction, length: float, mu: float, fraction: float
 ) -> Iterate:
-    """The rows' multipliers step by whatever length, between those of v and z, leaves the least dual residual."""
+    """The rows' multipliers take the length, between those of v and z, with the least dual residual."""
     form = trial.form
     z, dual_length = bound_multipliers(iterate.z, direction.z, trial, mu, fraction)
     from_bounds = form.on_variables(form.sign * z)
@@ -44,7 +44,7 @@ def take_step(
         best = -(rest @ pull) / (pull @ pull + 1e-300)
         length = float(np.clip(best, min(dual_length, length), max(dual_length, length)))
     multipliers = iterate.multipliers + length * direction.multipliers
-    # An inequality takes its slack's multiplier, which has the right sign, so convex rows give convex Hessians.
+    # An inequality takes its slack's multiplier, whose sign makes a convex row's Hessian convex.
     multipliers[form.inequalities] = -from_bounds[form.n :]
     return Iterate(trial, multipliers, z)
 
@@ -158,7 +158,7 @@ class FilterLineSearch:
     def _correct(
         self, iterate: Iterate, trial: Primal, length: float, slope: float, fraction: float
     ) -> Step | None:
-        """Aims again with the constraints' curvature, as seen at the trial point: the cure for the Maratos effect."""
+        """Aims again, allowing for the constraints' curvature at the trial: the cure for the Maratos effect."""
         here = iterate.primal
         residual, share = here.residual, length
         for _ in range(_MOST_CORRECTIONS):

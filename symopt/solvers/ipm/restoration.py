@@ -35,31 +35,24 @@ class _Violation(Iterate):
 
 
 class Restoration:
-    def __init__(self, system: NewtonSystem, record: Callable[[Primal, float], None]) -> None:
+    def __init__(self, system: NewtonSystem, record: Callable[[Primal], None]) -> None:
         self.system, self.form, self._record = system, system.form, record
         self._nudges = 0 if self.form.model.structure.convex_constraints else 2
 
-    def run(self, primal: Primal, mu: float, admits: Callable[[Primal], bool]) -> tuple[Restored, Primal]:
-        first = primal.violation
-        outcome, found = self._descend(
-            primal, mu, lambda trial: trial.violation <= 0.5 * first and admits(trial)
-        )
+    def run(self, primal: Primal, admits: Callable[[Primal], bool]) -> tuple[Restored, Primal]:
+        outcome, found = self._descend(primal, 0.5 * primal.violation, admits)
         while outcome is not Restored.ACCEPTED and self._nudges and found.violation > 1e-6:
             # The violation may have a saddle or a maximum here, or be held by a symmetry.
             self._nudges -= 1
-            form = self.form
+            form, target = self.form, 0.9 * found.violation
             x = nearby(form.model, found.x, 10.0**-self._nudges / 10, self._nudges)
             moved = Primal(form, pushed_inside(form.with_slacks(x), form.lower, form.upper, 1e-4))
-            if moved.is_usable:
-                target = 0.9 * found.violation
-                again = self._descend(
-                    moved, mu, lambda trial, most=target: trial.violation <= most and admits(trial)
-                )  # type: ignore[misc]
-                outcome, found = again if again[1].violation <= target else (outcome, found)
+            if moved.is_usable and (again := self._descend(moved, target, admits))[1].violation <= target:
+                outcome, found = again
         return outcome, found
 
     def _descend(
-        self, primal: Primal, mu: float, accepts: Callable[[Primal], bool]
+        self, primal: Primal, target: float, admits: Callable[[Primal], bool]
     ) -> tuple[Restored, Primal]:
         form = self.form
         inertia = InertiaCorrection(self.system, convex=False)
@@ -90,8 +83,8 @@ class Restoration:
             )
             if trial:
                 primal, z = trial, bound_multipliers(z, direction.z, trial, mu, 0.99)[0]
-                self._record(primal, mu)
-                if accepts(primal):
+                self._record(primal)
+                if primal.violation <= target and admits(primal):
                     return Restored.ACCEPTED, primal
             # The Newton decrement says how much this barrier problem has left to give.
             if trial is None or -slope <= max(0.1 * mu * len(z), _STATIONARY * size) and halvings == 0:

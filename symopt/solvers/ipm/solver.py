@@ -87,7 +87,7 @@ class InteriorPoint:
         return self.barrier.mu / self.form.objective_scale
 
     def _step(self, iterate: Iterate, stuck: bool) -> Step | None:
-        """One Newton step. If it fails near feasibility, where restoration cannot help, it is damped harder."""
+        """One Newton step, damped harder if it fails near feasibility, where restoration cannot help."""
         primal, barrier = iterate.primal, self.barrier
         hessian = primal.hessian(iterate.multipliers)
         diagonal = self.form.on_variables(iterate.z / primal.gaps)
@@ -161,7 +161,7 @@ class InteriorPoint:
         if largest(primal.residual) <= 1e-2 * self.options.tol:
             return Ending("stalled", "no step makes progress", iterate.point())
         self.search.forbid(primal)
-        outcome, found = self.restoration.run(primal, self.barrier.mu, self.search.admits)
+        outcome, found = self.restoration.run(primal, self.search.admits)
         if outcome is Restored.STATIONARY:
             weights = self.model.violation(found.x) * form.row_scale**2
             return Ending("infeasible", "", Point(found.x, weights, shows_conflict=True))
@@ -172,7 +172,7 @@ class InteriorPoint:
         self.barrier.hold(iterate)
         return self._with_estimated_multipliers(found, np.minimum(self.barrier.mu / found.gaps, 1e3))
 
-    def _record_restoration(self, primal: Primal, mu: float) -> None:
+    def _record_restoration(self, primal: Primal) -> None:
         self.run.record(Point(primal.x), may_stop=False, mu=self._mu)
 
     def _finish(self, iterate: Iterate) -> Ending | None:
