@@ -12,7 +12,8 @@ from symopt.errors import ModelError, SymoptError
 from symopt.language import syntax
 from symopt.symbolic.entrywise import assemble, entrywise
 from symopt.symbolic.indexing import WHOLE_TOLERANCE
-from symopt.symbolic.lowering import constant, lower, names_in, scalars
+from symopt.symbolic.lowering import constant, lower, scalars
+from symopt.symbolic.mentions import names_in
 from symopt.symbolic.scope import Scope
 from symopt.symbolic.values import Shape, Value
 

@@ -11,7 +11,8 @@ from symopt.symbolic import build
 from symopt.symbolic.entrywise import common_shape, mark_origin
 from symopt.symbolic.expr import Constant, Expr, Shared
 from symopt.symbolic.formulation import Rows
-from symopt.symbolic.lowering import check_names, expand, lower
+from symopt.symbolic.lowering import expand, lower
+from symopt.symbolic.mentions import check_names
 from symopt.symbolic.scope import Scope
 from symopt.symbolic.values import Value
 

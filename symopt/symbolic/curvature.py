@@ -109,7 +109,7 @@ class Curvature:
             return Rule(False, False, [0, 0])
         convex, concave = _all((powers >= 1) | (powers <= 0)), _all((powers >= 0) & (powers <= 1))
         # Past 1, a convex base that may be negative leaves a domain that is not convex.
-        trend = 0 if convex and outward <= 0 and powers.max() > 0 else _trend(powers)
+        trend = 0 if convex and outward <= 0 and powers.max(initial=0) > 0 else _trend(powers)
         return Rule(convex, concave, [trend, 0], True)
 
 

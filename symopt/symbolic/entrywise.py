@@ -14,6 +14,8 @@ from symopt.symbolic.operations import OPERATIONS
 from symopt.symbolic.scope import Scope
 from symopt.symbolic.values import Shape, Value, describe_shape
 
+_NEED_FINITE = ("add", "mul", "pow", "atan2", "mod")
+
 
 def common_shape(values: Sequence[Value], span: Span, fix: str | None = None) -> Shape:
     shape: Shape = ()
@@ -77,9 +79,9 @@ def _sparse_result(op: str, operands: Sequence[Value]) -> Value | None:
 
 def _require_finite_constants(op: str, operands: Sequence[Value], span: Span) -> None:
     for value in operands:
-        if value.is_constant and op in ("add", "mul", "pow") and not np.isfinite(value.settled().data).all():
+        if value.is_constant and op in _NEED_FINITE and not np.isfinite(value.settled().data).all():
             raise ModelError(f"`{span.brief}` combines a variable with infinity", span)
-    if op == "div" and operands[1].is_constant and not operands[1].data.all():
+    if op in ("div", "mod") and operands[1].is_constant and not operands[1].data.all():
         raise ModelError(f"`{span.brief}` divides by zero", span)
 
 

@@ -26,6 +26,11 @@ class Origin(NamedTuple):
     shape: tuple[int, ...]
     batched: bool
 
+    @property
+    def size(self) -> int:
+        members = max(map(len, self.indices.values()), default=1) if self.batched else 1
+        return members * int(np.prod(self.shape))
+
     def describe(self, entry: int) -> str:
         """` at i = 3`, ` at entry [2]`, or nothing."""
         member, within = divmod(entry, max(1, int(np.prod(self.shape))))

@@ -78,7 +78,8 @@ def explain_failure(roots: Sequence[Expr], x: np.ndarray) -> str | None:
 
 
 def _where(node: Expr, entry: int) -> str:
-    return node.origin.describe(entry) if node.origin else ""
+    """A step inside a reduction has the reduction's origin, but not its entries."""
+    return node.origin.describe(entry) if node.origin and node.origin.size == node.size else ""
 
 
 def _sentence(node: Expr, predicate: str) -> str:

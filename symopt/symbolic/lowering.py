@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from symopt.language import syntax
 from symopt.symbolic import build
 from symopt.symbolic.entrywise import assemble, common_shape, entrywise, merge
 from symopt.symbolic.indexing import WHOLE_TOLERANCE, subscripted
+from symopt.symbolic.mentions import check_names, descendants, names_in
 from symopt.symbolic.products import matrix_product, transpose
 from symopt.symbolic.scope import Scope
 from symopt.symbolic.values import Value
@@ -57,32 +59,6 @@ def scalars(node: syntax.Node, scope: Scope, what: str) -> np.ndarray:
         found = value.describe() if value.shape else "not finite"
         raise ModelError(f"{what} must be a single number, but `{node.span.brief}` is {found}", node.span)
     return value.data
-
-
-def check_names(node: syntax.Node, scope: Scope) -> None:
-    """Reports an undeclared name in a part that is not evaluated."""
-    for name in names_in(node):
-        scope.look_up(name)
-
-
-def names_in(node: Any) -> list[syntax.Name]:
-    """The names in a node, or in a tuple of nodes, but for functions and the indices of its own loops."""
-    parts = list(_descendants(node))
-    bound = {part.index.name for part in parts if isinstance(part, syntax.Loop)}
-    return [part for part in parts if isinstance(part, syntax.Name) and part.name not in bound]
-
-
-def _descendants(node: Any) -> Iterator[syntax.Node]:
-    if isinstance(node, syntax.Call):
-        yield node
-        yield from _descendants((node.arguments, tuple(value for _, value in node.keywords)))
-    elif isinstance(node, syntax.Node):
-        yield node
-        for name in type(node).__slots__:
-            yield from _descendants(getattr(node, name))
-    elif type(node) is tuple:
-        for item in node:
-            yield from _descendants(item)
 
 
 def _sum(node: syntax.Sum, scope: Scope) -> Value:
@@ -131,7 +107,7 @@ def _power(node: syntax.Power, scope: Scope) -> Value:
         raise ModelError("`T` is not declared", exponent.span, f"the transpose is `{node.base.span.brief}'`")
     operands = [base, lower(exponent, scope)]
     # Only a literal exponent shapes the pattern, so that new values for the params need no new derivatives.
-    if all(isinstance(part, syntax.Number | syntax.Sum) for part in _descendants(node.exponent)):
+    if all(isinstance(part, syntax.Number | syntax.Sum) for part in descendants(node.exponent)):
         power = float(operands[1].data[0])
         if power.is_integer() and 0 < abs(power) <= _LARGEST_PATTERN_EXPONENT:
             return entrywise(
@@ -270,10 +246,18 @@ def _branch(
 
 def _conditional(node: syntax.Conditional, scope: Scope) -> Value:
     holds = condition(node.condition, scope)
-    if holds.is_constant and not holds.shape:
-        return _branch(
-            holds.data.astype(bool), _later(lower, node.then), _later(lower, node.otherwise), scope, node
-        )
+    if not holds.is_constant or holds.shape:
+        return _piecewise(holds, node, scope)
+    solved = scope.declared.solved
+    if solved and any(name.name in solved for name in names_in(node.condition)):
+        with contextlib.suppress(ModelError):  # the shape that it would have in the objective, if it has one
+            return _piecewise(holds, node, scope)
+    return _branch(
+        holds.data.astype(bool), _later(lower, node.then), _later(lower, node.otherwise), scope, node
+    )
+
+
+def _piecewise(holds: Value, node: syntax.Conditional, scope: Scope) -> Value:
     branches = [lower(branch, scope.lenient()) for branch in (node.then, node.otherwise)]
     result = entrywise("select", [holds, *branches], scope.lenient(), node.span)
     if scope.strict and result.is_constant and np.isnan(result.data).any():

@@ -26,6 +26,7 @@ class Declarations:
     values: dict[str, Value] = field(default_factory=dict)
     kinds: dict[str, str] = field(default_factory=dict)  # "a param", "a variable", ...
     upcoming: Mapping[str, Span] = field(default_factory=dict)  # every name that the file declares
+    solved: frozenset[str] = frozenset()  # the names whose numbers stand in for variables, in a `show`
     copies: dict[str, Any] = field(default_factory=dict)  # of the arrays that the caller gave
 
 

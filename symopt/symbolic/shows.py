@@ -11,7 +11,7 @@ from symopt.errors import ModelError, SymoptError
 from symopt.language import syntax
 from symopt.limits import room_to_recurse
 from symopt.symbolic.interpreter import evaluate_all
-from symopt.symbolic.lowering import names_in
+from symopt.symbolic.mentions import names_in
 from symopt.symbolic.scope import Declarations, Scope
 from symopt.symbolic.tables import Table
 
@@ -42,7 +42,10 @@ class Shows:
         values |= {
             name: dataclasses.replace(value, data=numbers[value.data]) for name, value in varying.items()
         }
-        scope = Scope(dataclasses.replace(self.declared, values=values, upcoming={}), strict=False)
+        solved = frozenset([*varying, *self.statements])
+        scope = Scope(
+            dataclasses.replace(self.declared, values=values, upcoming={}, solved=solved), strict=False
+        )
         shown = {}
         for name, node in self.statements.items():
             value = scope.dense(

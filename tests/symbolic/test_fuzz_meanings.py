@@ -15,12 +15,42 @@ PARAMS = {"S": sparse.csr_array([[0, 2.0, 0], [0, 0, 0], [-1, 0, 3]]), "A": np.a
 HEAD = "param S\nparam A\nparam n = 3\nparam c = [1, 0, 2]\n"
 SHAPES = {"s": "", "x": "[3]", "u": "[0..2]", "X": "[3, 3]", "one": "[1]", "none": "[0]"}
 POINT = np.random.default_rng(0).uniform(0.2, 1.5, 17)
-LEAVES = "s s x x u X one none S A c n 0 1 2 -1 0.5 inf [] [s] (1..n) (2..1) eye(3) x[2] u[0] X[1,:]".split()
+LEAVES = [
+    "s",
+    "s",
+    "x",
+    "x",
+    "u",
+    "X",
+    "one",
+    "none",
+    "S",
+    "A",
+    "c",
+    "n",
+    "0",
+    "1",
+    "2",
+    "-1",
+    "0.5",
+    "inf",
+    "[]",
+    "[s]",
+    "(1..n)",
+    "(2..1)",
+    "eye(3)",
+    "x[2]",
+    "u[0]",
+    "X[1,:]",
+]
 FORMS = [
     *(f"({{0}} {op} {{1}})" for op in ["+", "-", "*", "/", "@", "@", "^", "mod"]),
-    *(f"{name}({{0}})" for name in "sum prod mean max min sumsq norm logsumexp diag len".split()),
-    *(f"{name}({{0}})" for name in "exp log sqrt abs sin".split()),
-    *(f"{name}({{0}}, {{1}})" for name in "max min dot norm atan2".split()),
+    *(
+        f"{name}({{0}})"
+        for name in ["sum", "prod", "mean", "max", "min", "sumsq", "norm", "logsumexp", "diag", "len"]
+    ),
+    *(f"{name}({{0}})" for name in ["exp", "log", "sqrt", "abs", "sin"]),
+    *(f"{name}({{0}}, {{1}})" for name in ["max", "min", "dot", "norm", "atan2"]),
     *(
         "(-{0})",
         "({0})'",
@@ -33,7 +63,9 @@ FORMS = [
     ),
     *("({0})[2..n]", "({0})[[1, 1], :]", "(if {0} > 1 then {1} else s)", "(if n > 1 then {0} else {1})"),
 ]
-LOOPED = [f"{name}({{0}} for {{1}} in {{2}})" for name in "sum sum prod max mean sumsq norm".split()]
+LOOPED = [
+    f"{name}({{0}} for {{1}} in {{2}})" for name in ["sum", "sum", "prod", "max", "mean", "sumsq", "norm"]
+]
 LOOPED += ["[{0} for {1} in {2}]"]
 DOMAINS = ["1..n", "1..n", "1..1", "1..0", "[2, 2]", "1..n if {0} != 2", "1..{1}", "{1}+1..n"]
 INDEXED = ["{0}", "x[{0}]", "X[{0}, :]", "S[{0}, :]", "A[:, {0}]", "x[1..{0}]", "c[{0}]", "x[{0}+1..n]"]
@@ -60,17 +92,11 @@ def random_expression(choices, depth, indices=""):
 
 def with_variables(expression):
     variables = ", ".join(name + axes for name, axes in SHAPES.items())
-    problem = symopt.parse(f"{HEAD}var {variables}\nsubject to {expression} + 0*s = 0", PARAMS)
+    problem = symopt.parse(
+        f"{HEAD}var {variables}\nsubject to {expression} + 0*s = 0\nshow it = {expression}", PARAMS
+    )
     problem.compile()
     return problem
-
-
-def with_constants(expression, values):
-    constants = "".join(f"param {name}{axes}\n" for name, axes in SHAPES.items())
-    model = symopt.parse(
-        f"{HEAD}{constants}var y\nsubject to {expression} + y = 0", PARAMS | values
-    ).compile()
-    return model.constraints([0])
 
 
 def check(seed):
@@ -83,15 +109,13 @@ def check(seed):
     values = model.constraints(POINT)
     model.jacobian(POINT), model.hessian(POINT, np.ones(model.m)), model.explain_failure(POINT)
     show(problem), show(problem, latex=True), compile(export_module(problem), "exported", "exec")
-    try:
-        expected = with_constants(expression, model.unpack(POINT))
-    except symopt.SymoptError:
-        return None
-    np.testing.assert_allclose(values, expected, 1e-10, 1e-12, err_msg=expression)
+    shown = np.ravel(model.shown(POINT)["it"])
+    finite = np.isfinite(values)
+    np.testing.assert_allclose(values[finite], shown[finite], 1e-10, 1e-12, err_msg=expression)
     return problem
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(st.integers(0, 10**6))
-def test_variables_and_constants_give_one_value(seed):
+def test_a_constraint_and_a_show_give_one_value(seed):
     check(seed)

@@ -72,6 +72,7 @@ def value_both_ways(expression):
         ("linspace(0, 1, 3)*len(x)*size(A, 1)", [0, 3, 6]),
         ("diag(A)", [1, 5]),
         ("interp([0, 1.5, 9], [1, 2, 4], x)", [0.5, -0.5, 2]),
+        ("[interp(i/2, [j for j in 1..3], x) for i in 2..4]", [0.5, -0.5, -1.5]),
         ("rand(2, 3, seed=1)", np.random.default_rng(1).random((2, 3))),
         ("randn(3, seed=7)*x", np.random.default_rng(7).standard_normal(3) * X),
     ],
@@ -130,6 +131,12 @@ def test_a_let_adds_no_unknown_and_keeps_its_indices():
 def test_a_conditional_is_indexed_from_one_whichever_branches_are_taken(flag):
     text = "param flag\nvar u[0..2]\nminimize sum((if i <= flag then u else u)[1] for i in 1..2)"
     assert list(compiled(text, flag=flag).gradient(X)) == [2, 0, 0]
+
+
+def test_a_show_gives_a_conditional_the_shape_that_it_has_in_the_objective():
+    formula = "sum(if x[2] > 0 then x else 1)"
+    model = compiled(f"var x[3]\nminimize {formula}\nshow same = {formula}")
+    assert model.objective(X) == model.shown(X)["same"] == 3
 
 
 def test_only_keywords_are_reserved():

@@ -29,6 +29,7 @@ HEAD = "param n = 10\nparam A = ones(3, 2)\nvar x[n], v[3], lambda\n"
         ("param big = 9^9^9^9", 15, ["overflows"]),
         ("param root = sqrt(-1)", 14, ["not a real number"]),
         ("minimize lambda/(n - 10)", 10, ["divides by zero"]),
+        ("minimize lambda mod 0", 10, ["divides by zero"]),
         ("minimize x[0]", 12, ["indices start at 1"]),
         ("minimize x[1.5]", 12, ["not a whole number"]),
         ("minimize x[lambda]", 12, ["must be a constant"]),

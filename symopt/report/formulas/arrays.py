@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import sympy
 from sympy import Expr, S
 
-from symopt.report.formulas.nodes import Loop, Op, Unprintable, fresh, linear, op, over, span, total
+from symopt.report.formulas.nodes import Loop, Op, Unprintable, fresh, linear, loops_in, op, over, span, total
 
 # A reduction over a bracketed list this short is written out.
 _LONGEST_UNROLLED = 30
@@ -49,6 +49,13 @@ class Array:
     def value(self) -> Expr:
         """A scalar, or the only entry of an array."""
         return self.at(*[S.Zero] * len(self.axes))
+
+
+def outside(axes: Sequence[Axis], clauses: Sequence[Expr]) -> tuple[Axis, ...]:
+    """The axes of the body of some loops, as seen from outside them."""
+    if any(axis.length.has(loop.index) for axis in axes for loop in loops_in(clauses)):
+        raise Unprintable("the length of an array in it depends on a loop index")
+    return tuple(axes)
 
 
 def scalar(value: Expr) -> Array:

@@ -12,9 +12,10 @@ from symopt.errors import SymoptError
 from symopt.language import syntax
 from symopt.report.formulas import arrays
 from symopt.report.formulas.arrays import Array, Axis, entrywise, scalar
+from symopt.report.formulas.iteration import clauses_of
 from symopt.report.formulas.names import Names
 from symopt.report.formulas.nodes import Unprintable, entry, linear, op, over, total, verbatim
-from symopt.report.formulas.translation import Indices, applied, clauses_of, measured, translate, value_of
+from symopt.report.formulas.translation import Indices, applied, measured, translate, value_of
 from symopt.symbolic.functions import FUNCTIONS
 from symopt.symbolic.lowering import lower
 from symopt.symbolic.scope import Scope
@@ -76,7 +77,8 @@ def _reduce(
         return scalar(_looped(kind, each(term), [*clauses, *loops]))
     if not body.axes:
         return scalar(_looped(kind, body.at(), clauses))
-    return Array(body.axes, lambda *offsets: _looped(kind, body.at(*offsets), clauses)).renumbered()
+    axes = arrays.outside(body.axes, clauses)
+    return Array(axes, lambda *offsets: _looped(kind, body.at(*offsets), clauses)).renumbered()
 
 
 def _sumsq(node: syntax.Call, names: Names, indices: Indices) -> Array:
@@ -88,7 +90,7 @@ def _norm(node: syntax.Call, names: Names, indices: Indices) -> Array:
     order = value_of(rest[0], names, indices) if rest else S(2)
     if order == 2:
         return _reduce("norm", argument, names, indices, lambda term: term)
-    if not order.is_Number and _evaluated(rest[0], names).data[0] == float("inf"):
+    if not order.is_Number and _number(rest[0], names) == float("inf"):
         return _reduce("max", argument, names, indices, lambda term: op("abs", term))
     powers = _reduce("sum", argument, names, indices, lambda term: op("pow", op("abs", term), order))
     return scalar(op("pow", powers.value(), 1 / order))
@@ -130,27 +132,42 @@ def _diag(node: syntax.Call, names: Names, indices: Indices) -> Array:
     array = translate(node.arguments[0], names, indices)
     if len(array.axes) == 1:
         return _on_diagonal(array.axes[0], array.at)
+    if len(array.axes) != 2:
+        raise Unprintable(f"`{node.span.brief}` has no value")
     rows, columns = (axis.length for axis in array.axes)
     return Array((Axis(rows if rows == columns else op("min", rows, columns)),), lambda i: array.at(i, i))
 
 
 def _length(argument: syntax.Node, axis: int, names: Names, indices: Indices) -> Array:
-    if isinstance(argument, syntax.Name) and argument.name in names.statements:
+    axes = translate(argument, names, indices).axes
+    if not 0 <= axis < len(axes):
+        raise Unprintable(f"`{argument.span.brief}` has no axis {axis + 1}")
+    if isinstance(argument, syntax.Name):
         return scalar(measured(argument.name, axis, names))
-    length = translate(argument, names, indices).axes[axis].length
+    length = axes[axis].length
     may_be_negative = length.is_Add or length.is_Number  # as the length of `3..n` is, for n = 1
     return scalar(op("max", length, 0) if may_be_negative and not length.is_nonnegative else length)
 
 
 def _size(node: syntax.Call, names: Names, indices: Indices) -> Array:
-    return _length(node.arguments[0], round(_evaluated(node.arguments[1], names).data[0]) - 1, names, indices)
+    return _length(node.arguments[0], round(_number(node.arguments[1], names)) - 1, names, indices)
 
 
 def _evaluated(node: syntax.Node, names: Names) -> Value:
     try:
-        return lower(node, Scope(names.declared))
+        value = lower(node, Scope(names.declared))
     except SymoptError:
-        raise Unprintable(f"`{node.span.brief}` has no one value") from None
+        value = None
+    if not (value and value.is_constant and value.width):
+        raise Unprintable(f"`{node.span.brief}` has no one value")
+    return value
+
+
+def _number(node: syntax.Node, names: Names) -> float:
+    value = _evaluated(node, names)
+    if value.shape:
+        raise Unprintable(f"`{node.span.brief}` is not a number")
+    return float(value.data[0])
 
 
 def _table(node: syntax.Call, names: Names, indices: Indices) -> Array:
@@ -172,6 +189,8 @@ def _table(node: syntax.Call, names: Names, indices: Indices) -> Array:
 
 def _interp(node: syntax.Call, names: Names, indices: Indices) -> Array:
     at, knots, heights = (translate(argument, names, indices) for argument in node.arguments)
+    if len(knots.axes) != 1 or len(heights.axes) != 1:
+        raise Unprintable(f"`{node.span.brief}` has no value")
     xs, ys = (
         entry(argument.name) if isinstance(argument, syntax.Name) else arrays.as_vector(array)
         for argument, array in zip(node.arguments[1:], (knots, heights), strict=True)

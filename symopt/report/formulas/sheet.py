@@ -17,10 +17,11 @@ from symopt.report.formulas import entries
 from symopt.report.formulas.arrays import axis_loops, entrywise
 from symopt.report.formulas.calculus import partials
 from symopt.report.formulas.entries import Term
+from symopt.report.formulas.iteration import clauses_of
 from symopt.report.formulas.names import Names
 from symopt.report.formulas.nodes import Entry, Index, Over, Unprintable, entry, loops_in, total, weight
 from symopt.report.formulas.outline import MOST_CONSTRAINTS, Equation, Section
-from symopt.report.formulas.translation import clauses_of, translate
+from symopt.report.formulas.translation import translate
 from symopt.report.formulas.writing import Writer
 from symopt.symbolic.formulation import Rows
 
@@ -141,6 +142,8 @@ class _Sheet:
             }
         for suffix, body in bodies.items():
             array, label = entrywise(body, sides), rows.block.name + suffix
+            if len(array.axes) != len(rows.block.member_shape):
+                raise Unprintable("its shape depends on a part that is never evaluated")
             loops, offsets = axis_loops(array.axes)
             subscripts = [loop.index for loop in loops_in([*clauses, *loops])]
             name, multiplier = self.names.coin(label, f"c_{label}"), self.names.coin(f"λ_{label}")

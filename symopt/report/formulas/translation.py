@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import sympy
@@ -16,19 +15,14 @@ from symopt.report.formulas import arrays
 from symopt.report.formulas.arrays import Array, Axis, entrywise, scalar
 from symopt.report.formulas.names import Names
 from symopt.report.formulas.nodes import (
-    Loop,
     Unprintable,
     entry,
-    fresh,
     linear,
-    loops_in,
     op,
-    span,
-    substitute,
-    total,
     verbatim,
 )
 from symopt.symbolic import lowering
+from symopt.symbolic.mentions import names_in
 from symopt.symbolic.scope import Scope
 
 Indices = Mapping[str, Expr]
@@ -192,11 +186,14 @@ def _conditional(node: syntax.Conditional, names: Names, indices: Indices) -> Ar
             raise
     if taken:
         return translate(taken, names, indices).renumbered()
+    scalars = [branch.at() for branch in parts[1:] if not branch.axes]
+    if len(scalars) == 1 and scalars[0] != 0 and not (parts[0].axes or names.varies(parts[0].at())):
+        raise Unprintable("the shape of an `if` in it depends on a loop index")
     return entrywise(lambda *args: op("select", *args), parts)
 
 
 def _branch_taken(node: syntax.Conditional, names: Names, indices: Indices) -> syntax.Node | None:
-    if any(name.name in indices for name in lowering.names_in(node.condition)):
+    if any(name.name in indices for name in names_in(node.condition)):
         return None
     try:
         holds = lowering.condition(node.condition, Scope(names.declared))
@@ -205,13 +202,13 @@ def _branch_taken(node: syntax.Conditional, names: Names, indices: Indices) -> s
     return (node.then if holds.data[0] else node.otherwise) if holds.is_constant and not holds.shape else None
 
 
-def _range_of(node: syntax.Range, names: Names, indices: Indices) -> Expr:
+def range_of(node: syntax.Range, names: Names, indices: Indices) -> Expr:
     step = value_of(node.step, names, indices) if node.step else S.One
     return op("range", value_of(node.first, names, indices), value_of(node.last, names, indices), step)
 
 
 def _range(node: syntax.Range, names: Names, indices: Indices) -> Array:
-    whole = _range_of(node, names, indices)
+    whole = range_of(node, names, indices)
     first, last, step = whole.operands
     is_plain = step == 1 and names.is_whole(last - first)
     length = linear(last - first + 1) if is_plain else op("len", whole)
@@ -237,60 +234,11 @@ def _index(node: syntax.Index, names: Names, indices: Indices) -> Array:
     return Array(tuple(axis for index in chosen for axis in index.axes), at).renumbered()
 
 
-def clauses_of(
-    loops: Sequence[syntax.Loop], names: Names, indices: Indices, counted: bool = False
-) -> tuple[list[Expr], Indices]:
-    """The loops and conditions, and the indices inside them. `counted` indices rise, and never repeat."""
-    clauses: list[Expr] = []
-    for loop in loops:
-        name, domain = loop.index.name, loop.domain
-        index = value = fresh(name)
-        vector = translate(domain, names, indices)
-        if len(vector.axes) != 1:
-            raise Unprintable("a loop that is never run has no range")
-        if isinstance(domain, syntax.Range) and not (counted and domain.step):
-            clauses.append(Loop(index, _range_of(domain, names, indices)))
-        elif isinstance(domain, syntax.Name) and not counted:
-            clauses.append(Loop(index, entry(domain.name)))
-        elif not counted:
-            clauses.append(Loop(index, arrays.as_vector(vector)))
-        else:
-            clauses.append(span(index, 1, vector.axes[0].length))
-            value = vector.at(index - 1)
-        indices = {**indices, name: value}
-        names.learn(clauses[-1])
-        if loop.condition:
-            clauses.append(value_of(loop.condition, names, indices))
-    return clauses, indices
-
-
-def _comprehension(node: syntax.Iteration, names: Names, indices: Indices) -> Array:
-    clauses, inner = clauses_of(node.loops, names, indices, counted=True)
-    body, loops = translate(node.body, names, inner), loops_in(clauses)
-    if len(clauses) == 1:
-        axis = replace(translate(node.loops[0].domain, names, indices).axes[0], listed=False)
-        start = {loops[0].index: loops[0].ends[0]}
-
-        def by_position(position: Expr, *rest: Expr) -> Expr:
-            return body.at(*rest).xreplace({index: first + position for index, first in start.items()})
-
-        return Array((axis, *body.axes), by_position).renumbered()
-    # The position of a member is the number of members that come before it.
-    others = {loop.index: fresh(loop.index.hint) for loop in loops}
-    earlier = S.Zero
-    for index, other in reversed(others.items()):
-        earlier = op("or", op("<", other, index), op("and", op("=", other, index), earlier))
-    rank = total(S.One, [*substitute(clauses, others), earlier])
-
-    def by_rank(position: Expr, *rest: Expr) -> Expr:
-        return total(body.at(*rest), [*clauses, op("=", rank, position)])
-
-    return Array((Axis(total(S.One, clauses)), *body.axes), by_rank).renumbered()
-
-
 def _literal(node: syntax.ArrayLiteral, names: Names, indices: Indices) -> Array:
     if len(node.items) == 1 and isinstance(node.items[0], syntax.Iteration):
-        return _comprehension(node.items[0], names, indices)
+        from symopt.report.formulas.iteration import comprehension
+
+        return comprehension(node.items[0], names, indices)
     if len(node.items) > _LONGEST_LIST:
         raise Unprintable("it holds a long list; give that a name with `param`")
     items = [translate(item, names, indices) for item in node.items]

@@ -1,0 +1,77 @@
+"""Loops as clauses, and the arrays that `[... for ...]` makes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sympy import Expr, S
+
+from symopt.language import syntax
+from symopt.report.formulas import arrays
+from symopt.report.formulas.arrays import Array, Axis
+from symopt.report.formulas.names import Names
+from symopt.report.formulas.nodes import (
+    Loop,
+    Unprintable,
+    entry,
+    fresh,
+    loops_in,
+    op,
+    span,
+    substitute,
+    total,
+)
+from symopt.report.formulas.translation import Indices, range_of, translate, value_of
+
+
+def clauses_of(
+    loops: Sequence[syntax.Loop], names: Names, indices: Indices, counted: bool = False
+) -> tuple[list[Expr], Indices]:
+    """The loops and conditions, and the indices inside them. `counted` indices rise, and never repeat."""
+    clauses: list[Expr] = []
+    for loop in loops:
+        name, domain = loop.index.name, loop.domain
+        index = value = fresh(name)
+        vector = translate(domain, names, indices)
+        if len(vector.axes) != 1:
+            raise Unprintable("a loop that is never run has no range")
+        if isinstance(domain, syntax.Range) and not (counted and domain.step):
+            clauses.append(Loop(index, range_of(domain, names, indices)))
+        elif isinstance(domain, syntax.Name) and not counted:
+            clauses.append(Loop(index, entry(domain.name)))
+        elif not counted:
+            clauses.append(Loop(index, arrays.as_vector(vector)))
+        else:
+            clauses.append(span(index, 1, vector.axes[0].length))
+            value = vector.at(index - 1)
+        indices = {**indices, name: value}
+        names.learn(clauses[-1])
+        if loop.condition:
+            clauses.append(value_of(loop.condition, names, indices))
+    return clauses, indices
+
+
+def comprehension(node: syntax.Iteration, names: Names, indices: Indices) -> Array:
+    clauses, inner = clauses_of(node.loops, names, indices, counted=True)
+    body, loops = translate(node.body, names, inner), loops_in(clauses)
+    inner_axes = arrays.outside(body.axes, clauses)
+    if len(clauses) == 1:
+        axis = replace(translate(node.loops[0].domain, names, indices).axes[0], listed=False)
+        start = {loops[0].index: loops[0].ends[0]}
+
+        def by_position(position: Expr, *rest: Expr) -> Expr:
+            return body.at(*rest).xreplace({index: first + position for index, first in start.items()})
+
+        return Array((axis, *inner_axes), by_position).renumbered()
+    # The position of a member is the number of members that come before it.
+    others = {loop.index: fresh(loop.index.hint) for loop in loops}
+    earlier = S.Zero
+    for index, other in reversed(others.items()):
+        earlier = op("or", op("<", other, index), op("and", op("=", other, index), earlier))
+    rank = total(S.One, [*substitute(clauses, others), earlier])
+
+    def by_rank(position: Expr, *rest: Expr) -> Expr:
+        return total(body.at(*rest), [*clauses, op("=", rank, position)])
+
+    return Array((Axis(total(S.One, clauses)), *inner_axes), by_rank).renumbered()
