@@ -1,5 +1,6 @@
 """The documented limits on input, checked before any memory is taken."""
 
+import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,10 +23,16 @@ def check_entries(count: float, limit: int, what: str, span: Span | None = None)
 
 @contextmanager
 def room_to_recurse() -> Iterator[None]:
-    """Lets a tree walk reach MAX_NESTING, at several Python frames for each level."""
-    before = sys.getrecursionlimit()
+    """Lets a tree walk reach MAX_NESTING, at several Python frames for each level.
+
+    The cycle collector rests meanwhile: a tree has no cycles, and a large one would be searched many times.
+    """
+    before, was_collecting = sys.getrecursionlimit(), gc.isenabled()
     sys.setrecursionlimit(max(before, 50 * MAX_NESTING))
+    gc.disable()
     try:
         yield
     finally:
         sys.setrecursionlimit(before)
+        if was_collecting:
+            gc.enable()

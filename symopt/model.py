@@ -223,7 +223,8 @@ class Model(ABC):
         """The inverse of `unpack`; a variable that is not named keeps its start."""
         blocks = {block.name: block for block in self.variable_blocks}
         x = self.x0.copy()
-        for name, value in values.items():
+        for key, value in values.items():
+            name = str(key)  # so that a SymPy symbol will do
             if name not in blocks:
                 raise ModelError(f"there is no variable `{name}`", fix=f"there are: {', '.join(blocks)}")
             size = 1 if np.isscalar(value) else blocks[name].size

@@ -71,7 +71,8 @@ class Result:
         """The variables as the flat vector that the compiled model takes."""
         return flatten(self.variables.values())
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, key: object) -> Any:
+        name = str(key)  # so that a SymPy symbol will do
         return self.variables[name] if name in self.variables else self.shown[name]
 
     def to_dict(self, history: bool = False) -> dict[str, Any]:

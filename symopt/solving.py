@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import threading
 import time
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 from symopt.model import EVALUATIONS, Model
 from symopt.result import Result
@@ -16,6 +18,10 @@ from symopt.solvers.start import starting_point
 
 if TYPE_CHECKING:
     from symopt.problem import Problem
+
+
+# A model remembers its latest values, so two threads must not solve it at once.
+_LOCKS: WeakKeyDictionary[Model, threading.RLock] = WeakKeyDictionary()
 
 
 def choose(problem: Problem, name: str | None, given: Mapping[str, Any]) -> tuple[Method, Options]:
@@ -35,6 +41,13 @@ def solve(
 ) -> Result:
     method, options = choose(problem, name, given)
     model = problem.compile()
+    with _LOCKS.setdefault(model, threading.RLock()):
+        return _solve(problem, model, method, options, start, callback)
+
+
+def _solve(
+    problem: Problem, model: Model, method: Method, options: Options, start: Any, callback: Observer | None
+) -> Result:
     registry.require_applicable(method, model)
     if isinstance(start, Result):
         start = {"variables": start.variables, "multipliers": start.multipliers}

@@ -18,11 +18,11 @@ from symopt.cli.process import tune_process
 from symopt.errors import SymoptError
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def main(argv: Sequence[str] | None = None, owns_process: bool = False) -> int:
     """Runs one command and returns its exit status."""
     console = Console()
     try:
-        return _dispatch(parse_arguments(sys.argv[1:] if argv is None else argv), console)
+        return _dispatch(parse_arguments(sys.argv[1:] if argv is None else argv), console, owns_process)
     except SystemExit as leaving:  # from argparse, which has printed the help or the mistake
         return int(leaving.code or 0)
     except KeyboardInterrupt:
@@ -54,7 +54,7 @@ def entry() -> NoReturn:
         warnings.simplefilter("ignore")
     if "--json" in sys.argv:
         _reserve_standard_output()
-    status = main()
+    status = main(owns_process=True)
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:
             stream.flush()
@@ -66,14 +66,15 @@ def entry() -> NoReturn:
     os._exit(status)  # Taking SymPy and SciPy apart takes longer than a small solve.
 
 
-def _dispatch(arguments: Namespace, console: Console) -> int:
+def _dispatch(arguments: Namespace, console: Console, owns_process: bool) -> int:
     if arguments.command == "methods":
         from symopt.cli.methods import list_methods
 
         return list_methods(arguments, console)
     from symopt.cli.job import Job
 
-    job = Job(arguments, console)  # before the command's imports, so that a syntax error comes at once
+    # Before the command's imports, so that a syntax error comes at once.
+    job = Job(arguments, console, owns_process)
     return import_module(f"symopt.cli.commands.{arguments.command}").execute(job)
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from symopt.cli.console import Console
+from symopt.compiler import assistant
 from symopt.errors import DataError, Source
 from symopt.language.parser import parse_program
 from symopt.language.text import make_source, read_source
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 
 
 class Job:
-    def __init__(self, arguments: Namespace, console: Console) -> None:
+    def __init__(self, arguments: Namespace, console: Console, owns_process: bool = False) -> None:
         self.arguments, self.console = arguments, console
         piped = arguments.file in ("-", "/dev/stdin") or arguments.file.startswith("/dev/fd/")
         source = _read_pipe(arguments.file) if piped else read_source(arguments.file)
@@ -35,6 +36,8 @@ class Job:
         began = time.perf_counter()
         program = parse_program(source)
         parsing = time.perf_counter() - began
+        if owns_process and arguments.command in ("run", "check", "export"):
+            assistant.start()
         from symopt.symbolic.values import Formula
 
         params = {name: Formula(text, name=f"--set {name}") for name, text in arguments.set}

@@ -4,7 +4,7 @@ import contextlib
 import os
 import sys
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's numbers for `mallopt`
+_TRIM_THRESHOLD, _MMAP_MAX = -1, -4  # glibc's numbers for `mallopt`
 
 
 def tune_process() -> None:
@@ -17,5 +17,5 @@ def tune_process() -> None:
         # Freed arrays stay with the process. Handing them back costs a page fault for each 4 kB on reuse.
         with contextlib.suppress(OSError, AttributeError):
             mallopt = ctypes.CDLL(None).mallopt
-            mallopt(_MMAP_THRESHOLD, 32 << 20)
+            mallopt(_MMAP_MAX, 0)
             mallopt(_TRIM_THRESHOLD, 1 << 30)

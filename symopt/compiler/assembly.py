@@ -90,6 +90,8 @@ class Assembly:
         return data.reshape(self.shape) if self.dense else with_values(self.pattern, data)
 
     def _assemble_by_columns(self, values: Sequence[np.ndarray]) -> np.ndarray:
+        if self._is_transposed_block(values):
+            return values[0].base.T  # type: ignore[union-attr]
         matrix = np.zeros(self.shape, order="F")
         for members, where in self._whole_columns:
             for k in members:
@@ -97,6 +99,19 @@ class Assembly:
         inside = self._positions < self._entries
         np.add.at(matrix, np.divmod(self._positions[inside], self.shape[1]), self._flat(values)[inside])
         return matrix
+
+    def _is_transposed_block(self, values: Sequence[np.ndarray]) -> bool:
+        """Whether one kernel's outputs are the columns in order, as in a fit to long data."""
+        block = values[0].base
+        if (
+            len(self._positions)
+            or block is None
+            or block.shape != self.shape[::-1]
+            or len(values) != len(block)
+        ):
+            return False
+        in_order = [([k], (slice(0, self.shape[0], 1), k)) for k in range(len(block))]
+        return self._whole_columns == in_order and all(value.base is block for value in values)
 
     def _flat(self, values: Sequence[np.ndarray]) -> np.ndarray:
         parts = [values[k] for k in self._short]

@@ -8,13 +8,15 @@ also keep `DiracDelta`, `re` and `im` out of the derivatives.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import sympy
 from sympy import S
 
-from symopt.symbolic.operations import CALLS, CONDITIONS
+COMPARISONS = ("=", "!=", "<", "<=", ">", ">=")
+CONNECTIVES = ("and", "or", "not")
+_FLAT = {"sign", "floor", "ceil", *COMPARISONS, *CONNECTIVES}
 
 
 class Call(sympy.Expr):
@@ -32,12 +34,13 @@ class Call(sympy.Expr):
         return _DERIVATIVES[self.op](self, *self.args, *slopes)
 
 
-_CLASSES = {op: type(f"Call{k}", (Call,), {"op": op}) for k, op in enumerate(CALLS)}
-_FLAT = {"sign", "floor", "ceil", *CONDITIONS}
+@cache
+def _class_for(op: str) -> type[Call]:
+    return type(f"Call {op}", (Call,), {"op": op})
 
 
 def call(op: str, *args: Any) -> sympy.Expr:
-    return _CLASSES[op](*args)
+    return _class_for(op)(*args)
 
 
 @lru_cache(maxsize=10_000)

@@ -112,7 +112,8 @@ class CompiledModel(Model):
 
     def _likely_slips(self) -> list[str]:
         slips = [
-            f"{block.span.place}: `{block.name}` appears in no objective or constraint, so it stays at its start"
+            f"{block.span.place}: `{block.name}` appears in no objective or constraint, "
+            "so it stays at its start"
             for block in self.variable_blocks
             if block.span and block.size and not self._appears[block.entries].any()
         ][:20]

@@ -7,18 +7,17 @@ from typing import Any
 
 import sympy
 
-from symopt.compiler.calculus import Call
-from symopt.symbolic.operations import CALLS, CONDITIONS
-
-_FUNCTION_NAMES = {op: CALLS[op].__name__ if op in CONDITIONS else op for op in CALLS}
-NAMESPACE = {_FUNCTION_NAMES[op]: function for op, function in CALLS.items()}
+from symopt.compiler.calculus import COMPARISONS, CONNECTIVES, Call
 
 
 def source(expression: Any) -> str:
     if isinstance(expression, list | tuple):
         return f"[{', '.join(map(source, expression))}]"
     if isinstance(expression, Call):
-        return f"{_FUNCTION_NAMES[expression.op]}({', '.join(map(source, expression.args))})"
+        op, args = expression.op, map(source, expression.args)
+        if op in COMPARISONS:
+            return "(" + f" {'==' if op == '=' else op} ".join(args) + ")"
+        return f"{'logical_' if op in CONNECTIVES else ''}{op}({', '.join(args)})"
     if expression.is_Symbol:
         return str(expression.name)
     if expression.is_Add:

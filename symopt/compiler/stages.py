@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from symopt.compiler.kernels import kernel_for
 from symopt.compiler.staging import DenseBlock, Instance, Staging, Target
 from symopt.compiler.terms import Places, Term, joined, total
 from symopt.symbolic.expr import Expr, pick
@@ -122,8 +123,6 @@ def _merge(targets: Sequence[Target], start: int, renumbered: np.ndarray | None)
 
 
 def _term(group: Sequence[tuple[int, Instance]], moved: Any) -> Term | None:
-    from symopt.compiler.kernels import kernel_for  # a linear problem never loads SymPy
-
     instances = [instance for _, instance in group]
     first, counts = instances[0], [instance.use.count for instance in instances]
     kernel = kernel_for(first.pattern, len(first.variables), len(first.constants))

@@ -8,10 +8,11 @@ entries are a constant, plus a linear map of z, plus weighted patterns.
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
+from symopt.compiler.patterns import Pattern
 from symopt.compiler.terms import LONG
 from symopt.symbolic.expr import (
     LARGEST_INLINE,
@@ -29,9 +30,6 @@ from symopt.symbolic.expr import (
     pick,
     spread,
 )
-
-# ("v", k) or ("c", k) for the k-th variable or constant, ("ipow", base, 3), or (operation, *arguments).
-Pattern: TypeAlias = tuple[Any, ...]
 
 _ONE = np.ones(1)
 _TALLEST_INLINE_LET = 12
@@ -191,7 +189,7 @@ class Staging:
 
 
 def _is_one_pattern(node: Expr) -> bool:
-    """Whether a node can run as one kernel, which over long arrays shares work and passes over memory once."""
+    """Whether a node can run as one kernel, which over long arrays shares work and memory traffic."""
     if isinstance(node, Apply | Gather | Shared):
         return node.cost <= LARGEST_INLINE and all(_is_one_pattern(arg) for arg in node.args)
     return isinstance(node, Constant | Unknown)

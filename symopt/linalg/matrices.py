@@ -53,6 +53,11 @@ def scale_rows(matrix: Matrix, factors: Vector) -> Matrix:
     return with_values(matrix, matrix.data * np.repeat(factors, np.diff(matrix.indptr)))
 
 
+def scaled(matrix: Matrix, factor: float) -> Matrix:
+    """Unlike `matrix * factor`, it shares a sparse matrix's pattern."""
+    return matrix * factor if isinstance(matrix, np.ndarray) else with_values(matrix, matrix.data * factor)
+
+
 def row_maxima(matrix: Matrix) -> Vector:
     """The largest finite magnitude in each row."""
     magnitudes = np.abs(stored(matrix))

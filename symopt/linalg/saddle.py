@@ -41,7 +41,7 @@ def saddle_solver(hessian: Matrix, jacobian: Matrix, equalities: int, max_entrie
         return DenseSaddle()
     from symopt.linalg.sparse_saddle import SparseSaddle
 
-    return SparseSaddle(hessian, jacobian)
+    return SparseSaddle.for_pattern(hessian, jacobian)
 
 
 def residual_weights(top: Vector, bottom: Vector) -> tuple[float, float]:

@@ -7,7 +7,8 @@ refinement takes the shift out again. Where that fails, SuperLU's pivoted elimin
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 import qdldl
@@ -24,7 +25,23 @@ _WORST_ACCEPTED = 1e-4
 
 
 class SparseSaddle:
+    _living: ClassVar[WeakValueDictionary[tuple[int, int], SparseSaddle]] = WeakValueDictionary()
+
+    @classmethod
+    def for_pattern(cls, hessian: Matrix, jacobian: Matrix) -> SparseSaddle:
+        """A solver in use on these very index arrays is shared, and its ordering with it.
+
+        So the check reuses the method's. Each user must factorise before it solves.
+        """
+        if isinstance(hessian, np.ndarray) or isinstance(jacobian, np.ndarray):
+            return cls(hessian, jacobian)
+        key = id(hessian.indices), id(jacobian.indices)
+        solver = cls._living[key] = cls._living.get(key) or cls(hessian, jacobian)
+        solver._indices = hessian.indices, jacobian.indices  # alive, so that no other array takes their ids
+        return solver
+
     def __init__(self, hessian: Matrix, jacobian: Matrix) -> None:
+        self._indices: tuple[np.ndarray, ...] = ()
         m, n = jacobian.shape
         self._solver: Any = None
         rows, columns = entries(hessian)

@@ -20,8 +20,24 @@ FileName: TypeAlias = str | os.PathLike[str]
 
 def json_text(content: Mapping[str, Any]) -> str:
     """Strict JSON in ASCII, a key to a line. (`indent=` would put every entry of an array on its own.)"""
-    lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in content.items())
+    lines = (f"  {json.dumps(key)}: {_json(value)}" for key, value in content.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _json(value: Any) -> str:
+    if isinstance(value, dict) and all(isinstance(key, str) for key in value):
+        return "{" + ", ".join(f"{json.dumps(key)}: {_json(item)}" for key, item in value.items()) + "}"
+    numbers = value[0] if isinstance(value, list) and value and isinstance(value[0], list) else value
+    if (
+        isinstance(numbers, list)
+        and numbers
+        and isinstance(numbers[0], float)
+        and len(value) * len(numbers) > 10_000
+    ):
+        import orjson  # which writes floats ten times as fast
+
+        return orjson.dumps(value).decode()
+    return json.dumps(value, allow_nan=False)
 
 
 def suffix_of(path: FileName, suffixes: Sequence[str]) -> str:

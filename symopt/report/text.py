@@ -72,6 +72,8 @@ def objective_name(result: Result) -> str:
 def facts(result: Result, stable: bool = False) -> list[tuple[str, str]]:
     """How the answer was reached, as labelled lines."""
     method = f"{result.method}, {counted(result.iterations, 'iteration')}"
+    if stable and result.method == "ipm":  # whose path can turn on the last bit of a pivot
+        method = result.method
     if result.history and result.history[-1]["inner"] > result.iterations and not stable:
         method += f" ({result.history[-1]['inner']:,} inner)"
     precision = (Precision.within(result.tolerance) if stable else Precision()).at_most(4)

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symopt.linalg.matrices import all_finite, largest
+from symopt.errors import LimitError
+from symopt.linalg.factorisations import cholesky
+from symopt.linalg.matrices import add_diagonal, all_finite, largest
 from symopt.model import Model, Vector
 from symopt.solvers.kinks import shortest_slope
 from symopt.solvers.method import Point
@@ -17,8 +19,9 @@ from symopt.solvers.scales import tolerance_factors, typical_slopes
 # First-order rounding bounds count one error for each term; a term takes several operations.
 _ROUNDING_MARGIN = 8
 # Huge variables or multipliers that cancel each other must not buy a point its optimality with their
-# rounding error, so that counts only up to this share of the objective's slope.
+# rounding error, so that counts only up to this share of the objective's slope, but at an isolated minimum.
 _LARGEST_ROUNDING_SHARE = 1e-7
+_SAFE_CURVATURE = 1e-10  # the least eigenvalue of a Hessian scaled to a unit diagonal
 
 
 def _norm(values: Vector) -> float:
@@ -112,8 +115,8 @@ def judge(model: Model, point: Point, tol: float) -> Verdict:
 
 def _judge(model: Model, point: Point, tol: float) -> Verdict:
     x = point.x
-    found = Residuals(model, point)
     objective_factor, row_factors = tolerance_factors(model, x)
+    found = Residuals(model, point)
     limit = tol * objective_factor
     feasible = _is_feasible(model, x, found, tol, row_factors)
     stationary = feasible and _is_stationary(model, x, found, limit)
@@ -161,10 +164,24 @@ def _is_stationary(model: Model, x: Vector, found: Residuals, limit: float) -> b
         return True
     rounding = model.gradient_rounding(x, found.multipliers, 1.0)
     if largest(rounding) > _LARGEST_ROUNDING_SHARE * largest(found.gradient):
-        slope = max(largest(found.gradient), typical_slopes(model).objective)
-        rounding = np.minimum(rounding, _LARGEST_ROUNDING_SHARE * slope)
+        most = _LARGEST_ROUNDING_SHARE * max(largest(found.gradient), typical_slopes(model).objective)
+        capped = np.minimum(rounding, most)
+        if largest(rounding) > most and _is_isolated(model, x, found):
+            capped = np.maximum(capped, model.gradient_rounding(x, np.zeros(model.m), 1.0))
+        rounding = capped
     gaps = found.gaps
     if model.m:
         gaps = _excess(gaps, np.abs(found.multipliers) * model.constraint_rounding(x))
     stationarity = _excess(found.stationarity, rounding * found.reach)
     return bool(np.hypot(_norm(stationarity), _norm(gaps)) <= limit)
+
+
+def _is_isolated(model: Model, x: Vector, found: Residuals) -> bool:
+    """Whether the objective curves up safely in every direction, so that its gradient's error moves x little."""
+    free = np.flatnonzero(np.broadcast_to(found.reach, model.n) > 0)
+    try:
+        hessian = model.hessian_matrix(x)[free][:, free]
+        cholesky(add_diagonal(hessian, -_SAFE_CURVATURE * hessian.diagonal()), model.max_entries)
+    except (np.linalg.LinAlgError, LimitError):
+        return False
+    return True

@@ -15,6 +15,7 @@ from symopt.solvers import endings
 from symopt.solvers.check import Residuals, Verdict, judge
 from symopt.solvers.method import Ending, Method, Outcome, Point, Rewrite
 from symopt.solvers.options import Options
+from symopt.solvers.scales import start_slopes
 
 # Gets each row of the history, with the iterate under "x". Returning True ends the run.
 Observer = Callable[[dict[str, Any]], object]
@@ -50,6 +51,8 @@ class Run:
         self.history: list[dict[str, Any]] = []
         self.deadline = time.perf_counter() + (math.inf if options.time_limit is None else options.time_limit)
         self.original = model
+        with np.errstate(all="ignore"):
+            start_slopes(model)  # for the check, now, while the method is about to need the same values
         self._first = self._last = self._best = self.start = start or Point(model.x0.copy())
         self._rewrites = method.rewrites(model, self.start) if rewrites is None else rewrites
         for rewrite in self._rewrites:

@@ -125,14 +125,14 @@ def final_word(model: Model, ending: Ending, verdict: Verdict, options: Options)
         )
     if ending.status == "converged":
         if verdict.feasibility <= max(options.tol, options.step_tol or 0, options.f_tol or 0):
-            return "converged", f"{ending.message}; {residuals}"
+            return "converged", f"{ending.message}; {residuals} remain"
         return "stalled", f"{ending.message}, but the point is not feasible: {residuals}"
     if ending.status in (*SUCCESSES, "exhausted"):
         return "stalled", f"{ending.message}, but the check fails: {residuals} against tol = {options.tol:g}"
     if ending.status == "infeasible" and verdict.feasible:
         return "stalled", f"no progress from a feasible point; {residuals}"
     if ending.status in STOPPED_EARLY:
-        return ending.status, f"{ending.message}; {residuals}"
+        return ending.status, f"{ending.message}; {residuals} remain"
     return ending.status, ending.message
 
 

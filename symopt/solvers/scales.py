@@ -28,6 +28,7 @@ class Slopes(NamedTuple):
         return Slopes(max(self.objective, other.objective), np.maximum(self.rows, other.rows))
 
 
+_AT_START: WeakKeyDictionary[Model, Slopes] = WeakKeyDictionary()
 _TYPICAL: WeakKeyDictionary[Model, Slopes] = WeakKeyDictionary()
 # Functions flatter than this get a tolerance in proportion, or any point would pass for their optimum.
 _FLAT = 1e-2
@@ -48,20 +49,26 @@ def nearby(model: Model, x: Vector, radius: float, stream: int = 0) -> Vector:
     return model.project(np.where(outside, x - step, x + step))
 
 
+def start_slopes(model: Model) -> Slopes:
+    if model not in _AT_START:
+        _AT_START[model] = Slopes.at(model, model.x0)
+    return _AT_START[model]
+
+
 def typical_slopes(model: Model) -> Slopes:
+    """At the start or near it, whichever is steeper."""
     if model not in _TYPICAL:
-        beside = Slopes.at(model, nearby(model, model.x0, 0.5))
-        _TYPICAL[model] = beside.with_larger(Slopes.at(model, model.x0))
+        _TYPICAL[model] = start_slopes(model).with_larger(Slopes.at(model, nearby(model, model.x0, 0.5)))
     return _TYPICAL[model]
 
 
 def tolerance_factors(model: Model, x: Vector) -> tuple[float, Vector]:
     """What `tol` is multiplied by for the objective and for each row: 1, but for very flat functions."""
-    slopes = Slopes.at(model, x)
+    slopes = start_slopes(model)
     if model.structure.objective == "constant":
         slopes = slopes._replace(objective=1.0)
     if slopes.together.min() < _FLAT:
-        slopes = slopes.with_larger(typical_slopes(model))
+        slopes = slopes.with_larger(typical_slopes(model)).with_larger(Slopes.at(model, x))
     factors = np.minimum(1, slopes.together / _FLAT)
     factors[factors == 0] = 1
     return float(factors[-1]), factors[:-1]

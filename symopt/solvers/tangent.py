@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from symopt.errors import LimitError
-from symopt.linalg.matrices import all_finite, dense, largest, row_maxima, scale_rows, stored
+from symopt.linalg.matrices import all_finite, dense, largest, row_maxima, scale_rows, scaled, stored
 from symopt.linalg.saddle import Inertia, SaddleSolver, saddle_solver
 from symopt.model import Matrix, Model, Vector
 from symopt.solvers.scales import scattered
@@ -140,7 +140,9 @@ class Tangent:
         """The reduced Hessian's lowest eigenvector by inverse iteration, unless it is safely definite."""
         rows, n = self._rows, len(self.free)
         size = largest(stored(hessian)) or 1.0
-        hessian = hessian / size
+        hessian = scaled(hessian, 1 / size)
+        if (2 * hessian.diagonal() - abs(hessian).sum(axis=1)).min() > 1e-7:  # by Gershgorin's theorem
+            return
         solver = saddle_solver(hessian, rows, rows.shape[0], self.model.max_entries)
         softness = np.full(rows.shape[0], 1e-10)
 

@@ -21,6 +21,8 @@ def subscripted(base: Value, indices: Sequence[Value | None], node: syntax.Index
     if len(indices) != len(base.shape):
         raise _wrong_count(base, node)
     origins = base.origins or (1,) * len(base.shape)
+    if (position := _single_position(base, indices, origins)) is not None:
+        return base.take(np.array([position]), (), 1)
     chosen = [
         Value.of(np.arange(origin, origin + extent)) if index is None else index
         for index, origin, extent in zip(indices, origins, base.shape, strict=True)
@@ -34,6 +36,19 @@ def subscripted(base: Value, indices: Sequence[Value | None], node: syntax.Index
         positions = positions[:, :, None] * base.shape[axis] + offsets
         positions = positions.reshape(len(positions), positions[0].size)
     return base.take(positions, shape, batch)
+
+
+def _single_position(base: Value, indices: Sequence[Value | None], origins: Sequence[int]) -> int | None:
+    """The quick way for a valid `x[3]`, of which a generated file has many thousands."""
+    position = 0
+    for index, origin, extent in zip(indices, origins, base.shape, strict=True):
+        if index is None or index.shape or index.batch != 1 or base.batch != 1:
+            return None
+        offset = float(index.data[0]) - origin
+        if not (0 <= offset < extent and offset.is_integer()):
+            return None
+        position = position * extent + int(offset)
+    return position
 
 
 def _offsets(index: Value, base: Value, axis: int, node: syntax.Index, scope: Scope) -> np.ndarray:

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import inspect
 import re
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from symopt.compiler.kernels import Kernel
-from symopt.compiler.printing import NAMESPACE
+from symopt.compiler.kernels import NAMESPACE, Kernel
 
 _CALL = re.compile(r"(?<![\w.])(?<!def )([a-z]\w*)\(")
 
@@ -26,16 +24,16 @@ class Kernels:
     def name(self, kernel: Kernel, comments: Sequence[str]) -> str:
         if kernel not in self._names:
             self._names[kernel] = name = f"formula_{len(self._names) + 1}"
-            roles = {"value": kernel.value, "gradient": kernel.gradient, "hessian": kernel.hessian}
-            functions = [self._function(f"{name}_{role}", function) for role, function in roles.items()]
+            roles = ("value", "gradient", "hessian")
+            functions = [self._function(f"{name}_{role}", getattr(kernel.sources, role)) for role in roles]
             functions[0] = "\n".join([*comments, functions[0]])
             arguments = "".join(f"{name}_{role}, " for role in roles)
             layout = f"slopes={list(kernel.slopes)}, pairs={list(kernel.pairs)}"
             self.definitions += [*functions, f"{name} = Kernel(\n    {arguments.rstrip()}\n    {layout},\n)"]
         return self._names[kernel]
 
-    def _function(self, name: str, function: Callable[..., Any]) -> str:
-        head, _, body = inspect.getsource(function).strip().partition("\n")
+    def _function(self, name: str, source: str) -> str:
+        head, _, body = source.strip().partition("\n")
         return f"def {name}{head[head.index('(') :]}\n{_CALL.sub(self._call, body)}"
 
     def _call(self, found: re.Match[str]) -> str:

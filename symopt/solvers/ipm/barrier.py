@@ -11,6 +11,7 @@ from collections import deque
 
 import numpy as np
 
+from symopt.model import Vector
 from symopt.solvers.ipm.form import Iterate
 from symopt.solvers.ipm.system import Direction, NewtonSystem, longest_step
 
@@ -72,10 +73,32 @@ class BarrierUpdate:
         predicted = (gaps + primal_step * predictor.gaps) @ (z + dual_step * predictor.z) / len(z)
         centring = min(1.0, predicted / iterate.mean_product) ** 3
         # μ must not run far ahead of the other residuals, or the iterates cling to the wrong bounds.
-        floor = min(0.1 * iterate.mean_product, 1e-2 * iterate.infeasibility)
-        if shifted:
+        floor = min((0.1 if shifted else 0.01) * iterate.mean_product, 1e-2 * iterate.infeasibility)
+        if shifted:  # the predictor means little where the Hessian had to be changed
             floor = max(floor, 1e-4 * min(iterate.infeasibility, 1e2))
         self.mu = min(max(centring * iterate.mean_product, floor, self.smallest), self._largest)
-        corrected = system.direction(iterate, self.mu, primal_step * dual_step * predictor.gaps * predictor.z)
-        reach = min(longest_step(gaps, corrected.gaps), longest_step(z, corrected.z))
-        return corrected if reach >= 0.9 * min(primal_step, dual_step) else None
+        correction = primal_step * dual_step * predictor.gaps * predictor.z
+        corrected = self._centred(iterate, system, correction, 0 if shifted else 2)
+        return corrected if _reach(iterate, corrected) >= 0.9 * min(primal_step, dual_step) else None
+
+    def _centred(self, iterate: Iterate, system: NewtonSystem, correction: Vector, tries: int) -> Direction:
+        """Gondzio's correctors: each pulls the products that would block a longer step back towards μ."""
+        direction = system.direction(iterate, self.mu, correction)
+        reach = _reach(iterate, direction)
+        for _ in range(tries):
+            if reach >= 0.9:
+                break
+            aim = min(1.0, 1.5 * reach + 0.3)
+            products = (iterate.primal.gaps + aim * direction.gaps) * (iterate.z + aim * direction.z)
+            correction = correction - np.maximum(
+                np.clip(products, 0.1 * self.mu, 10 * self.mu) - products, -10 * self.mu
+            )
+            other = system.direction(iterate, self.mu, correction)
+            if not _reach(iterate, other) >= reach + 0.1 * (aim - reach):
+                break
+            direction, reach = other, _reach(iterate, other)
+        return direction
+
+
+def _reach(iterate: Iterate, direction: Direction) -> float:
+    return min(longest_step(iterate.primal.gaps, direction.gaps), longest_step(iterate.z, direction.z))

@@ -17,6 +17,7 @@ from symopt.solvers.method import Point
 
 _RIGID = 1e40  # on the diagonal, holds a variable where it is
 _NEGLIGIBLE_STEP = 1e-10
+_CHORD_RATE = 1e-3
 _MOST_STEPS = 30
 
 
@@ -51,17 +52,22 @@ class ActiveSetNewton:
                 break
             if is_factorised:
                 points.append(form.point(primal.x, multipliers))
-            if is_factorised and not changed:
-                # The old factors tell what is left, and make a last correction for the price of a solve.
+            is_current = is_factorised and not changed
+            if is_current:
+                # The old factors tell what is left, and serve again while the steps shrink fast.
                 dv, dy = self.system.solve(slope, primal.residual)
                 if _relative(dv, primal) <= _NEGLIGIBLE_STEP:
                     x = form.model.project(primal.x + np.where(side == 0, dv, 0)[: form.n])
                     points[-1] = form.point(x, self._without_inactive(multipliers + dy, side))
                     break
-            if not self._factorise(primal, multipliers, side):
+                is_current = _relative(dv, primal) <= _CHORD_RATE * last_step
+            if is_current:
+                points.pop()  # a step with old factors belongs to the iteration that made them
+            elif self._factorise(primal, multipliers, side):
+                is_factorised = True
+                dv, dy = self.system.solve(slope, primal.residual, 1e-12)
+            else:
                 break
-            is_factorised = True
-            dv, dy = self.system.solve(slope, primal.residual, 1e-12)
             step = _relative(dv, primal)
             if not step < 0.9 * last_step:
                 break

@@ -158,7 +158,7 @@ class FilterLineSearch:
     def _correct(
         self, iterate: Iterate, trial: Primal, length: float, slope: float, fraction: float
     ) -> Step | None:
-        """Aims again, allowing for the constraints' curvature at the trial: the cure for the Maratos effect."""
+        """Aims again, allowing for the constraints' curvature: the cure for the Maratos effect."""
         here = iterate.primal
         residual, share = here.residual, length
         for _ in range(_MOST_CORRECTIONS):

@@ -5,19 +5,21 @@ from __future__ import annotations
 import numpy as np
 
 from symopt.linalg.matrices import largest
-from symopt.solvers.ipm.form import Iterate
+from symopt.solvers.ipm.form import Form, Iterate
 from symopt.solvers.ipm.line_search import Step
 
 _FIRST_FINISH = 1e-4  # the error at which the active set is first tried
-_MOST_IDLE, _MOST_CRAWLING = 15, 40
+_LARGEST_POLISHED = 20_000  # past this size, digits beyond `tol` are not worth more factorisations
+_MOST_IDLE, _MOST_CRAWLING, _MOST_JAMMED = 15, 40, 10
 
 
 class Progress:
-    def __init__(self, tol: float) -> None:
+    def __init__(self, tol: float, form: Form) -> None:
+        self._is_costly = form.n + form.m > _LARGEST_POLISHED and len(form.at) > 0
         self.tol, self.finish_below = tol, max(tol, _FIRST_FINISH)
         self.is_stuck = self.is_close = self._is_settled = False
         self._error = self._least_error = np.inf
-        self._idle = self._crawling = 0
+        self._idle = self._crawling = self._jammed = 0
         self._active = np.zeros(0, dtype=bool)
 
     def observe(self, iterate: Iterate) -> None:
@@ -36,9 +38,18 @@ class Progress:
             self.finish_below = min(self.finish_below, self._error) / 100
         return wanted
 
+    def may_stop(self, wants_finish: bool) -> bool:
+        return self._error <= 100 * self.tol if self._is_costly else self.is_close and not wants_finish
+
+    def is_jammed(self) -> bool:
+        """Whether the iterates are wedged between bounds, short of feasibility: a case for restoration."""
+        return self._jammed >= _MOST_JAMMED
+
     def took(self, iterate: Iterate, step: Step | None) -> None:
         v = iterate.primal.v
         self.is_stuck = step is not None and largest((step.iterate.primal.v - v) / (1 + np.abs(v))) <= 1e-13
+        is_wedged = step is not None and step.length < 0.02 and largest(iterate.primal.residual) > 1e-5
+        self._jammed = self._jammed + 1 if is_wedged and largest(iterate.multipliers) > 1e7 else 0
         self._crawling = self._crawling + 1 if step and step.halvings >= 5 else 0
 
     def complaint(self) -> str | None:

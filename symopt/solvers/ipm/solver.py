@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from symopt.linalg.matrices import largest, stored, with_values
+from symopt.linalg.matrices import largest, scaled, stored
 from symopt.linalg.saddle import Inertia
 from symopt.solvers.driver import Run
 from symopt.solvers.ipm.barrier import BarrierUpdate
@@ -15,6 +15,7 @@ from symopt.solvers.ipm.progress import Progress
 from symopt.solvers.ipm.restoration import Restoration, Restored
 from symopt.solvers.ipm.system import InertiaCorrection, NewtonSystem
 from symopt.solvers.method import Ending, Point
+from symopt.solvers.scales import scattered
 
 _WARM_PUSH = 1e-5
 _LARGEST_FIRST_PRODUCT = 10.0  # of a gap and its multiplier, so that a distant bound does not set μ
@@ -61,21 +62,19 @@ class InteriorPoint:
         self.barrier = BarrierUpdate(mu, smallest, self.options.barrier == "adaptive")
 
     def _iterate(self, iterate: Iterate) -> Ending:
-        run, progress = self.run, Progress(self.options.tol)
+        run, progress = self.run, Progress(self.options.tol, self.form)
         while True:
             iterate = self._reconsider_scale(iterate, iterate.error() <= progress.finish_below)
             progress.observe(iterate)
             wants_finish = progress.wants_finish()
-            run.record(
-                iterate.point(), may_stop=progress.is_close and not wants_finish, examine=True, mu=self._mu
-            )
+            run.record(iterate.point(), may_stop=progress.may_stop(wants_finish), examine=True, mu=self._mu)
             if wants_finish and (ending := self._finish(iterate)):
                 return ending
             if wants_finish and progress.is_close:
                 run.stop_if_settled(iterate.point())
             if complaint := progress.complaint():
                 return Ending("stalled", complaint, iterate.point() if progress.is_close else None)
-            step = self._step(iterate, progress.is_stuck)
+            step = None if progress.is_jammed() else self._step(iterate, progress.is_stuck)
             progress.took(iterate, step)
             following = step.iterate if step else self._finish(iterate) or self._restore(iterate)
             if isinstance(following, Ending):
@@ -128,14 +127,12 @@ class InteriorPoint:
         """The least-squares multipliers, unless they are so large that the rows must be nearly dependent."""
         form = self.form
         iterate = Iterate(primal, np.zeros(form.m), z)
-        if self.model.structure.linear_rows.all():  # they would not enter the Hessian
-            return iterate
-        hessian = primal.hessian(iterate.multipliers)
-        zero = (
-            np.zeros_like(hessian)
-            if isinstance(hessian, np.ndarray)
-            else with_values(hessian, 0 * stored(hessian))
+        curvature = (
+            primal.hessian(scattered(form.m), 0.0) if not self.model.structure.linear_rows.all() else None
         )
+        if curvature is None or not stored(curvature).any():  # they would not enter the Hessian
+            return iterate
+        zero = scaled(curvature, 0.0)
         if self.system.factorise(zero, primal.jacobian, np.ones(form.size), 0.0, True) is not Inertia.CORRECT:
             return iterate
         multipliers = self.system.solve(iterate.dual_residual, np.zeros(form.m), 1e-3)[1]

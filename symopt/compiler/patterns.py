@@ -1,0 +1,16 @@
+"""What goes to SymPy and what comes back. Both are plain values, so they can cross between processes."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+# ("v", k) or ("c", k) for the k-th variable or constant, ("ipow", base, 3), or (operation, *arguments).
+Pattern: TypeAlias = tuple[Any, ...]
+
+
+class Derivatives(NamedTuple):
+    """The source of three functions. Each takes an array for every variable, then for every constant."""
+
+    value: str
+    gradient: str
+    hessian: str
+    slopes: tuple[int, ...]  # the variable of each entry of `gradient`; zeros are left out
+    pairs: tuple[tuple[int, int], ...]  # the two variables of each entry of `hessian`, upper triangle only
