@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import chain
 from typing import Any
 
@@ -14,7 +11,7 @@ from symopt.language.layout import Layout
 from symopt.language.lexer import Token
 from symopt.language.statements import StatementBuilder
 from symopt.language.tables import load_tables
-from symopt.limits import MAX_NESTING
+from symopt.limits import MAX_NESTING, room_to_recurse
 
 # Each of these is one level of nesting. Sums, products and other chains are flat.
 _NESTING = frozenset(
@@ -26,13 +23,13 @@ _MAX_STACK = 30 * MAX_NESTING
 
 def parse_program(source: Source) -> syntax.Program:
     builder = StatementBuilder(source)
-    with _collector_paused():
+    with room_to_recurse():
         _parse(builder, "program")
     return syntax.Program(source, tuple(builder.statements))
 
 
 def parse_expression(source: Source) -> syntax.Node:
-    with _collector_paused():
+    with room_to_recurse():
         return _parse(StatementBuilder(source), "lone_expression")
 
 
@@ -77,15 +74,3 @@ def _too_deep(source: Source, token: Token) -> LimitError:
         Span(source, token.start, token.end),
         "name the inner parts with `let`",
     )
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """The tree has no cycles, and searching a growing one for them doubles the time on a large file."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

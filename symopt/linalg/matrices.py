@@ -58,6 +58,21 @@ def scaled(matrix: Matrix, factor: float) -> Matrix:
     return matrix * factor if isinstance(matrix, np.ndarray) else with_values(matrix, matrix.data * factor)
 
 
+def gram(matrix: Matrix) -> Matrix:
+    """AᵀA. For a few long columns, dot products are several times as fast as BLAS's `syrk`."""
+    if (
+        isinstance(matrix, np.ndarray)
+        and matrix.flags.f_contiguous
+        and matrix.shape[1] <= 8
+        and len(matrix) > 50_000
+    ):
+        lower = np.array(
+            [[a @ b if j <= i else 0.0 for j, b in enumerate(matrix.T)] for i, a in enumerate(matrix.T)]
+        )
+        return lower + np.tril(lower, -1).T
+    return matrix.T @ matrix
+
+
 def row_maxima(matrix: Matrix) -> Vector:
     """The largest finite magnitude in each row."""
     magnitudes = np.abs(stored(matrix))

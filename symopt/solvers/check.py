@@ -177,7 +177,7 @@ def _is_stationary(model: Model, x: Vector, found: Residuals, limit: float) -> b
 
 
 def _is_isolated(model: Model, x: Vector, found: Residuals) -> bool:
-    """Whether the objective curves up safely in every direction, so that its gradient's error moves x little."""
+    """Whether the objective curves up safely in every direction, so that rounding moves x little."""
     free = np.flatnonzero(np.broadcast_to(found.reach, model.n) > 0)
     try:
         hessian = model.hessian_matrix(x)[free][:, free]

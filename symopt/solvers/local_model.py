@@ -14,7 +14,7 @@ from scipy import sparse
 
 from symopt.limits import MAX_ENTRIES, check_entries
 from symopt.linalg.factorisations import cholesky, lu
-from symopt.linalg.matrices import add, add_diagonal, dense
+from symopt.linalg.matrices import add, add_diagonal, dense, gram
 from symopt.model import Matrix, Vector
 
 EPS = float(np.finfo(float).eps)
@@ -110,12 +110,12 @@ class Quadratic:
                     rows, long_rows = rows[~long], rows[long]
         if isinstance(rows, np.ndarray):
             check_entries(n * n, self.max_entries, "a dense factorisation")
-            gram = rows.T @ rows
+            product = gram(rows)
         else:
-            gram = sparse.csr_array(rows.T @ rows)
-            if long_rows is None and (n <= _LONG_ROW or gram.nnz > n * n / 5):
-                gram = gram.toarray()
-        return gram if self.hessian is None else add(gram, self.hessian), long_rows
+            product = sparse.csr_array(gram(rows))
+            if long_rows is None and (n <= _LONG_ROW or product.nnz > n * n / 5):
+                product = product.toarray()
+        return product if self.hessian is None else add(product, self.hessian), long_rows
 
     @cached_property
     def _normal_equations(self) -> Damped | None:

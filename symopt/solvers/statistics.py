@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from symopt.linalg import matrices
 from symopt.linalg.matrices import dense
 from symopt.model import Matrix, Model, Vector
 
@@ -44,7 +45,7 @@ def _variances(jacobian: Matrix) -> tuple[Vector, int] | None:
     from scipy.linalg import lapack, qr
 
     m, n = jacobian.shape
-    gram = dense(jacobian.T @ jacobian)
+    gram = dense(matrices.gram(jacobian))
     if not np.isfinite(gram).all():
         return None
     norms = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1))
