@@ -59,7 +59,7 @@ def _solve(run: Run) -> Ending:
 
 
 RUNAWAY = Method(
-    "runaway",
+    "auto",  # the name that a result shows, as no user can choose it
     "follows a falling objective outwards",
     "anything",
     GeneralOptions,
