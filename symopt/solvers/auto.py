@@ -10,6 +10,7 @@ import numpy as np
 
 from symopt.errors import LimitError
 from symopt.linalg.matrices import largest
+from symopt.model import Vector
 from symopt.solvers import registry
 from symopt.solvers.classify import plan
 from symopt.solvers.convexity import is_convex
@@ -30,7 +31,7 @@ _LARGEST_EXHAUSTIVE = 18
 _MOST_ITERATIONS = 4000  # in all, after which no new try begins
 _OPINION_EVALUATIONS = 2000
 _LONG, _SHORT = {"max_iter": 1000}, {"max_iter": 300}
-_MONOTONE = {"barrier": "monotone"}
+_MONOTONE: dict[str, Any] = {"barrier": "monotone"}
 
 
 class Auto:
@@ -38,6 +39,12 @@ class Auto:
         self.run, self.model, self.tries = run, run.model, Tries(run)
         self.size = self.model.n + self.model.m
         self.has_barrier = self.model.has_bounds or not self.model.equalities.all()
+        # The barrier is what smooths a norm, and the adaptive rule takes it away too fast.
+        has_norms = "norm" in self.model.structure.kinks and self.model.lifted(True) is not self.model.lifted(
+            False
+        )
+        self.rule, self.other_rule = (_MONOTONE, {}) if has_norms else ({}, _MONOTONE)
+        self.has_barrier |= has_norms
 
     def solve(self) -> Ending | Outcome:
         method = registry.find(plan(self.model)[0])
@@ -78,7 +85,7 @@ class Auto:
     def _first_options(self, method: Method) -> dict[str, Any]:
         if method.name == "boolean":
             return {"search": "exhaustive"} if self.model.n <= _LARGEST_EXHAUSTIVE else {"polish": True}
-        return _LONG if method.name in ("ipm", "lm") else {}
+        return self.rule | _LONG if method is IPM else _LONG if method.name == "lm" else {}
 
     def _fallbacks(self, first: Try) -> Iterator[Try]:
         """Each is made when its turn comes, so it may start from the best point so far."""
@@ -91,7 +98,7 @@ class Auto:
         if has_gone_far and model.least_squares is None:
             yield Try(RUNAWAY, Point(tries.best.point.x), {"max_iter": 500})
         if self.has_barrier:
-            yield Try(IPM, start, _MONOTONE | _LONG)
+            yield Try(IPM, start, self.other_rule | _LONG)
         if tries.found_unbounded:
             return
         if self.size <= _LARGEST_SMALL:
@@ -109,16 +116,25 @@ class Auto:
 
     def _second_opinions(self, first: Try) -> Iterator[Try]:
         """Other paths from the same start, which on a hilly problem may end in a lower valley."""
+        if first.start is not self.run.start:  # nobody chose it, so one that was moved further does as well
+            for x in self._further_starts():
+                yield first._replace(start=Point(x), evaluations=_OPINION_EVALUATIONS)
         if self.has_barrier:
-            yield Try(IPM, first.start, _MONOTONE, evaluations=_OPINION_EVALUATIONS)
+            yield Try(IPM, first.start, self.other_rule, evaluations=_OPINION_EVALUATIONS)
         if self.size <= _LARGEST_FOR_ALA_OPINION:
-            yield Try(registry.find("ala"), first.start, evaluations=_OPINION_EVALUATIONS / 2)
+            yield Try(registry.find("ala"), first.start, evaluations=_OPINION_EVALUATIONS)
+
+    def _further_starts(self) -> Iterator[Vector]:
+        x = self.run.start.x
+        for distance in (1, 10):
+            if (moved := into_domain(self.model, x + distance * np.maximum(1, np.abs(x)))) is not None:
+                yield moved
 
     def _is_doubtful(self, outcome: Outcome, first: Try) -> bool:
         """Whether a lower local minimum may lie along another path. A warm start asks for the nearest one."""
         if outcome.status != "optimal" or first.start.multipliers is not None or self.size > _LARGEST_SMALL:
             return False
-        if len(self.tries.outcomes) == 1 and not outcome.is_doubtful:
+        if len(self.tries.outcomes) == 1 and not outcome.is_doubtful and first.start is self.run.start:
             return False
         if self.model.structure.objective == "constant" or is_convex(self.model):
             return False

@@ -1,8 +1,10 @@
 """Gives a variable of its own to each kink that is pushed the convex way, and to each very long sum.
 
 Where the problem only ever gains from a smaller max(a, b), a new variable t with t ≥ a and t ≥ b takes its
-place, and the result is smooth; likewise for `abs`, norms and, the other way up, `min`. A nonlinear function
-of a long sum has a dense Hessian, but with t = sum as a constraint it has one entry.
+place, and the result is smooth; likewise for `abs` and, the other way up, `min`. A norm √s becomes
+√(s + g²) + g with g ≥ 0, which is least at g = 0 and smooth while a barrier keeps g positive; that takes a
+third of the iterations of a constraint s/t ≤ t. A nonlinear function of a long sum has a dense Hessian, but
+with t = sum as a constraint it has one entry.
 """
 
 from __future__ import annotations
@@ -18,6 +20,7 @@ from symopt.symbolic.curvature import Curvature
 from symopt.symbolic.expr import Apply, Expr, Fold, MatVec, Scatter, Unknown, bottom_up, is_op, linear_factor
 from symopt.symbolic.formulation import Formulation, Rows
 from symopt.symbolic.interpreter import evaluate_all
+from symopt.symbolic.pieces import as_extremum, trial_points
 
 _SHORTEST_LIFTED_SUM = 500
 # The direction in which each kink must be pushed: 1 when smaller is better.
@@ -31,37 +34,52 @@ def lift(
     if not kinks and len(formulation.start) < _SHORTEST_LIFTED_SUM:
         return None
     nodes = bottom_up(formulation.roots)
+    if kinks and any(is_op(node, "select") for node in nodes):
+        points = trial_points(len(formulation.start))
+        formulation = _rebuilt(formulation, nodes, lambda _, node: as_extremum(node, points))
+        nodes = bottom_up(formulation.roots)
     epigraphs = _convex_kinks(formulation, nodes) if kinks else set()
-    chosen = epigraphs | _long_sums(nodes, epigraphs)
+    chosen = epigraphs | _long_sums(nodes, {node for node in epigraphs if not is_op(node, "root")})
     if not chosen:
         return None
     lifter = _Lifter(formulation)
-    rebuilt: dict[Expr, Expr] = {}
-    for node in nodes:
-        args = [rebuilt[arg] for arg in node.args]
-        changed = any(new is not old for new, old in zip(args, node.args, strict=True))
-        rebuilt[node] = node.with_args(args) if changed else node
-        rebuilt[node].origin = node.origin
-        if node in chosen:
-            rebuilt[node] = lifter.replace(rebuilt[node], node in epigraphs)
+    smooth = _rebuilt(
+        formulation, nodes, lambda old, new: lifter.replace(new, old in epigraphs) if old in chosen else new
+    )
     lifted = [node for node in nodes if node in chosen]
 
     def extend(x: np.ndarray) -> np.ndarray:
         values = evaluate_all(lifted, x)
+        values |= {node: np.zeros(node.size) for node in epigraphs if is_op(node, "root")}
         return np.concatenate([x, *(np.nan_to_num(values[node], posinf=0, neginf=0) for node in lifted)])
 
     start = extend(formulation.start)
     larger = dataclasses.replace(
-        formulation,
+        smooth,
         variables=lifter.variables,
         start=start,
         lower=np.concatenate(lifter.lower),
         upper=np.append(formulation.upper, np.full(len(start) - len(formulation.start), np.inf)),
-        objective=rebuilt[formulation.objective],
-        constraints=[rows._replace(body=rebuilt[rows.body]) for rows in formulation.constraints]
-        + lifter.rows,
+        constraints=[*smooth.constraints, *lifter.rows],
     )
     return larger, extend
+
+
+def _rebuilt(
+    formulation: Formulation, nodes: list[Expr], replace: Callable[[Expr, Expr], Expr]
+) -> Formulation:
+    """`replace` gets each node, and the same operation on the arguments that have been replaced already."""
+    rebuilt: dict[Expr, Expr] = {}
+    for node in nodes:
+        args = [rebuilt[arg] for arg in node.args]
+        changed = any(new is not old for new, old in zip(args, node.args, strict=True))
+        renewed = node.with_args(args) if changed else node
+        renewed.origin = node.origin
+        rebuilt[node] = replace(node, renewed)
+        if rebuilt[node].args:
+            rebuilt[node].origin = node.origin
+    constraints = [rows._replace(body=rebuilt[rows.body]) for rows in formulation.constraints]
+    return dataclasses.replace(formulation, objective=rebuilt[formulation.objective], constraints=constraints)
 
 
 def _convex_kinks(formulation: Formulation, nodes: list[Expr]) -> set[Expr]:
@@ -139,13 +157,16 @@ class _Lifter:
         self._unknowns = len(formulation.start)
         self._row_count = sum(rows.body.size for rows in formulation.constraints)
 
-    def replace(self, node: Expr, is_kink: bool) -> Unknown:
+    def replace(self, node: Expr, is_kink: bool) -> Expr:
         name = f"`{node.origin.span.brief}`" if node.origin else "a sum"
         shape = (node.size,) if node.size > 1 else ()
         self.variables.append(VariableBlock(name, self._unknowns, shape, (1,) * len(shape)))
         t = Unknown(np.arange(self._unknowns, self._unknowns + node.size))
         self._unknowns += node.size
-        self.lower.append(np.full(node.size, 0.0 if is_kink and is_op(node, "root") else -np.inf))
+        is_norm = is_kink and is_op(node, "root")
+        self.lower.append(np.full(node.size, 0.0 if is_norm else -np.inf))
+        if is_norm:
+            return Apply("add", [Apply("root", [Apply("add", [node.args[0], build.square(t)])]), t])
         for body in _epigraph(node, t) if is_kink else [_definition(node, t)]:
             zeros = np.zeros(body.size)
             block = ConstraintBlock(name, self._row_count, (body.size,))
@@ -165,19 +186,8 @@ def _definition(node: Expr, t: Unknown) -> Expr:
 def _epigraph(node: Expr, t: Unknown) -> list[Expr]:
     """Expressions that are all at most 0 exactly when t is on the far side of the node."""
     assert isinstance(node, Apply | Fold)
-    if node.op == "root":
-        # s/t ≤ t is convex, and unlike s ≤ t² it keeps a slope when the norm is 0.
-        return [build.subtract(_over(node.args[0], t), t)]
     pieces = [node.args[0], build.negate(node.args[0])] if node.op == "abs" else node.args
     level = build.gather(t, node.rows) if isinstance(node, Fold) else t
     return [
         build.subtract(level, piece) if node.op == "min" else build.subtract(piece, level) for piece in pieces
     ]
-
-
-def _over(squares: Expr, t: Expr) -> Expr:
-    """squares/t, with each term divided on its own, so that a long sum stays linear in its terms."""
-    if isinstance(squares, Scatter) and t.size == squares.size:
-        parts = zip(squares.args, squares.rows, strict=True)
-        return squares.with_args([Apply("div", [part, build.gather(t, rows)]) for part, rows in parts])
-    return Apply("div", [squares, t])

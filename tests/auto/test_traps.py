@@ -28,6 +28,11 @@ SOLVED = {
         1.25,
         {"x": [1, 0]},
     ),
+    "many_norms_at_their_kinks": (
+        "var X[200, 2]\nminimize sumsq(X - 0.3) + sum(norm(X[i, :]) for i in 1..200)",
+        36,
+        {},
+    ),
     "cone": ("var x[2], t\nminimize t + 0.5*x[1]\ns.t. norm(x) <= t", 0, {"x": [0, 0], "t": 0}),
     "nonlinear_inside_abs": ("var x start 3\nminimize abs(x^2 - 2) + 0.1*x", 0.1 * ROOT2, {"x": ROOT2}),
     "hinge_squared": ("var x start 9\nminimize max(0, x - 1)^2 + (x - 3)^2", 2, {"x": 2}),
@@ -65,6 +70,11 @@ SOLVED = {
         "var x[3]\nminimize -log(x[1]) - log(x[2] - x[1]) - log(x[3] - x[2]) - log(1 - x[3])",
         4 * math.log(4),
         {"x": [0.25, 0.5, 0.75]},
+    ),
+    "peak_of_no_width": (
+        "param t = 0..10\nvar a, m, s\nminimize sumsq(a*exp(-(t - m)^2/(2*s^2)) - 3*exp(-(t - 5)^2/2))",
+        0,
+        {"m": 5},
     ),
     "nested_logs": ("var x\nminimize x/exp(1) - log(log(x))", 1, {"x": math.e}),
     "arcsine": ("var x start 7\nminimize (asin(x) - 0.5)^2", 0, {"x": math.sin(0.5)}),

@@ -24,7 +24,8 @@ class Progress:
 
     def observe(self, iterate: Iterate) -> None:
         self._error = iterate.error()
-        self.is_close = self._error <= self.tol
+        is_noisy = iterate.primal.form.has_norms and iterate.mean_product <= self.tol
+        self.is_close = self._error <= (1e4 if is_noisy else 1) * self.tol
         self._is_settled = self.is_close or np.array_equal(iterate.active, self._active)
         self._active = iterate.active
         is_idle = (self.is_stuck or self.is_close) and self._error >= 0.9 * self._least_error

@@ -18,6 +18,7 @@ from symopt.solvers.method import Ending, Point
 from symopt.solvers.scales import scattered
 
 _WARM_PUSH = 1e-5
+_SHIFTS_BEFORE_NUDGE = 40
 _LARGEST_FIRST_PRODUCT = 10.0  # of a gap and its multiplier, so that a distant bound does not set μ
 
 
@@ -57,7 +58,8 @@ class InteriorPoint:
         self.inertia = InertiaCorrection(self.system, bool(convex))
         self.finisher = ActiveSetNewton(self.system, bool(convex))
         self.restoration = Restoration(self.system, self._record_restoration)
-        smallest = 1e-3 * self.options.tol * min(1.0, form.objective_scale) / np.sqrt(max(1, len(form.at)))
+        share = 0.3 if form.has_norms else 1e-3
+        smallest = share * self.options.tol * min(1.0, form.objective_scale) / np.sqrt(max(1, len(form.at)))
         mu = (1e-4 if self.is_warm else self.options.mu0) if len(form.at) else 0.0
         self.barrier = BarrierUpdate(mu, smallest, self.options.barrier == "adaptive")
 
@@ -79,7 +81,11 @@ class InteriorPoint:
             following = step.iterate if step else self._finish(iterate) or self._restore(iterate)
             if isinstance(following, Ending):
                 return following
-            iterate = following
+            iterate = (
+                self._off_symmetry(following)
+                if self.inertia.shift and self.inertia.shifts == _SHIFTS_BEFORE_NUDGE
+                else following
+            )
 
     @property
     def _mu(self) -> float:
@@ -153,6 +159,13 @@ class InteriorPoint:
         self.search.reset()
         return Iterate(Primal(form, iterate.primal.v), factor * iterate.multipliers, factor * iterate.z)
 
+    def _off_symmetry(self, iterate: Iterate) -> Iterate:
+        """On a ridge of symmetry, shifted steps creep and never leave. A tiny offset grows at each step."""
+        form, v = self.form, iterate.primal.v
+        room = np.minimum(np.maximum(1, np.abs(v)), np.minimum(v - form.lower, form.upper - v))
+        moved = Primal(form, v + 1e-8 * room * scattered(form.size))
+        return Iterate(moved, iterate.multipliers, iterate.z) if moved.is_usable else iterate
+
     def _restore(self, iterate: Iterate) -> Iterate | Ending:
         form, primal = self.form, iterate.primal
         if largest(primal.residual) <= 1e-2 * self.options.tol:
@@ -167,6 +180,7 @@ class InteriorPoint:
         if outcome is Restored.FAILED:
             self.search.reset()
         self.barrier.hold(iterate)
+        self.inertia.forget()
         return self._with_estimated_multipliers(found, np.minimum(self.barrier.mu / found.gaps, 1e3))
 
     def _record_restoration(self, primal: Primal) -> None:

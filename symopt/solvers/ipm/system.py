@@ -83,6 +83,7 @@ class InertiaCorrection:
     def __init__(self, system: NewtonSystem, convex: bool) -> None:
         self.system, self.convex = system, convex
         self.shift = 0.0
+        self.shifts = 0  # how many factorisations have needed one
         self._last = 0.0
         self._shifted_in_a_row = self._softened_in_a_row = 0
 
@@ -108,6 +109,7 @@ class InertiaCorrection:
             inertia = self.system.factorise(hessian, primal.jacobian, diagonal + shift, softness, self.convex)
             if inertia is Inertia.CORRECT:
                 self.shift, self._last = shift, shift or self._last
+                self.shifts += shift > 0
                 self._shifted_in_a_row = self._shifted_in_a_row + 1 if shift else 0
                 self._softened_in_a_row = self._softened_in_a_row + 1 if softness == for_dependent_rows else 0
                 return True
