@@ -61,7 +61,7 @@ class Form:
         self.limit = np.append(self.lower[below], self.upper[above])
         self.damping = _DAMPING * (self.upper - self.lower >= _FAR)[self.at]
         self.smallest_gap = np.maximum(_EPSILON * np.abs(self.limit), 1e-100)
-        # Within μ of its kink, a norm's gradient has a rounding error of ε/μ, so μ must not go needlessly low.
+        # Within μ of its kink, a norm's gradient is off by ε/μ, so μ must not go needlessly low.
         self.has_norms = "norm" in model.structure.kinks
         self._rows_are_scaled = bool((self.row_scale != 1).any())
 
