@@ -10,7 +10,7 @@ from symopt.errors import LimitError
 from symopt.linalg.factorisations import cholesky
 from symopt.linalg.matrices import add_diagonal, all_finite, largest
 from symopt.model import Model, Vector
-from symopt.solvers.kinks import shortest_slope
+from symopt.solvers.kinks import balancing_multipliers, shortest_slope
 from symopt.solvers.method import Point
 from symopt.solvers.presolve import pinned
 from symopt.solvers.probe import Descent, find_descent
@@ -22,6 +22,7 @@ _ROUNDING_MARGIN = 8
 # rounding error, so that counts only up to this share of the objective's slope, but at an isolated minimum.
 _LARGEST_ROUNDING_SHARE = 1e-7
 _SAFE_CURVATURE = 1e-10  # the least eigenvalue of a Hessian scaled to a unit diagonal
+_LONGEST_SETTLED_STEP = 1e-3  # relative to each variable
 
 
 def _norm(values: Vector) -> float:
@@ -120,14 +121,8 @@ def _judge(model: Model, point: Point, tol: float) -> Verdict:
     limit = tol * objective_factor
     feasible = _is_feasible(model, x, found, tol, row_factors)
     stationary = feasible and _is_stationary(model, x, found, limit)
-    if (
-        feasible
-        and not stationary
-        and (mixed := shortest_slope(model, x, found.multipliers, found.reach)) is not None
-    ):
-        optimality = float(np.hypot(_norm(mixed), _norm(found.gaps)))
-        if stationary := optimality <= limit:
-            found.optimality, found.slope = optimality, np.where(np.equal(found.reach, 0), found.slope, mixed)
+    if feasible and not stationary and (at_kink := _stationary_at_kink(model, x, found, limit)):
+        found, stationary = at_kink, True
     held = (found.reach == 0) | ((found.reach < 1e-3) & (np.abs(found.slope) > limit))
     bound_multipliers = np.where(held, -found.slope, 0.0) + 0.0
     verdict = Verdict(
@@ -142,6 +137,24 @@ def _judge(model: Model, point: Point, tol: float) -> Verdict:
     if stationary:
         verdict.descent = find_descent(model, x, found.multipliers, found.slope, limit)
     return verdict
+
+
+def _stationary_at_kink(model: Model, x: Vector, found: Residuals, limit: float) -> Residuals | None:
+    """The residuals with the generalised gradient, if those are within the limit.
+
+    A method that stops at a kink has the multipliers of one side of it, so others are tried as well.
+    """
+    for is_rebalanced in (False, True):
+        if is_rebalanced:
+            if (multipliers := balancing_multipliers(model, x, found.multipliers)) is None:
+                return None
+            found = Residuals(model, Point(x, multipliers))
+        if (mixed := shortest_slope(model, x, found.multipliers, found.reach)) is None:
+            return None
+        if (optimality := float(np.hypot(_norm(mixed), _norm(found.gaps)))) <= limit:
+            found.optimality, found.slope = optimality, np.where(np.equal(found.reach, 0), found.slope, mixed)
+            return found
+    return None
 
 
 def _excess(residual: Vector, rounding: Vector) -> Vector:
@@ -181,7 +194,9 @@ def _is_isolated(model: Model, x: Vector, found: Residuals) -> bool:
     free = np.flatnonzero(np.broadcast_to(found.reach, model.n) > 0)
     try:
         hessian = model.hessian_matrix(x)[free][:, free]
-        cholesky(add_diagonal(hessian, -_SAFE_CURVATURE * hessian.diagonal()), model.max_entries)
+        factors = cholesky(add_diagonal(hessian, -_SAFE_CURVATURE * hessian.diagonal()), model.max_entries)
     except (np.linalg.LinAlgError, LimitError):
         return False
-    return True
+    # A valley that falls gently to infinity curves up too, but there Newton's step is as long as x itself.
+    step = factors.solve(found.stationarity[free])
+    return bool((np.abs(step) <= _LONGEST_SETTLED_STEP * np.maximum(1, np.abs(x[free]))).all())
