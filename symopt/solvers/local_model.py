@@ -23,6 +23,7 @@ _NORMAL_FLOOR, _NEWTON_FLOOR, _ORTHOGONAL_FLOOR = 1e-13, 1e-14, 1e-26
 # JᵀJ is used while its smallest scaled eigenvalue leaves the step about six correct digits.
 _SAFE_EIGENVALUE = 1e-9
 _LONG_ROW = 200
+_MOST_DENSIFIED_ENTRIES = 50_000  # up to here a dense QR costs less than setting up a sparse LU
 
 
 class Damped(NamedTuple):
@@ -87,7 +88,10 @@ class Quadratic:
             if not damping.any():
                 return self._normal_equations
             return self._by_cholesky(damping + self._floor(_NORMAL_FLOOR))
-        by_orthogonal_means = self._by_qr if isinstance(self.jacobian, np.ndarray) else self._by_lu
+        is_small = math.prod(self.jacobian.shape) <= _MOST_DENSIFIED_ENTRIES
+        by_orthogonal_means = (
+            self._by_qr if is_small or isinstance(self.jacobian, np.ndarray) else self._by_lu
+        )
         return by_orthogonal_means(damping + self._floor(_ORTHOGONAL_FLOOR))
 
     def _floor(self, share: float) -> Vector:
@@ -150,7 +154,7 @@ class Quadratic:
         n = len(self.gradient)
         norms = np.sqrt(np.where(self.diagonal > 0, self.diagonal, 1))
         stacked = np.empty((len(self.residuals), n + 1), order="F")
-        stacked[:, :n], stacked[:, n] = self.jacobian, self.residuals
+        stacked[:, :n], stacked[:, n] = dense(self.jacobian), self.residuals
         triangle = linalg.qr(stacked, mode="raw", overwrite_a=True, check_finite=False)[1][:n]
         q, r, order = linalg.qr(triangle[:, :n] / norms, mode="economic", pivoting=True, check_finite=False)
         kept = np.abs(r.diagonal()) > 10 * EPS * math.sqrt(n + len(self.residuals) ** 0.5)

@@ -3,7 +3,7 @@
 A point is denied `optimal` only when a better one is in hand: one that keeps the active constraints, and is
 reached by a path that never climbs noticeably. The paths tried are the directions of least curvature, which
 expose saddles, maxima and inflections, and the way outward, which exposes a slope that is small only because
-the variables are large, as on −log(x).
+the variables are large, as on −log(x). A variable that has ceased to matter is followed far.
 """
 
 from __future__ import annotations
@@ -17,6 +17,9 @@ from symopt.model import Model, Vector
 from symopt.solvers.tangent import Tangent
 
 _LENGTHS = 1e-5 * 4.0 ** np.arange(9)  # relative to the variables' sizes
+_FAR_LENGTHS = np.append(_LENGTHS, 1.1 ** np.arange(73))  # up to 1000
+_SHARES = np.append(1 - _LENGTHS[:-1], 0.75 ** np.arange(1, 200))  # down to 1e-25
+_MOST_UNKNOWNS = 12
 
 
 class Descent(NamedTuple):
@@ -44,9 +47,29 @@ def find_descent(model: Model, x: Vector, multipliers: Vector, slope: Vector, li
     for direction in () if model.structure.convex else tangent.flattest_directions():
         reach = np.minimum(size, model.upper - model.lower)
         direction = direction / (largest(direction[reach > 0] / reach[reach > 0]) or 1)
-        for signed in (direction, -direction):
+        # Of two ways off a saddle, the positive one first: most quantities that people fit are positive.
+        for signed in (direction, -direction) if direction.sum() >= 0 else (-direction, direction):
             if (better := _follow(tangent, signed, limit)) is not None:
                 return Descent(better, curved=True)
+    return _off_plateau(model, tangent, limit)
+
+
+def _off_plateau(model: Model, tangent: Tangent, limit: float) -> Descent | None:
+    """A smooth function is level over a stretch only to working precision, as exp(−(x − 30)²) is near 0."""
+    x, structure = tangent.x, model.structure
+    if model.m or model.n > _MOST_UNKNOWNS or structure.convex or structure.kinks or structure.jumps:
+        return None
+    size, noise = np.maximum(1, np.abs(x)), limit + 10 * tangent.objective_rounding
+    level = np.eye(model.n)[tangent.level_variables(noise / size**2)]
+    for axis in [*level, level.sum(axis=0)] if len(level) > 1 else level:
+        inwards = (np.where(axis, share * x, x) for share in _SHARES if (axis * x).any())
+        outwards = (x + np.outer(_FAR_LENGTHS, sign * size * axis) for sign in (1, -1))
+        for path in (inwards, *outwards):
+            for trial in map(model.project, path):
+                if not (gain := tangent.gain(trial)) >= -noise:
+                    break
+                if gain > 100 * noise and gain > 10 * model.objective_rounding(trial):
+                    return Descent(trial, curved=True)
     return None
 
 

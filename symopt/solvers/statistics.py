@@ -22,8 +22,7 @@ def standard_errors(model: Model, x: Vector) -> Vector | None:
     are no degrees of freedom, or too many parameters.
     """
     squares = model.least_squares
-    margin = 1e-9 * np.minimum(np.abs(x), model.upper - model.lower)
-    free = (x - model.lower > margin) & (model.upper - x > margin)
+    free = off_bounds(model, x)
     count = int(free.sum())
     if squares is None or not 0 < count < squares.size or count > _MOST_DENSE_UNKNOWNS:
         return None
@@ -38,6 +37,11 @@ def standard_errors(model: Model, x: Vector) -> Vector | None:
         errors = np.full(model.n, np.nan)
         errors[free] = np.sqrt(variances * (residuals @ residuals) / (squares.size - rank))
     return errors
+
+
+def off_bounds(model: Model, x: Vector) -> np.ndarray:
+    margin = 1e-9 * np.minimum(np.abs(x), model.upper - model.lower)
+    return (x - model.lower > margin) & (model.upper - x > margin)
 
 
 def _variances(jacobian: Matrix) -> tuple[Vector, int] | None:

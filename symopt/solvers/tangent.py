@@ -86,11 +86,7 @@ class Tangent:
         if not len(self.free) or not all_finite(self._rows):
             return
         general = scattered(self.model.n, 1)
-        try:
-            hessian = self.model.hessian_matrix(self.x, self.multipliers)
-        except LimitError:
-            hessian = None
-        if hessian is None or not all_finite(hessian):
+        if (hessian := self._hessian) is None:
             yield from (self.project(general), self.project(np.abs(general)))
             return
         if len(self.free) < self.model.n:
@@ -102,6 +98,20 @@ class Tangent:
             yield from (
                 self.project(self._on_all(axis)) for axis in np.eye(min(len(self.free), 30), len(self.free))
             )
+
+    def level_variables(self, most: Vector) -> np.ndarray:
+        """The free variables along which the curvature is no more than `most`."""
+        if not len(self.free) or self._hessian is None:
+            return self.free[:0]
+        return self.free[(np.abs(self._hessian.diagonal()) <= most)[self.free]]
+
+    @cached_property
+    def _hessian(self) -> Matrix | None:
+        try:
+            hessian = self.model.hessian_matrix(self.x, self.multipliers)
+        except LimitError:
+            return None
+        return hessian if all_finite(hessian) else None
 
     def _by_eigenvalues(self, hessian: Matrix) -> Iterator[Vector]:
         basis = np.eye(len(self.free))
