@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from symopt.errors import MissingParameterError, Source
+from symopt.errors import DataError, MissingParameterError, ModelError, Source, Span
 from symopt.language.parser import parse_program
 from symopt.language.text import make_source, read_source
 from symopt.limits import MAX_ENTRIES
@@ -36,6 +36,10 @@ class Problem(ABC):
     def default_method(self) -> tuple[str, dict[str, Any]]:
         """The method and options of the `solve with` line."""
         return "auto", {}
+
+    def method_span(self) -> Span | None:
+        """Where the `solve with` line is, if there is one."""
+        return None
 
     def solve(
         self,
@@ -105,6 +109,9 @@ class TextProblem(Problem):
     def default_method(self) -> tuple[str, dict[str, Any]]:
         return self.formulation().method, dict(self.formulation().options)
 
+    def method_span(self) -> Span | None:
+        return self.formulation().method_span
+
     def option_value(self, text: str) -> Any:
         """The value of a method option written as in `solve with`: an expression in the params, or a word."""
         from symopt.symbolic.scope import Scope
@@ -119,7 +126,7 @@ class TextProblem(Problem):
 
     def with_params(self, params: Mapping[str, Any] | None = None, /, **more: Any) -> TextProblem:
         """A copy with other values for some `param`s. Derivatives already found are not found again."""
-        values = {**self.params, **(params or {}), **more}
+        values = {**self.params, **({} if params is None else params), **more}
         return TextProblem(self.program, values, self.folder, self.max_entries, self._tables)
 
     def __repr__(self) -> str:
@@ -140,10 +147,12 @@ class TextProblem(Problem):
 
 
 def _from_source(source: Source, params: Mapping[str, Any] | None, *rest: Any) -> TextProblem:
+    if params is not None and not hasattr(params, "keys"):
+        raise ModelError("`params` must give values by name", fix='write it as `params={"n": 10}`')
     began = time.perf_counter()
     program = parse_program(source)
     parsing = time.perf_counter() - began
-    problem = TextProblem(program, params or {}, *rest)
+    problem = TextProblem(program, {} if params is None else params, *rest)
     problem.compile_seconds += parsing
     return problem
 
@@ -152,6 +161,10 @@ def load(
     path: str | os.PathLike[str], params: Mapping[str, Any] | None = None, *, max_entries: int = MAX_ENTRIES
 ) -> TextProblem:
     """The problem in an `.opt` file. `params` overrides its `param`s."""
+    if not isinstance(path, str | os.PathLike) or "\n" in str(path):
+        raise DataError(
+            "`load` takes the name of a file", fix="for the text of a problem, use `symopt.parse`"
+        )
     path = Path(path)
     return _from_source(read_source(path), params, path.absolute().parent, max_entries)
 
@@ -165,4 +178,6 @@ def parse(
     max_entries: int = MAX_ENTRIES,
 ) -> TextProblem:
     """The problem in `text`. Messages call it `name`, and `read` looks in `folder`."""
+    if not isinstance(text, str | bytes):
+        raise DataError("`parse` takes the text of a problem", fix="for a file, use `symopt.load`")
     return _from_source(make_source(text, name), params, Path(folder).absolute(), max_entries)

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
-from symopt.model import EVALUATIONS, Model
+import numpy as np
+
+from symopt.errors import MethodError
+from symopt.model import EVALUATIONS, Model, Vector
 from symopt.result import Result
 from symopt.solvers import registry
 from symopt.solvers.driver import Observer, Run
@@ -27,9 +31,36 @@ _LOCKS: WeakKeyDictionary[Model, threading.RLock] = WeakKeyDictionary()
 def choose(problem: Problem, name: str | None, given: Mapping[str, Any]) -> tuple[Method, Options]:
     """The method and its checked options. Choosing another method drops the file's options."""
     own_name, own_options = problem.default_method()
-    method = registry.find(own_name if name is None else name)
+    with _blaming_the_file(problem, name is None):
+        method = registry.find(own_name if name is None else name)
     inherited = own_options if method.name == own_name.lower() else {}
-    return method, method.options.read({**inherited, **given}, method.name)
+    inherited = {key: value for key, value in inherited.items() if key not in given}
+    with _blaming_the_file(problem, True):
+        method.options.read_each(inherited, method.name)
+    with _blaming_the_file(problem, bool(inherited) and not given):
+        return method, method.options.read({**inherited, **given}, method.name)
+
+
+def prepare(problem: Problem, name: str | None, given: Mapping[str, Any]) -> tuple[Method, Options]:
+    """As `choose`, and refuses a method or options that do not suit the compiled problem."""
+    method, options = choose(problem, name, given)
+    model = problem.compile()
+    with _LOCKS.setdefault(model, threading.RLock()), _blaming_the_file(problem, name is None):
+        registry.require_applicable(method, model)
+    with _blaming_the_file(problem, name is None and not given):
+        method.check_options(model, options)
+    return method, options
+
+
+@contextlib.contextmanager
+def _blaming_the_file(problem: Problem, is_to_blame: bool) -> Iterator[None]:
+    """Points a refusal at the `solve with` line, when the choice was made there and not by the caller."""
+    try:
+        yield
+    except MethodError as error:
+        if is_to_blame and error.span is None:
+            raise MethodError(error.cause, problem.method_span(), error.fix) from None
+        raise
 
 
 def solve(
@@ -39,21 +70,23 @@ def solve(
     start: Any = None,
     callback: Observer | None = None,
 ) -> Result:
-    method, options = choose(problem, name, given)
+    if callback is not None and not callable(callback):
+        raise MethodError(f"`callback` must be a function of one row of the history, not {callback!r}")
+    method, options = prepare(problem, name, given)
     model = problem.compile()
-    with _LOCKS.setdefault(model, threading.RLock()):
+    with _LOCKS[model], _blaming_the_file(problem, name is None and not given):
         return _solve(problem, model, method, options, start, callback)
 
 
 def _solve(
     problem: Problem, model: Model, method: Method, options: Options, start: Any, callback: Observer | None
 ) -> Result:
-    registry.require_applicable(method, model)
     if isinstance(start, Result):
         start = {"variables": start.variables, "multipliers": start.multipliers}
     began, counted = time.perf_counter(), model.evaluations.copy()
     outcome = Run(model, method, options, starting_point(model, start), callback).execute()
     verdict, x = outcome.verdict, outcome.point.x
+    errors = _standard_errors(model, outcome)
     return Result(
         status=outcome.status,
         message=outcome.message,
@@ -66,23 +99,41 @@ def _solve(
         residuals={"feasibility": verdict.feasibility, "optimality": verdict.optimality},
         iterations=outcome.iterations,
         evaluations={kind: model.evaluations[kind] - counted[kind] for kind in EVALUATIONS},
-        standard_errors=_standard_errors(model, outcome),
+        standard_errors=None if errors is None else model.unpack(errors),
         seconds={"compile": problem.compile_seconds, "solve": time.perf_counter() - began},
         history=outcome.history,
         details=outcome.details,
-        warnings=[*model.warnings, *_slips(model, method), *outcome.warnings],
+        warnings=[
+            *model.warnings,
+            *_slips(model, method),
+            *outcome.warnings,
+            *_undetermined(model, x, errors),
+        ],
         problem=problem,
         tolerance=options.tol,
     )
 
 
-def _standard_errors(model: Model, outcome: Outcome) -> dict[str, Any] | None:
+def _standard_errors(model: Model, outcome: Outcome) -> Vector | None:
     if model.m or outcome.status not in ("optimal", "converged") or model.least_squares is None:
         return None
     from symopt.solvers.statistics import standard_errors
 
-    errors = standard_errors(model, outcome.point.x)
-    return None if errors is None else model.unpack(errors)
+    return standard_errors(model, outcome.point.x)
+
+
+def _undetermined(model: Model, x: Vector, errors: Vector | None) -> list[str]:
+    if errors is None:
+        return []
+    from symopt.solvers.statistics import off_bounds
+
+    loose = np.flatnonzero(np.isnan(errors) & off_bounds(model, x) & ~model.unused)
+    if not len(loose):
+        return []
+    return [
+        f"the data do not determine {model.variable_names(loose)} here: other values fit as well; "
+        "if the fit is poor, give a `start` of the right size"
+    ]
 
 
 def _slips(model: Model, method: Method) -> list[str]:

@@ -63,6 +63,12 @@ def _opening(place: _Place) -> ParseError | None:
     previous, line = place.previous, place.line
     if not previous or any(token.start < line.start for token in place.pending):
         return None
+    if not place.bracket:  # the statement may follow a `;`
+        line = Span(
+            line.source,
+            max(line.start, line.source.text.rfind(";", line.start, previous.start) + 1),
+            line.end,
+        )
     after_first_word = previous.kind == "NAME" and not line.source.text[line.start : previous.start].strip()
     return foreign_statement(line) if after_first_word or _MIN_OR_MAX.match(line.text) else None
 

@@ -51,13 +51,16 @@ class _Best:
         return Point(self.signs, -(jacobian @ self.model.gradient(self.signs)) / slopes**2)
 
 
-def _solve(run: Run) -> Ending:
-    n, exhaustive = run.model.n, run.options.search == "exhaustive"
-    if exhaustive and n > MOST_EXHAUSTIVE:
+def _check_options(model: Model, options: BooleanOptions) -> None:
+    if options.search == "exhaustive" and (n := model.n) > MOST_EXHAUSTIVE:
         raise MethodError(
             f"a search of all 2^{n} sign patterns would not finish: the limit is {MOST_EXHAUSTIVE} unknowns",
             fix="use search=ala with polish=true",
         )
+
+
+def _solve(run: Run) -> Ending:
+    n, exhaustive = run.model.n, run.options.search == "exhaustive"
     best, message = _Best(run.model), "the best sign pattern found; it may not be the global minimum"
     try:
         if exhaustive:
@@ -173,4 +176,5 @@ BOOLEAN = Method(
     BooleanOptions,
     _solve,
     _refusal,
+    check_options=_check_options,
 )

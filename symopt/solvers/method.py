@@ -93,3 +93,5 @@ class Method:
     # objective, or else (for methods that only reach feasibility in the limit) the smallest residuals.
     prefers_feasible: bool = False
     uses_derivatives: bool = True
+    # Raises MethodError if the options do not suit the model, before any work is done.
+    check_options: Callable[[Model, Any], object] = lambda model, options: None

@@ -30,9 +30,13 @@ def number(description: str, holds: Callable[[float], bool], kind: type = float)
 def one_of(*words: str) -> Domain:
     """Words in any letter case. A number is read as its spelling, so `norm=2` and `norm=inf` are words."""
 
+    lower_case = [word.lower() for word in words]
+
     def read(value: Any) -> str:
         spelling = f"{value:g}" if isinstance(value, float) else str(value)
-        return words[[word.lower() for word in words].index(spelling.lower())]
+        if getattr(value, "word", "").lower() in lower_case:  # `norm=energy` beside a `param energy`
+            spelling = value.word
+        return words[lower_case.index(spelling.lower())]
 
     return Domain("one of " + ", ".join(words), read)
 
@@ -104,6 +108,12 @@ class Options:
     @classmethod
     def read(cls, values: Mapping[str, Any], method: str) -> Self:
         """The options that a user gave to `method`, checked. A value of None keeps the default."""
+        checked = cls.read_each(values, method)
+        return cls(**checked, given=frozenset(checked))
+
+    @classmethod
+    def read_each(cls, values: Mapping[str, Any], method: str) -> dict[str, Any]:
+        """The values, checked one by one and not in combination."""
         domains = {entry.name: entry.metadata["domain"] for entry in fields(cls) if entry.metadata}
         checked = {}
         for name, value in values.items():
@@ -120,7 +130,7 @@ class Options:
             except (ValueError, OverflowError):
                 wanted = domains[name].description
                 raise MethodError(f"option `{name}` of `{method}` must be {wanted}, not {value!r}") from None
-        return cls(**checked, given=frozenset(checked))
+        return checked
 
 
 @dataclass(frozen=True)

@@ -118,4 +118,5 @@ SCIPY = Method(
     ScipyOptions,
     _solve,
     prefers_feasible=True,
+    check_options=lambda model, options: _choose(model, options.method),
 )

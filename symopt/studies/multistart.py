@@ -15,9 +15,8 @@ from symopt.limits import check_entries
 from symopt.model import Model, Vector
 from symopt.problem import Problem
 from symopt.result import Result
-from symopt.solvers import registry
 from symopt.solvers.start import starting_point
-from symopt.solving import choose
+from symopt.solving import prepare
 from symopt.studies.executors import ProgressReport, require_whole_number, run_tasks
 from symopt.studies.study import check_run_count
 from symopt.studies.tasks import Task
@@ -49,7 +48,7 @@ def multistart(
     require_whole_number("seed", seed, 0)
     check_run_count(starts)
     began, model, variant = time.perf_counter(), problem.compile(), Variant.of(method, options)
-    registry.require_applicable(choose(problem, variant.method, variant.values(problem))[0], model)
+    prepare(problem, variant.method, variant.values(problem))
     first = starting_point(model, start.to_dict() if isinstance(start, Result) else start).x
     low, high = search_box(model, first)
     points = [first, *(low + (high - low) * _unit_points(starts - 1, model, seed))]

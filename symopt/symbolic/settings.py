@@ -18,6 +18,12 @@ from symopt.symbolic.scope import Scope
 _WORD = re.compile(r"[^\W\d][\w-]*")
 
 
+class Spelt(float):
+    """A number that remembers how it was written, for an option that takes that very word."""
+
+    word = ""
+
+
 def option_value(node: syntax.Node, scope: Scope) -> Any:
     """A word that names a `param` is that param's value."""
     if isinstance(node, syntax.String):
@@ -28,7 +34,11 @@ def option_value(node: syntax.Node, scope: Scope) -> Any:
         if _WORD.fullmatch(node.span.text):
             return node.span.text
         raise
-    return value.array[0] if value.shape else float(value.data[0])
+    if value.shape:
+        return value.array[0]
+    number = Spelt(value.data[0])
+    number.word = node.span.text
+    return number
 
 
 def option_from_text(text: str, scope: Scope) -> Any:

@@ -88,3 +88,18 @@ def test_a_pickle_needs_none_of_the_files(tmp_path):
         path.unlink()
     copy, result = pickle.loads(saved)
     assert [result["a"], copy.solve()["a"], copy.with_params(k=2).solve()["a"]] == pytest.approx([3, 3, 6])
+
+
+@pytest.mark.parametrize(
+    ("call", "fix"),
+    [
+        (lambda: symopt.load("var x\nminimize x^2"), "symopt.parse"),
+        (lambda: symopt.parse(None), "symopt.load"),
+        (lambda: symopt.parse("var x", params=[1]), "by name"),
+        (lambda: symopt.parse("var x").solve(callback=3), "must be a function"),
+        (lambda: symopt.parse("var x; min x^2"), "write `minimize`"),
+    ],
+)
+def test_a_slip_in_a_call_gets_its_fix(call, fix):
+    with pytest.raises(symopt.SymoptError, match=fix):
+        call()

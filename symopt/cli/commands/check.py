@@ -10,14 +10,13 @@ from symopt.model import Model
 from symopt.report.files import json_text
 from symopt.report.summary import format_summary, measure
 from symopt.result import plain
-from symopt.solvers import classify, registry
-from symopt.solving import choose
+from symopt.solvers import classify
+from symopt.solving import prepare
 
 
 def execute(job: Job) -> int:
     model, variant = job.compile(), job.variant
-    method, _ = choose(job.problem, variant.method, variant.values(job.problem))
-    registry.require_applicable(method, model)
+    method, _ = prepare(job.problem, variant.method, variant.values(job.problem))
     picked, reason = classify.plan(model)
     found: dict[str, Any] = {
         "class": classify.problem_class(model),
