@@ -9,12 +9,10 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
-import numpy as np
-
 from symopt.errors import MethodError
 from symopt.model import EVALUATIONS, Model, Vector
 from symopt.result import Result
-from symopt.solvers import registry
+from symopt.solvers import cautions, registry
 from symopt.solvers.driver import Observer, Run
 from symopt.solvers.method import Method, Outcome
 from symopt.solvers.options import Options
@@ -105,9 +103,10 @@ def _solve(
         details=outcome.details,
         warnings=[
             *model.warnings,
-            *_slips(model, method),
+            *cautions.unseen_jumps(model, method),
             *outcome.warnings,
-            *_undetermined(model, x, errors),
+            *cautions.undetermined(model, x, errors),
+            *(cautions.lost_in_tolerance(model, x, options.tol) if verdict.feasible else ()),
         ],
         problem=problem,
         tolerance=options.tol,
@@ -120,26 +119,3 @@ def _standard_errors(model: Model, outcome: Outcome) -> Vector | None:
     from symopt.solvers.statistics import standard_errors
 
     return standard_errors(model, outcome.point.x)
-
-
-def _undetermined(model: Model, x: Vector, errors: Vector | None) -> list[str]:
-    if errors is None:
-        return []
-    from symopt.solvers.statistics import off_bounds
-
-    loose = np.flatnonzero(np.isnan(errors) & off_bounds(model, x) & ~model.unused)
-    if not len(loose):
-        return []
-    return [
-        f"the data do not determine {model.variable_names(loose)} here: other values fit as well; "
-        "if the fit is poor, give a `start` of the right size"
-    ]
-
-
-def _slips(model: Model, method: Method) -> list[str]:
-    if not method.uses_derivatives:
-        return []
-    return [
-        f"{jump} is flat between its jumps, so `{method.name}` cannot see it"
-        for jump in model.structure.jumps
-    ]
