@@ -9,7 +9,7 @@ _TRIM_THRESHOLD, _MMAP_MAX = -1, -4  # glibc's numbers for `mallopt`
 
 def tune_process() -> None:
     """Call before NumPy is imported."""
-    # NumPy and SciPy each bring an OpenBLAS. On two cores their threads lose more time waiting for each other,
+    # NumPy and SciPy each bring an OpenBLAS. On two cores their threads lose more by waiting for each other,
     # and for our own, than they gain.
     if (os.cpu_count() or 1) <= 2 and "OMP_NUM_THREADS" not in os.environ:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

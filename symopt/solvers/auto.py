@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
@@ -94,9 +95,12 @@ class Auto:
             yield Try(IPM, Point(tries.best.point.x, np.zeros(0)), _LONG)
         if first.method is not IPM or first.start.multipliers is not None:
             yield Try(IPM, start, _LONG)
-        has_gone_far = largest(tries.best.point.x) > 1e3 * max(1.0, largest(start.x))
-        if has_gone_far and model.least_squares is None:
-            yield Try(RUNAWAY, Point(tries.best.point.x), {"max_iter": 500})
+        if self._has_gone_beyond(1e3) and model.least_squares is None:
+            yield Try(
+                dataclasses.replace(RUNAWAY, name=tries.best.method),
+                Point(tries.best.point.x),
+                {"max_iter": 500},
+            )
         if self.has_barrier:
             yield Try(IPM, start, self.other_rule | _LONG)
         if tries.found_unbounded:
@@ -116,25 +120,31 @@ class Auto:
 
     def _second_opinions(self, first: Try) -> Iterator[Try]:
         """Other paths from the same start, which on a hilly problem may end in a lower valley."""
-        if first.start is not self.run.start:  # nobody chose it, so one that was moved further does as well
-            for x in self._further_starts():
-                yield first._replace(start=Point(x), evaluations=_OPINION_EVALUATIONS)
+        for x in self._other_starts(first):
+            if (usable := into_domain(self.model, x)) is not None:
+                yield first._replace(start=Point(usable), evaluations=_OPINION_EVALUATIONS)
         if self.has_barrier:
             yield Try(IPM, first.start, self.other_rule, evaluations=_OPINION_EVALUATIONS)
         if self.size <= _LARGEST_FOR_ALA_OPINION:
             yield Try(registry.find("ala"), first.start, evaluations=_OPINION_EVALUATIONS)
 
-    def _further_starts(self) -> Iterator[Vector]:
+    def _other_starts(self, first: Try) -> list[Vector]:
+        """Only where the user's start was unusable, or sent a fit off towards infinity."""
         x = self.run.start.x
-        for distance in (1, 10):
-            if (moved := into_domain(self.model, x + distance * np.maximum(1, np.abs(x)))) is not None:
-                yield moved
+        if first.start is not self.run.start:
+            return [x + distance * np.maximum(1, np.abs(x)) for distance in (1, 10)]
+        if first.method.name == "lm" and self._has_gone_beyond(1e6):
+            return [factor * first.start.x for factor in (1e-3, 1e-6, 1e3)]
+        return []
+
+    def _has_gone_beyond(self, factor: float) -> bool:
+        return largest(self.tries.best.point.x) > factor * max(1.0, largest(self.run.start.x))
 
     def _is_doubtful(self, outcome: Outcome, first: Try) -> bool:
         """Whether a lower local minimum may lie along another path. A warm start asks for the nearest one."""
         if outcome.status != "optimal" or first.start.multipliers is not None or self.size > _LARGEST_SMALL:
             return False
-        if len(self.tries.outcomes) == 1 and not outcome.is_doubtful and first.start is self.run.start:
+        if len(self.tries.outcomes) == 1 and not outcome.is_doubtful and not self._other_starts(first):
             return False
         if self.model.structure.objective == "constant" or is_convex(self.model):
             return False

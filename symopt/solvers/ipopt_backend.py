@@ -2,19 +2,30 @@
 
 from __future__ import annotations
 
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
 from symopt.errors import MethodError
 from symopt.linalg.matrices import all_finite, entries, stored
-from symopt.model import Vector
+from symopt.model import Model, Vector
 from symopt.solvers.driver import Run, Stop
 from symopt.solvers.method import Ending, Method, Point
 from symopt.solvers.options import GeneralOptions
 from symopt.solvers.rewrites import general_rewrites
 
 _INFEASIBLE, _DIVERGING, _INVALID_NUMBER = 2, 4, -13
+
+
+_INSTALL = (
+    "install the library (`apt-get install coinor-libipopt-dev` or `brew install ipopt`), "
+    'then run `pip install ".[ipopt]"` in symopt\'s folder'
+)
+
+
+def _refusal(model: Model) -> str | None:
+    return None if find_spec("cyipopt") else f"it needs the package cyipopt; {_INSTALL}"
 
 
 class _Callbacks:
@@ -75,11 +86,7 @@ def _solve(run: Run) -> Ending:
     try:
         import cyipopt
     except ImportError:
-        fix = (
-            "install the library (`apt-get install coinor-libipopt-dev` or `brew install ipopt`), "
-            'then run `pip install ".[ipopt]"` in symopt\'s folder; or use `ipm`'
-        )
-        raise MethodError("`ipopt` needs the package cyipopt", fix=fix) from None
+        raise MethodError("`ipopt` cannot load the package cyipopt", fix=_INSTALL) from None
     model, tol = run.model, run.options.tol
     if not model.n:
         run.record(Point(run.start.x, np.zeros(model.m)))
@@ -118,6 +125,7 @@ IPOPT = Method(
     "any smooth problem",
     GeneralOptions,
     _solve,
+    _refusal,
     rewrites=general_rewrites,
     prefers_feasible=True,
 )

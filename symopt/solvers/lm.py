@@ -117,9 +117,7 @@ def _solve(run: Run) -> Ending:
             examine=0 < change <= 16 * EPS,
         )
         if _is_crawling(run.history, squares.constant):
-            return Ending(
-                "stalled", f"almost no progress in {_WINDOW} iterations; try `ipm`", Point(solver.x)
-            )
+            return Ending("stalled", f"almost no progress in {_WINDOW} iterations", Point(solver.x))
         if run.iteration == 0 and not squares.linear and solver.match_amplitude():
             continue
         if not solver.advance():

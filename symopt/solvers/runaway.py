@@ -59,7 +59,7 @@ def _solve(run: Run) -> Ending:
 
 
 RUNAWAY = Method(
-    "auto",  # the name that a result shows, as no user can choose it
+    "runaway",  # it goes on with another method's run, whose name the result keeps
     "follows a falling objective outwards",
     "anything",
     GeneralOptions,

@@ -89,7 +89,7 @@ def test_the_message_says_local_or_global():
 
 @pytest.mark.parametrize("method", ["ipm", "gradient", "scipy", pytest.param("ipopt", marks=needs_ipopt)])
 def test_no_method_can_call_a_saddle_optimal(method):
-    result = symopt.parse("var x start 1\nvar y\nminimize x^2 + (y^2 - 1)^2").solve(method)
+    result = symopt.parse("var x start 1e-4\nvar y\nminimize 10*x^2 + (y^2 - 1)^2/100").solve(method)
     assert result.status == "stalled"
     assert "not a minimum" in result.message
 

@@ -134,6 +134,11 @@ SOLVED = {
     "huge_row": ("var x, y\nminimize x + y\ns.t. 1e12*(x^2 + y^2) <= 2e12", -2, {"x": -1}),
     "large_offset": ("var x\nminimize 1e12 + cosh(x - 3)", 1e12 + 1, {"x": 3}),
     "gentle_slope": ("var x in [1, 1e12], start 2\nmaximize log(x)", math.log(1e12), {"x": 1e12}),
+    "microseconds": (
+        "param t = linspace(0, 5e-6, 30)\nvar V, tau start 1\nminimize sumsq(V*exp(-t/tau) - 5*exp(-t/1e-6))",
+        0,
+        {"tau": 1e-6},
+    ),
     "plateau": ("var x start 6\nminimize -exp(-x^2)", -1, {"x": 0}),
     "quartic_bowl": ("var x\nminimize (x - 1)^4", 0, {"x": 1}),
     "tiny_linear_program": ("var x, y >= 0\nmaximize 1e-12*(x + 2*y)\ns.t. x + y <= 1", 2e-12, {"y": 1}),

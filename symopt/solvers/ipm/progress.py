@@ -10,7 +10,7 @@ from symopt.solvers.ipm.line_search import Step
 
 _FIRST_FINISH = 1e-4  # the error at which the active set is first tried
 _LARGEST_POLISHED = 20_000  # past this size, digits beyond `tol` are not worth more factorisations
-_MOST_IDLE, _MOST_CRAWLING, _MOST_JAMMED = 15, 40, 10
+_MOST_IDLE, _MOST_CRAWLING, _MOST_JAMMED, _MOST_CYCLING = 15, 40, 10, 150
 
 
 class Progress:
@@ -19,7 +19,8 @@ class Progress:
         self.tol, self.finish_below = tol, max(tol, _FIRST_FINISH)
         self.is_stuck = self.is_close = self._is_settled = False
         self._error = self._least_error = np.inf
-        self._idle = self._crawling = self._jammed = 0
+        self._idle = self._crawling = self._jammed = self._since_least = 0
+        self._has_kinks = bool(set(form.model.structure.kinks) - {"norm"})  # steps seldom cross a norm's
         self._active = np.zeros(0, dtype=bool)
 
     def observe(self, iterate: Iterate) -> None:
@@ -30,6 +31,7 @@ class Progress:
         self._active = iterate.active
         is_idle = (self.is_stuck or self.is_close) and self._error >= 0.9 * self._least_error
         self._idle = self._idle + 1 if is_idle else 0
+        self._since_least = 0 if self._error < 0.9 * self._least_error else self._since_least + 1
         self._least_error = min(self._least_error, self._error)
 
     def wants_finish(self) -> bool:
@@ -54,6 +56,8 @@ class Progress:
         self._crawling = self._crawling + 1 if step and step.halvings >= 5 else 0
 
     def complaint(self) -> str | None:
+        if self._has_kinks and self._since_least >= _MOST_CYCLING:
+            return "the iterates keep crossing a kink"
         if self._idle >= _MOST_IDLE:
             return "the steps have become too small to make progress"
         return "the line search keeps cutting the steps short" if self._crawling >= _MOST_CRAWLING else None
