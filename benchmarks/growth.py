@@ -70,14 +70,22 @@ def compiling() -> Iterator[Row]:
     yield f"Compiling 20,000 scalar terms ({seconds[1]:.1f} s), over 5,000", seconds[1] / seconds[0], 4.8
 
 
+def per_iteration(run: Timing) -> float:
+    result = run.json
+    return result["seconds"]["solve"] / result["iterations"]
+
+
 def solving() -> Iterator[Row]:
     for name, (parameter, size) in SIZES.items():
         commands = (
             run_command(PROBLEMS / f"{name}.opt", "--set", f"{parameter}={k * size}") for k in (1, 10)
         )
-        small, large = (timed(*command) for command in commands)
+        small, large = (
+            sorted((timed(*command) for _ in range(REPEATS)), key=per_iteration)[REPEATS // 2]
+            for command in commands
+        )
         assert small.json["status"] == large.json["status"] == "optimal"
-        before, after = (run.json["seconds"]["solve"] / run.json["iterations"] for run in (small, large))
+        before, after = per_iteration(small), per_iteration(large)
         yield f"Solving `{name}` at ten times the size: time per iteration", after / before, 12
         yield "The same: memory", large.megabytes / small.megabytes, 12
 

@@ -51,18 +51,8 @@ def race(name: str) -> bool:
     }
     verdict = ", ".join(fault for fault, found in faults.items() if found) or "met"
     costs = [f"{run.seconds:.2f} s, {run.megabytes:.0f} MB" for run in (ours, theirs)]
-    print(
-        "",
-        name,
-        theirs.json["rival"],
-        *costs,
-        f"{ratio:.2f}",
-        TARGETS[name],
-        verdict,
-        "",
-        sep=" | ",
-        flush=True,
-    )
+    cells = [name, theirs.json["rival"], *costs, f"{ratio:.2f}", str(TARGETS[name]), verdict]
+    print(f"| {' | '.join(cells)} |", flush=True)
     return verdict == "met"
 
 

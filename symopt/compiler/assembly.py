@@ -129,14 +129,17 @@ def _is_long_column(slot: Slot, rows: range) -> bool:
 
 
 def _pattern_of(keys: np.ndarray, shape: tuple[int, int]) -> tuple[sparse.csr_array, np.ndarray]:
-    """The pattern of ones with these row-order keys, and the position of each key among its entries."""
+    """The pattern of ones with these row-order keys, and `keys` replaced by their positions in it."""
     order = np.argsort(keys, kind="stable")  # a merge sort, which is quick on the sorted runs of slices
     ordered = keys[order]
     is_new = np.ones(len(keys), dtype=bool)
     is_new[1:] = ordered[1:] != ordered[:-1]
-    positions = np.empty(len(keys), dtype=np.intp)
-    positions[order] = np.cumsum(is_new) - 1
     distinct = ordered[is_new]
+    # Both arrays are written over: on a large problem, fresh memory costs more than the arithmetic.
+    ordered[:] = is_new
+    ordered[:1] = 0
+    positions = keys
+    positions[order] = np.cumsum(ordered, out=ordered)
     starts = np.searchsorted(distinct, np.arange(shape[0] + 1) * shape[1])
     columns = distinct[: starts[-1]] % max(1, shape[1])
     small = np.int32 if max(*shape, len(columns)) < 2**31 else np.int64
