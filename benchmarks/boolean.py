@@ -7,9 +7,12 @@ import argparse
 import sys
 import time
 
-import numpy as np
-
 import symopt
+from symopt.cli.process import tune_process
+
+tune_process()  # as `symopt run` does, before NumPy is imported
+
+import numpy as np  # noqa: E402
 
 PROGRAM = """
 param A; param b

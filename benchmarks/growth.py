@@ -62,12 +62,13 @@ def compiling() -> Iterator[Row]:
     yield "Compiling `chain` at ten times the size: time", large.json[1] / small.json[1], 12
     yield "The same: memory", large.megabytes / small.megabytes, 12
     with tempfile.TemporaryDirectory() as folder:
-        seconds = []
-        for terms in (5_000, 20_000):
-            path = Path(folder, "generated.opt")
-            path.write_text(generated(terms))
-            seconds.append(compiled(path).json[1])
-    yield f"Compiling 20,000 scalar terms ({seconds[1]:.1f} s), over 5,000", seconds[1] / seconds[0], 4.8
+        paths = [Path(folder, f"{terms}.opt") for terms in (5_000, 20_000)]
+        for path in paths:
+            path.write_text(generated(int(path.stem)))
+        # In turns, so that a change in the machine's speed falls on both.
+        pairs = [[timed("-c", COMPILE, path).json[1] for path in paths] for _ in range(REPEATS)]
+    short, long = sorted(pairs, key=lambda pair: pair[1] / pair[0])[REPEATS // 2]
+    yield f"Compiling 20,000 scalar terms ({long:.1f} s), over 5,000", long / short, 4.8
 
 
 def per_iteration(run: Timing) -> float:
