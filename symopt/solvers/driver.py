@@ -132,6 +132,11 @@ class Run:
             raise Stop(Ending("iteration_limit", f"stopped at max_iter = {self.options.max_iter}"))
         self.check_time()
 
+    def end_at_only_point(self) -> Ending:
+        """For a model with no unknown left to move: its one point passes the check, or is infeasible."""
+        self.record(Point(self.start.x, np.zeros(self.model.m)))
+        return Ending("infeasible", "", Point(self.start.x))
+
     def check_time(self) -> None:
         """For inner loops, which may run long between two records."""
         if time.perf_counter() >= self.deadline:

@@ -94,9 +94,9 @@ class _Program:
 
 def _solve(run: Run) -> Ending:
     model = run.model
-    run.record(Point(run.start.x, np.zeros(model.m)), may_stop=not model.n)
     if not model.n:
-        return Ending("infeasible", "", Point(run.start.x))
+        return run.end_at_only_point()
+    run.record(Point(run.start.x, np.zeros(model.m)), may_stop=False)
     program = _Program(run)
     result = program.solve(
         program.cost, program.matrix, (program.low, program.high), (model.lower, model.upper)

@@ -89,8 +89,7 @@ def _solve(run: Run) -> Ending:
         raise MethodError("`ipopt` cannot load the package cyipopt", fix=_INSTALL) from None
     model, tol = run.model, run.options.tol
     if not model.n:
-        run.record(Point(run.start.x, np.zeros(model.m)))
-        return Ending("infeasible", "", Point(run.start.x))
+        return run.end_at_only_point()
     callbacks = _Callbacks(run, cyipopt.CyIpoptEvaluationError)
     limits = model.lower, model.upper, model.constraint_lower, model.constraint_upper
     problem = cyipopt.Problem(model.n, model.m, callbacks, *limits)

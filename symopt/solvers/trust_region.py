@@ -128,7 +128,7 @@ class TrustRegion(ABC):
         fall = self.here.value - trial.value
         self.at_rounding_level = max(abs(fall), step.decrease) <= self._noise()
         if self.at_rounding_level:
-            # Values no longer resolve the step, but gradients do, by the trapezium rule.
+            # The step is too small for values to resolve, but gradients do, by the trapezium rule.
             local = self.expand(trial)
             fall = -float((trial.x - self.x) @ np.nan_to_num(self.local.gradient + local.gradient)) / 2
         elif fall < _GOOD * step.decrease:

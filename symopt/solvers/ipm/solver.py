@@ -30,21 +30,14 @@ class InteriorPoint:
     def solve(self) -> Ending:
         run, model = self.run, self.model
         if not model.n:
-            run.record(Point(run.start.x, np.zeros(model.m)))
-            return Ending("infeasible", "", Point(run.start.x))
-        x = pushed_inside(run.start.x, model.lower, model.upper, _WARM_PUSH if self.is_warm else PUSH)
+            return run.end_at_only_point()
+        push = _WARM_PUSH if self.is_warm else PUSH
+        x = pushed_inside(run.start.x, model.lower, model.upper, push)
         self._set_up(x)
         if self.is_warm and (ending := self._follow_warm_start()):
             return ending
-        primal = Primal(
-            self.form,
-            pushed_inside(
-                self.form.with_slacks(x),
-                self.form.lower,
-                self.form.upper,
-                _WARM_PUSH if self.is_warm else PUSH,
-            ),
-        )
+        form = self.form
+        primal = Primal(form, pushed_inside(form.with_slacks(x), form.lower, form.upper, push))
         if not primal.is_usable:
             run.record(Point(x), may_stop=False)
             return Ending("evaluation_error", "", Point(x))
