@@ -22,7 +22,7 @@ import sys, time, numpy, scipy.sparse
 began = time.perf_counter()
 import sympy
 imported = time.perf_counter()
-import symopt.problem, symopt.compiler.compiled, symopt.symbolic.statements
+import symopt.problem, symopt.compiler.compiled, symopt.lowering.statements
 ready = time.perf_counter()
 model = symopt.load(sys.argv[1], {"n": int(sys.argv[2])} if sys.argv[2:] else {}).compile()
 model.gradient(model.x0), model.jacobian(model.x0), model.hessian(model.x0)

@@ -11,11 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from symopt.errors import ModelError
-from symopt.layout import ConstraintBlock, VariableBlock
 from symopt.limits import check_entries
 from symopt.model import Model, Structure, Vector
+from symopt.model.blocks import ConstraintBlock, VariableBlock
+from symopt.model.differences import Differences, differences
 from symopt.problem import Problem
-from symopt.solvers.differences import Differences, differences
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

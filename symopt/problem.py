@@ -16,11 +16,11 @@ from symopt.language.text import make_source, read_source
 from symopt.limits import MAX_ENTRIES
 
 if TYPE_CHECKING:
+    from symopt.graph.formulation import Formulation
     from symopt.language.syntax import Program
     from symopt.model import Model
     from symopt.result import Result
     from symopt.solvers.driver import Observer
-    from symopt.symbolic.formulation import Formulation
 
 
 class Problem(ABC):
@@ -86,8 +86,8 @@ class TextProblem(Problem):
     def formulation(self) -> Formulation:
         """The problem with its names, shapes and index sets resolved."""
         if self._formulation is None:
-            from symopt.symbolic.data import DataFiles
-            from symopt.symbolic.statements import formulate
+            from symopt.lowering.data import DataFiles
+            from symopt.lowering.statements import formulate
 
             began = time.perf_counter()
             files = DataFiles(self.folder, self._tables)
@@ -114,8 +114,8 @@ class TextProblem(Problem):
 
     def option_value(self, text: str) -> Any:
         """The value of a method option written as in `solve with`: an expression in the params, or a word."""
-        from symopt.symbolic.scope import Scope
-        from symopt.symbolic.settings import option_from_text
+        from symopt.lowering.scope import Scope
+        from symopt.lowering.settings import option_from_text
 
         return option_from_text(text, Scope(self.formulation().declared))
 

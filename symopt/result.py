@@ -14,7 +14,7 @@ import numpy as np
 
 from symopt.errors import DataError
 from symopt.language.text import decode, open_file
-from symopt.solvers.endings import SUCCESSES
+from symopt.model.status import SUCCESSES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

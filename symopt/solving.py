@@ -9,10 +9,11 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
+from symopt.analysis import warnings as cautions
 from symopt.errors import MethodError
 from symopt.model import EVALUATIONS, Model, Vector
 from symopt.result import Result
-from symopt.solvers import cautions, registry
+from symopt.solvers import registry
 from symopt.solvers.driver import Observer, Run
 from symopt.solvers.method import Method, Outcome
 from symopt.solvers.options import Options
@@ -116,6 +117,6 @@ def _solve(
 def _standard_errors(model: Model, outcome: Outcome) -> Vector | None:
     if model.m or outcome.status not in ("optimal", "converged") or model.least_squares is None:
         return None
-    from symopt.solvers.statistics import standard_errors
+    from symopt.analysis.statistics import standard_errors
 
     return standard_errors(model, outcome.point.x)

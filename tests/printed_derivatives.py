@@ -7,16 +7,16 @@ from unittest import mock
 import numpy as np
 
 from symopt.errors import Source
+from symopt.graph.evaluate import evaluate_all
+from symopt.graph.ops import OPERATIONS
 from symopt.language.parser import parse_expression
 from symopt.limits import room_to_recurse
-from symopt.symbolic import functions
-from symopt.symbolic.interpreter import evaluate_all
-from symopt.symbolic.lowering import expand, lower
-from symopt.symbolic.operations import OPERATIONS
-from symopt.symbolic.scope import Scope
-from symopt.symbolic.values import Value
+from symopt.lowering import builtins
+from symopt.lowering.expressions import expand, lower
+from symopt.lowering.scope import Scope
+from symopt.lowering.values import Value
 
-POLYGAMMA = {name: functions.Function(functions._scalar(name), "x") for name in ("digamma", "trigamma")}
+POLYGAMMA = {name: builtins.Function(builtins._scalar(name), "x") for name in ("digamma", "trigamma")}
 
 
 def equal_but_for_rounding(a, b):
@@ -98,7 +98,7 @@ class Reader:
         with (
             room_to_recurse(),
             np.errstate(all="ignore"),
-            mock.patch.dict(functions.FUNCTIONS, POLYGAMMA),
+            mock.patch.dict(builtins.FUNCTIONS, POLYGAMMA),
             mock.patch.dict(OPERATIONS, {"=": equal_but_for_rounding}),
         ):
             for orders, adds, terms in equations(self.text, title):

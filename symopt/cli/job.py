@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from symopt.cli.console import Console
-from symopt.compiler import assistant
+from symopt.compiler import sympy_worker
 from symopt.errors import DataError, Source
 from symopt.language.parser import parse_program
 from symopt.language.text import make_source, read_source
@@ -37,8 +37,8 @@ class Job:
         program = parse_program(source)
         parsing = time.perf_counter() - began
         if owns_process and arguments.command in ("run", "check", "export"):
-            assistant.start()
-        from symopt.symbolic.values import Formula
+            sympy_worker.start()
+        from symopt.lowering.values import Formula
 
         params = {name: Formula(text, name=f"--set {name}") for name, text in arguments.set}
         self.problem = TextProblem(program, params, folder, arguments.max_entries)

@@ -11,14 +11,14 @@ import numpy as np
 from symopt.compiler import rounding
 from symopt.compiler.function import Function
 from symopt.compiler.hessian import Hessian
+from symopt.graph import evaluate as interpreter
+from symopt.graph.analysis.squares import Squares, find_squares
+from symopt.graph.analysis.structure import structure_of
+from symopt.graph.formulation import Formulation
+from symopt.graph.transform.domain import domain_problem
+from symopt.graph.transform.lifting import lift
 from symopt.limits import room_to_recurse
 from symopt.model import Lifting, Matrix, Model, Vector
-from symopt.symbolic import interpreter
-from symopt.symbolic.domain import domain_problem
-from symopt.symbolic.formulation import Formulation
-from symopt.symbolic.lifting import lift
-from symopt.symbolic.squares import Squares, find_squares
-from symopt.symbolic.structure import structure_of
 
 _ONE = np.ones(1)
 

@@ -11,10 +11,10 @@ from scipy import sparse
 from symopt.compiler.assembly import FixedPattern
 from symopt.compiler.jacobians import StageJacobian, estimated_entries, is_dense
 from symopt.compiler.stages import extent, stages_for
+from symopt.graph.expr import Expr
 from symopt.limits import check_entries
 from symopt.linalg.matrices import stack_rows, with_values
 from symopt.model import Matrix, Vector
-from symopt.symbolic.expr import Expr
 
 
 class Function:

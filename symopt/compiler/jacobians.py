@@ -9,9 +9,9 @@ from scipy import sparse
 
 from symopt.compiler.assembly import Assembly, Slot
 from symopt.compiler.stages import Stage, extent
+from symopt.graph.expr import spread
 from symopt.linalg.matrices import all_finite, dense, entry_rows
 from symopt.model import Matrix
-from symopt.symbolic.expr import spread
 
 # A matrix is kept dense when it is small, or when at least this share of it may be nonzero.
 DENSE_SHARE = 0.3

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-from symopt.compiler import assistant
+from symopt.compiler import sympy_worker
 from symopt.compiler.patterns import Derivatives, Pattern
-from symopt.symbolic.operations import CALLS
+from symopt.graph.ops import CALLS
 
 Evaluator = Callable[..., list[Any]]
 
@@ -32,4 +32,4 @@ def _define(source: str) -> Evaluator:
 
 @lru_cache(maxsize=20_000)
 def kernel_for(pattern: Pattern, variable_count: int, constant_count: int) -> Kernel:
-    return Kernel(assistant.differentiate(pattern, variable_count, constant_count))
+    return Kernel(sympy_worker.differentiate(pattern, variable_count, constant_count))

@@ -14,7 +14,7 @@ from scipy import sparse
 from symopt.compiler.kernels import kernel_for
 from symopt.compiler.staging import DenseBlock, Instance, Staging, Target
 from symopt.compiler.terms import Places, Term, joined, total
-from symopt.symbolic.expr import Expr, pick
+from symopt.graph.expr import Expr, pick
 
 # Uses at least this long keep their own slices and scalar constants; shorter ones are joined.
 _SMALLEST_ALONE = 500

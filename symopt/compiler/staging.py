@@ -14,7 +14,7 @@ import numpy as np
 
 from symopt.compiler.patterns import Pattern
 from symopt.compiler.terms import LONG
-from symopt.symbolic.expr import (
+from symopt.graph.expr import (
     LARGEST_INLINE,
     Apply,
     Constant,

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symopt.symbolic.expr import spread
+from symopt.graph.expr import spread
 
 if TYPE_CHECKING:
     from symopt.compiler.kernels import Evaluator, Kernel
-    from symopt.symbolic.expr import Expr
+    from symopt.graph.expr import Expr
 
 # Long arrays go through a kernel in blocks, so that its temporaries stay in the cache.
 _BLOCK = 16_384

@@ -57,7 +57,7 @@ def _parse(builder: StatementBuilder, start: str) -> Any:
         if action is None:
             if kind == "$END" and states[-1] == last_state:
                 break
-            from symopt.language.mistakes import explain
+            from symopt.language.diagnostics.unexpected_token import explain
 
             raise explain(source, token, values[1:], actions[states[-1]].keys())
         if len(states) > _MAX_STACK:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from symopt.errors import ParseError, Source, Span
 from symopt.language import syntax
+from symopt.language.diagnostics.foreign_statements import CONTINUOUS
+from symopt.language.diagnostics.relations import checked_relation, outside_constraints, strict_inequality
 from symopt.language.expressions import ExpressionBuilder
 from symopt.language.lexer import Token
-from symopt.language.openings import CONTINUOUS
-from symopt.language.relations import checked_relation, outside_constraints, strict_inequality
 from symopt.language.syntax import Name, Node
 
 Labelled = tuple[Name | None, Node]

@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
-from symopt.linalg.matrices import dense, row_maxima, scale_rows
+from symopt.linalg.matrices import Matrix, Vector, dense, row_maxima, scale_rows
 from symopt.linalg.saddle import Inertia, residual_weights
-from symopt.model import Matrix, Vector
 
 _ZERO_PIVOT = 4e-16  # once the matrix is equilibrated
 _MOST_REFINEMENTS = 4

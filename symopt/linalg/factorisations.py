@@ -15,8 +15,7 @@ from numpy.linalg import LinAlgError
 from scipy import sparse
 
 from symopt.limits import MAX_ENTRIES, check_entries
-from symopt.linalg.matrices import all_finite, dense
-from symopt.model import Matrix, Vector
+from symopt.linalg.matrices import Matrix, Vector, all_finite, dense
 
 # A pivot within this many rounding errors of the terms that cancelled to make it has no correct digit.
 _LOST_PIVOT = 2

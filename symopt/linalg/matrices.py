@@ -1,11 +1,17 @@
 """Operations that treat dense and sparse matrices alike, and keep each in its own form."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 
-from symopt.model import Matrix, Vector
+Vector: TypeAlias = np.ndarray
+# Dense when small or nearly full, else CSR with sorted indices. Each of a model's matrices keeps one
+# form, and one sparsity pattern, at every point.
+Matrix: TypeAlias = np.ndarray | sparse.csr_array
+
+EPS = float(np.finfo(float).eps)  # the spacing of doubles at 1
 
 
 def dense(matrix: Matrix) -> np.ndarray:

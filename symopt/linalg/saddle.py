@@ -8,8 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from symopt.limits import check_entries
-from symopt.linalg.matrices import stored
-from symopt.model import Matrix, Vector
+from symopt.linalg.matrices import Matrix, Vector, stored
 
 _LARGEST_SMALL = 350
 

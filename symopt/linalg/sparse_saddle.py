@@ -15,9 +15,8 @@ import qdldl
 from scipy import sparse
 
 from symopt.linalg.factorisations import lu
-from symopt.linalg.matrices import entries, stored, with_values
+from symopt.linalg.matrices import Matrix, Vector, entries, stored, with_values
 from symopt.linalg.saddle import Inertia, residual_weights
-from symopt.model import Matrix, Vector
 
 _SHIFT = 1e-10
 _MOST_KRYLOV_STEPS = 12

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from symopt.linalg.factorisations import Factorisation
-from symopt.linalg.matrices import dense, stored
-from symopt.model import Matrix, Vector
+from symopt.linalg.matrices import Matrix, Vector, dense, stored
 
 Operator = Callable[[Vector], Vector]
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from symopt.errors import SymoptError
 from symopt.language import syntax
-from symopt.layout import ConstraintBlock, VariableBlock
+from symopt.model.blocks import ConstraintBlock, VariableBlock
 from symopt.result import Result, flatten
 
 _ON_LIMIT = 1e-6

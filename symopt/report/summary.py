@@ -11,7 +11,7 @@ import numpy as np
 from symopt.errors import LimitError
 from symopt.model import Matrix, Model, Vector
 from symopt.report.tables import WIDTH, counted
-from symopt.solvers.scales import nearby
+from symopt.solvers.optimality.scaling import nearby
 
 _LABEL_WIDTH = 13
 _LARGEST_COUNTED = 1500  # A dense Hessian of more rows is not formed just to be counted.

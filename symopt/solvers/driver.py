@@ -11,11 +11,12 @@ import numpy as np
 
 from symopt.linalg.matrices import largest
 from symopt.model import Model
-from symopt.solvers import endings
-from symopt.solvers.check import Residuals, Verdict, judge
+from symopt.model.status import STOPPED_EARLY
 from symopt.solvers.method import Ending, Method, Outcome, Point, Rewrite
+from symopt.solvers.optimality import termination
+from symopt.solvers.optimality.check import Residuals, Verdict, judge
+from symopt.solvers.optimality.scaling import start_slopes
 from symopt.solvers.options import Options
-from symopt.solvers.scales import start_slopes
 
 # Gets each row of the history, with the iterate under "x". Returning True ends the run.
 Observer = Callable[[dict[str, Any]], object]
@@ -77,7 +78,9 @@ class Run:
             if isinstance(ending, Outcome):
                 return ending
             if ending.point:
-                ending = endings.explained(self.original, self._first, ending, self._restore(ending.point))
+                ending = termination.explained(
+                    self.original, self._first, ending, self._restore(ending.point)
+                )
         except Stop as stop:
             ending = stop.ending
         except KeyboardInterrupt:
@@ -120,13 +123,13 @@ class Run:
         self._keep_if_best(point, found, objective)
         if self.observer and self.observer(row | {"x": point.x.copy()}) is True:
             raise Stop(Ending("interrupted", "stopped by the callback; this is the best point so far"))
-        if ending := endings.blow_up(
+        if ending := termination.blow_up(
             self.original, self._first, point, found, self.history, self.options.tol
         ):
             raise Stop(ending)
         if may_stop and self._stops_at_tol and (examine or self._may_have_reached_tol(point, found)):
             self._stop_if_settled(point)
-        if ending := endings.small_change(self.history, self.options):
+        if ending := termination.small_change(self.history, self.options):
             raise Stop(ending)
         if self.iteration >= self.options.max_iter:
             raise Stop(Ending("iteration_limit", f"stopped at max_iter = {self.options.max_iter}"))
@@ -194,13 +197,13 @@ class Run:
             raise Stop(Ending("stalled", "", point))  # the verdict has the last word
 
     def _conclude(self, ending: Ending) -> Outcome:
-        stopped_early = ending.status in endings.STOPPED_EARLY
+        stopped_early = ending.status in STOPPED_EARLY
         point = ending.point or self._last
         verdict = self._verdict(point)
         if stopped_early and not verdict.stationary and ending.point is None and self._best is not point:
             point = self._best
             verdict = self._verdict(point)
-        status, message = endings.final_word(self.original, ending, verdict, self.options)
+        status, message = termination.final_word(self.original, ending, verdict, self.options)
         return Outcome(
             status,
             message,

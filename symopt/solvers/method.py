@@ -10,8 +10,8 @@ from symopt.model import Model, Vector
 from symopt.solvers.options import Options
 
 if TYPE_CHECKING:
-    from symopt.solvers.check import Verdict
     from symopt.solvers.driver import Run
+    from symopt.solvers.optimality.check import Verdict
 
 
 @dataclass(eq=False)

@@ -129,7 +129,7 @@ def _listed(name: str, values: Iterable[Any]) -> list[Any]:
 def _param(name: str, value: Any) -> Any:
     if not isinstance(value, Written):
         return value
-    from symopt.symbolic.values import Formula
+    from symopt.lowering.values import Formula
 
     return Formula(str(value), name=f"--over {name}")
 

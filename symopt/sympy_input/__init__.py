@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from symopt.errors import Source
+from symopt.graph.formulation import Formulation
 from symopt.language.parser import parse_program
 from symopt.limits import MAX_ENTRIES, room_to_recurse
 from symopt.problem import TextProblem
-from symopt.symbolic.formulation import Formulation
 from symopt.sympy_input.statements import ProgramWriter
 
 

@@ -14,10 +14,10 @@ from sympy.core.relational import Relational
 from sympy.matrices.expressions.matexpr import MatrixElement
 
 from symopt.errors import ModelError
+from symopt.graph.ops import UNARY
 from symopt.language.lexer import KEYWORDS
-from symopt.symbolic.functions import FUNCTIONS
-from symopt.symbolic.operations import UNARY
-from symopt.symbolic.spelling import Level, Spelled, Speller, spell_number
+from symopt.language.spelling import Level, Spelled, Speller, spell_number
+from symopt.lowering.builtins import FUNCTIONS
 
 _RESERVED = {*KEYWORDS, *FUNCTIONS, "start", "by", "show", "subject", "solve", "pi", "e", "inf", "infinity"}
 _RESERVED |= {"integer", "binary"}

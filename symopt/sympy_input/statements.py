@@ -13,8 +13,8 @@ from sympy.core.relational import Relational
 from sympy.matrices.expressions.matexpr import MatrixElement
 
 from symopt.errors import ModelError
-from symopt.symbolic.spelling import Level
-from symopt.symbolic.values import Shape, from_python
+from symopt.language.spelling import Level
+from symopt.lowering.values import Shape, from_python
 from symopt.sympy_input.expressions import ExpressionWriter, brief, free_name
 
 _SCALARS = (sympy.Symbol, sympy.Indexed, MatrixElement)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import symopt
-from symopt.solvers.check import judge
 from symopt.solvers.method import Point
+from symopt.solvers.optimality.check import judge
 
 # The solution is the one that Hock and Schittkowski print for their problem 71.
 PRODUCT = """

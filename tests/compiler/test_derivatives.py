@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import symopt
-from symopt.symbolic.operations import UNARY
+from symopt.graph.ops import UNARY
 
 IN_MPMATH = {"lgamma": mpmath.loggamma, "log2": lambda u: mpmath.log(u, 2), "abs": abs}
 

@@ -10,10 +10,10 @@ import pytest
 from random_models import random_model
 
 import symopt
+from symopt.graph.ops import UNARY
 from symopt.report.export import export_module
 from symopt.report.export.literals import Literals
 from symopt.report.export.runtime import unzip
-from symopt.symbolic.operations import UNARY
 
 ALONE = "import sys; sys.modules.update(symopt=None, sympy=None, lark=None); sys.path.insert(0, '.')\n"
 EVALUATE = """

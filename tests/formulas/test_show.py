@@ -8,8 +8,8 @@ from printed_derivatives import assert_matches_model
 from random_models import random_model
 
 import symopt
+from symopt.graph.ops import UNARY
 from symopt.report.formulas import show
-from symopt.symbolic.operations import UNARY
 
 DECLARATIONS = """
 param n = 4

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import symopt
-from symopt.solvers.boolean import BOOLEAN
+from symopt.solvers.lagrangian.boolean import BOOLEAN
 
 
 def instance(m, n, constraint="x^2 = 1", seed=0):

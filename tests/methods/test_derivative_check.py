@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import symopt
-from symopt.solvers.derivative_check import check_derivatives
+from symopt.analysis.derivative_check import check_derivatives
 
 
 @pytest.mark.parametrize(

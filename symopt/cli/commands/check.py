@@ -10,7 +10,7 @@ from symopt.model import Model
 from symopt.report.files import json_text
 from symopt.report.summary import format_summary, measure
 from symopt.result import plain
-from symopt.solvers import classify
+from symopt.solvers.auto import classify
 from symopt.solving import prepare
 
 
@@ -27,7 +27,7 @@ def execute(job: Job) -> int:
     }
     agree = True
     if job.arguments.derivatives:
-        from symopt.solvers.derivative_check import check_derivatives
+        from symopt.analysis.derivative_check import check_derivatives
 
         job.console.progress.activity = "comparing derivatives"
         report = check_derivatives(model)

@@ -11,10 +11,10 @@ from symopt.compiler.function import Function
 from symopt.compiler.stages import Stage, extent
 from symopt.compiler.terms import Term
 from symopt.errors import Span
+from symopt.graph.expr import Expr
 from symopt.linalg.matrices import entry_rows
 from symopt.report.export.kernels import Kernels
 from symopt.report.export.literals import Literals, comment
-from symopt.symbolic.expr import Expr
 
 _MOST_COMMENTS = 3
 _MOST_PARTS = 40

@@ -10,16 +10,16 @@ from sympy import Expr, S
 
 from symopt.errors import SymoptError
 from symopt.language import syntax
+from symopt.lowering.builtins import FUNCTIONS
+from symopt.lowering.expressions import lower
+from symopt.lowering.scope import Scope
+from symopt.lowering.values import Value
 from symopt.report.formulas import arrays
 from symopt.report.formulas.arrays import Array, Axis, entrywise, scalar
 from symopt.report.formulas.iteration import clauses_of
 from symopt.report.formulas.names import Names
 from symopt.report.formulas.nodes import Unprintable, entry, linear, op, over, total, verbatim
 from symopt.report.formulas.translation import Indices, applied, measured, translate, value_of
-from symopt.symbolic.functions import FUNCTIONS
-from symopt.symbolic.lowering import lower
-from symopt.symbolic.scope import Scope
-from symopt.symbolic.values import Value
 
 _MOST_UNROLLED = 30
 

@@ -11,9 +11,9 @@ import sympy
 from sympy import Expr
 
 from symopt.language import syntax
+from symopt.lowering.scope import Scope
 from symopt.report.formulas.arrays import Axis
 from symopt.report.formulas.nodes import Entry, Index, Loop, Unprintable, Verbatim, entry, is_op
-from symopt.symbolic.scope import Scope
 
 if TYPE_CHECKING:
     from symopt.problem import TextProblem

@@ -12,6 +12,7 @@ import sympy
 from sympy import Expr, S
 from sympy.core.parameters import distribute
 
+from symopt.graph.formulation import Rows
 from symopt.language import syntax
 from symopt.report.formulas import entries
 from symopt.report.formulas.arrays import axis_loops, entrywise
@@ -23,7 +24,6 @@ from symopt.report.formulas.nodes import Entry, Index, Over, Unprintable, entry,
 from symopt.report.formulas.outline import MOST_CONSTRAINTS, Equation, Section
 from symopt.report.formulas.translation import translate
 from symopt.report.formulas.writing import Writer
-from symopt.symbolic.formulation import Rows
 
 if TYPE_CHECKING:
     from symopt.problem import TextProblem

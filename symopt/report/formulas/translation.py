@@ -11,6 +11,9 @@ from sympy import Expr, S
 
 from symopt.errors import SymoptError
 from symopt.language import syntax
+from symopt.lowering import expressions as lowering
+from symopt.lowering.mentions import names_in
+from symopt.lowering.scope import Scope
 from symopt.report.formulas import arrays
 from symopt.report.formulas.arrays import Array, Axis, entrywise, scalar
 from symopt.report.formulas.names import Names
@@ -21,9 +24,6 @@ from symopt.report.formulas.nodes import (
     op,
     verbatim,
 )
-from symopt.symbolic import lowering
-from symopt.symbolic.mentions import names_in
-from symopt.symbolic.scope import Scope
 
 Indices = Mapping[str, Expr]
 _LONGEST_LIST = 100

@@ -9,9 +9,9 @@ from itertools import count
 import sympy
 from sympy import Expr
 
+from symopt.language.spelling import Level, Spelled, Speller
 from symopt.report.formulas.names import Names
 from symopt.report.formulas.nodes import COMPARISONS, Entry, Index, Loop, Op, Over, Verbatim, loops_in, op
-from symopt.symbolic.spelling import Level, Spelled, Speller
 
 _SPARE_NAMES = "ijklpqrsuvw"
 _INFIX = {

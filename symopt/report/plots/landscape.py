@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from symopt.layout import entry_name
 from symopt.model import Model
+from symopt.model.blocks import entry_name
 from symopt.report.plots.canvas import (
     BLUE,
     GREEN,

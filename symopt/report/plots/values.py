@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from symopt.layout import VariableBlock
 from symopt.model import Model
+from symopt.model.blocks import VariableBlock
 from symopt.report.entries import Entries, State, index_ranges, variable_entries
 from symopt.report.plots.canvas import (
     BLUE,

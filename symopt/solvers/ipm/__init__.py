@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from symopt.solvers.ipm.solver import InteriorPoint
 from symopt.solvers.method import Method
 from symopt.solvers.options import FLAG, POSITIVE, GeneralOptions, one_of, option
-from symopt.solvers.rewrites import general_rewrites
+from symopt.solvers.reductions.lifted import general_rewrites
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import numpy as np
 from symopt.linalg.matrices import all_finite, scale_rows
 from symopt.model import Matrix, Model, Vector
 from symopt.solvers.method import Point
-from symopt.solvers.scales import Slopes, typical_slopes
+from symopt.solvers.optimality.scaling import Slopes, typical_slopes
 
 PUSH = 1e-2  # how far inside its bounds the start is moved, relative to their size
 _STEEPEST = 100.0

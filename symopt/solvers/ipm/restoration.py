@@ -14,7 +14,7 @@ import numpy as np
 from symopt.solvers.ipm.form import Iterate, Primal, pushed_inside
 from symopt.solvers.ipm.line_search import bound_multipliers
 from symopt.solvers.ipm.system import InertiaCorrection, NewtonSystem, longest_step
-from symopt.solvers.scales import nearby
+from symopt.solvers.optimality.scaling import nearby
 
 _MOST_ITERATIONS = 400
 _STATIONARY = 1e-8

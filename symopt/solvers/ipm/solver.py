@@ -15,7 +15,7 @@ from symopt.solvers.ipm.progress import Progress
 from symopt.solvers.ipm.restoration import Restoration, Restored
 from symopt.solvers.ipm.system import InertiaCorrection, NewtonSystem
 from symopt.solvers.method import Ending, Point
-from symopt.solvers.scales import scattered
+from symopt.solvers.optimality.scaling import scattered
 
 _WARM_PUSH = 1e-5
 _SHIFTS_BEFORE_NUDGE = 40

@@ -1,0 +1,1 @@
+"""What can be said of a model or a solution besides its status: errors, checks and warnings."""

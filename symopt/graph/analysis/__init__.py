@@ -1,0 +1,1 @@
+"""What the formulas prove about a problem: its degree, curvature and least-squares form."""

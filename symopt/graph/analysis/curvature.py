@@ -1,0 +1,129 @@
+"""Convexity, sign and monotonicity by composition rules. What the rules do not prove is False."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from symopt.graph import build
+from symopt.graph.expr import Apply, Constant, Expr, Fold, MatVec, Unknown, exponent, is_op, linear_factor
+
+
+class Facts(NamedTuple):
+    convex: bool
+    concave: bool
+    nonnegative: bool
+    nonpositive: bool
+
+
+class Rule(NamedTuple):
+    """A node as a function of its arguments. A trend is 1 (increasing), -1 (decreasing) or 0 (neither)."""
+
+    convex: bool
+    concave: bool
+    trends: Sequence[int]
+    nonnegative: bool = False
+    nonpositive: bool = False
+
+
+_INCREASING = {
+    **dict.fromkeys(("expm1", "max", "logaddexp"), (True, False)),
+    **dict.fromkeys(("log", "log2", "log10", "log1p", "min"), (False, True)),
+    **dict.fromkeys(("sinh", "asinh", "atan", "tanh", "erf", "sigmoid"), (False, False)),
+}
+
+
+class Curvature:
+    def __init__(self, nodes: Sequence[Expr], lower: np.ndarray, upper: np.ndarray) -> None:
+        """`nodes` are in bottom-up order."""
+        self.facts: dict[Expr, Facts] = {}
+        self.rules: dict[Expr, Rule] = {}
+        nonnegative, nonpositive = lower >= 0, upper <= 0
+        for node in nodes:
+            if isinstance(node, Constant):
+                self.facts[node] = Facts(True, True, *_signs(node.values))
+            elif isinstance(node, Unknown):
+                self.facts[node] = Facts(
+                    True, True, _all(nonnegative[node.index]), _all(nonpositive[node.index])
+                )
+            else:
+                self.rules[node] = self._rule(node)
+                self.facts[node] = self._compose(node, self.rules[node])
+
+    def _compose(self, node: Expr, rule: Rule) -> Facts:
+        convex, concave = rule.convex, rule.concave
+        for arg, trend in zip(node.args, rule.trends, strict=True):
+            inner = self.facts[arg]
+            if not (inner.convex and inner.concave):
+                convex &= (trend > 0 and inner.convex) or (trend < 0 and inner.concave)
+                concave &= (trend > 0 and inner.concave) or (trend < 0 and inner.convex)
+        if is_op(node, "root"):  # a norm of affine functions, the only quadratic that is a sum of squares
+            convex, concave = node.args[0].degree <= 2, False
+        if is_op(node, "times") and is_op(node.args[1], "log", "log2", "log10"):  # u·log(u)
+            convex = node.args[0].degree == 1 and build.same(node.args[0], node.args[1].args[0])
+        return Facts(convex, concave, rule.nonnegative, rule.nonpositive)
+
+    def _linear(self, args: Sequence[Expr], trends: Sequence[int]) -> Rule:
+        nonnegative = nonpositive = True
+        for arg, trend in zip(args, trends, strict=True):
+            facts = self.facts[arg]
+            nonnegative &= (trend > 0 and facts.nonnegative) or (trend < 0 and facts.nonpositive)
+            nonpositive &= (trend > 0 and facts.nonpositive) or (trend < 0 and facts.nonnegative)
+        return Rule(True, True, trends, nonnegative, nonpositive)
+
+    def _rule(self, node: Expr) -> Rule:
+        if isinstance(node, MatVec):
+            if node.args[0].degree <= 1:  # no sign is needed, so spare a pass over the matrix
+                return Rule(True, True, [0])
+            return self._linear(
+                node.args, [_trend(node.matrix if isinstance(node.matrix, np.ndarray) else node.matrix.data)]
+            )
+        if not isinstance(node, Apply | Fold) or node.op == "add":
+            return self._linear(node.args, [1] * len(node.args))
+        if isinstance(node, Apply) and (scaled := linear_factor(node)):
+            trend = _trend(scaled[0])
+            return self._linear([scaled[1]], [trend])._replace(trends=[trend] * len(node.args))
+        op, first = node.op, self.facts[node.args[0]]
+        outward = 1 if first.nonnegative else -1 if first.nonpositive else 0
+        if op in _INCREASING:
+            positive = op == "max" and any(self.facts[arg].nonnegative for arg in node.args)
+            return Rule(*_INCREASING[op], [1] * len(node.args), positive)
+        if op in ("exp", "sqrt", "root"):
+            return Rule(op == "exp", op != "exp", [1], True)
+        if op in ("abs", "cosh"):
+            return Rule(True, False, [outward], True)
+        if op in ("ipow", "pow") and isinstance(node.args[1], Constant):
+            return self._power(node, node.args[1].values, outward)
+        if op == "div" and isinstance(node.args[0], Constant) and self.facts[node.args[1]].nonnegative:
+            return Rule(
+                first.nonnegative, first.nonpositive, [0, -outward], first.nonnegative, first.nonpositive
+            )
+        return Rule(False, False, [0] * len(node.args))
+
+    def _power(self, node: Expr, powers: np.ndarray, outward: int) -> Rule:
+        if is_op(node, "ipow") and exponent(node.args[1]) > 0 and exponent(node.args[1]) % 2 == 0:
+            return Rule(True, False, [outward, 0], True)
+        if outward <= 0 and not (powers % 1).all():  # only a fractional power rules out a negative base
+            return Rule(False, False, [0, 0])
+        convex, concave = _all((powers >= 1) | (powers <= 0)), _all((powers >= 0) & (powers <= 1))
+        # Past 1, a convex base that may be negative leaves a domain that is not convex.
+        trend = 0 if convex and outward <= 0 and powers.max(initial=0) > 0 else _trend(powers)
+        return Rule(convex, concave, [trend, 0], True)
+
+
+def _all(flags: np.ndarray) -> bool:
+    return bool(flags[0] if len(flags) == 1 else flags.all())
+
+
+def _signs(values: np.ndarray) -> tuple[bool, bool]:
+    if values.size == 1:
+        value = values.item()
+        return value >= 0, value <= 0
+    return bool(values.min(initial=0) >= 0), bool(values.max(initial=0) <= 0)
+
+
+def _trend(values: np.ndarray) -> int:
+    nonnegative, nonpositive = _signs(values)
+    return 1 if nonnegative else -1 if nonpositive else 0

@@ -1,0 +1,131 @@
+"""Evaluates expressions node by node: slower than kernels, but it can say which operation failed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from symopt.graph.expr import (
+    Apply,
+    Constant,
+    Expr,
+    Fold,
+    Gather,
+    MatVec,
+    Scatter,
+    Unknown,
+    bottom_up,
+    pick,
+    spread,
+)
+from symopt.graph.ops import OPERATIONS
+from symopt.lowering.entrywise import explain
+from symopt.lowering.reductions import FOLDS
+
+Values = dict[Expr, np.ndarray]
+
+
+def evaluate_all(roots: Sequence[Expr], x: np.ndarray) -> Values:
+    values: Values = {}
+    with np.errstate(all="ignore"):
+        for node in bottom_up(roots):
+            values[node] = _value(node, [values[arg] for arg in node.args], x)
+    return values
+
+
+def _value(node: Expr, args: list[np.ndarray], x: np.ndarray) -> np.ndarray:
+    if isinstance(node, Constant):
+        return node.values
+    if isinstance(node, Unknown):
+        return x[node.index]
+    if isinstance(node, Apply):
+        return OPERATIONS[node.op](*args)
+    if isinstance(node, Gather):
+        return args[0][node.index]
+    if isinstance(node, MatVec):
+        return node.matrix @ args[0]
+    if isinstance(node, Fold):
+        return FOLDS[node.op].reduceat(args[0], np.searchsorted(node.rows, np.arange(node.size)))
+    if isinstance(node, Scatter):
+        result = np.zeros(node.size)
+        for rows, part in zip(node.rows, args, strict=True):
+            np.add.at(result, rows, spread(part, len(rows)))
+        return result
+    return args[0]
+
+
+def explain_failure(roots: Sequence[Expr], x: np.ndarray) -> str | None:
+    """The first operation with no finite value at x, or else one with no finite slope."""
+    values = evaluate_all(roots, x)
+    for root in roots:
+        if not (finite := np.isfinite(values[root])).all():
+            node, entry = _culprit(root, int(finite.argmin()), values)
+            if not isinstance(node, Apply):
+                return _sentence(node, f"overflows double precision{_where(node, entry)}")
+            arguments = [float(pick(values[arg], np.array([entry]))[0]) for arg in node.args]
+            return _sentence(
+                node, explain(node.op, arguments, float(values[node][entry]), _where(node, entry))
+            )
+    for node in values:
+        if isinstance(node, Apply) and (vertical := _vertical(node, values)).any():
+            entry = int(vertical.argmax())
+            argument = pick(values[node.args[0]], np.array([entry]))[0]
+            return _sentence(
+                node, f"has no finite derivative{_where(node, entry)}: its argument is {argument:.6g}"
+            )
+    return None
+
+
+def _where(node: Expr, entry: int) -> str:
+    """A step inside a reduction has the reduction's origin, but not its entries."""
+    return node.origin.describe(entry) if node.origin and node.origin.size == node.size else ""
+
+
+def _sentence(node: Expr, predicate: str) -> str:
+    subject = f"`{node.origin.span.brief}` on line {node.origin.span.line}" if node.origin else "a sum"
+    return f"{subject} {predicate}"
+
+
+def _culprit(node: Expr, entry: int, values: Values) -> tuple[Expr, int]:
+    """Follows a value that is not finite down to the operation that made it from finite ones."""
+    while True:
+        for arg, entries in _sources(node, entry, values):
+            broken = entries[~np.isfinite(values[arg][entries])]
+            if len(broken) and arg.args:
+                node, entry = arg, int(broken[0])
+                break
+        else:
+            return node, entry
+
+
+def _sources(node: Expr, entry: int, values: Values) -> list[tuple[Expr, np.ndarray]]:
+    """The entries of its arguments that one entry of a node is computed from."""
+    if isinstance(node, Gather):
+        return [(node.args[0], node.index[[entry]])]
+    if isinstance(node, MatVec):
+        return [(node.args[0], np.arange(node.args[0].size))]
+    if isinstance(node, Fold):
+        return [(node.args[0], np.flatnonzero(node.rows == entry))]
+    if isinstance(node, Scatter):
+        pairs = zip(node.args, node.rows, strict=True)
+        return [(part, np.flatnonzero(rows == entry) % max(1, part.size)) for part, rows in pairs]
+    args = node.args
+    if isinstance(node, Apply) and node.op == "select":
+        args = (args[1],) if values[args[0]][entry % args[0].size] else (args[2],)
+    return [(arg, np.array([entry % arg.size])) for arg in args]
+
+
+def _vertical(node: Apply, values: Values) -> np.ndarray:
+    """Where the operation has a value, but a first or second derivative is infinite."""
+    argument = values[node.args[0]]
+    if node.op in ("asin", "acos", "acosh"):
+        return np.abs(argument) == 1
+    if node.op == "pow" and node.args[0].degree:
+        power = values[node.args[1]]
+        return ((argument == 0) & (power < 2) & (power % 1 != 0)) | (
+            (argument < 0) & (node.args[1].degree > 0)
+        )
+    if node.op == "atan2":
+        return (argument == 0) & (values[node.args[1]] == 0)
+    return (argument == 0) & (node.op in ("sqrt", "log", "log2", "log10") and node.degree > 0)

@@ -1,0 +1,1 @@
+"""Rewrites of a formulation into an equivalent or an auxiliary one."""

@@ -1,0 +1,193 @@
+"""Gives a variable of its own to each kink that is pushed the convex way, and to each very long sum.
+
+Where the problem only ever gains from a smaller max(a, b), a new variable t with t ≥ a and t ≥ b takes its
+place, and the result is smooth; likewise for `abs` and, the other way up, `min`. A norm √s becomes
+√(s + g²) + g with g ≥ 0, which is least at g = 0 and smooth while a barrier keeps g positive; that takes a
+third of the iterations of a constraint s/t ≤ t. A nonlinear function of a long sum has a dense Hessian, but
+with t = sum as a constraint it has one entry.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from symopt.graph import build
+from symopt.graph.analysis.curvature import Curvature
+from symopt.graph.evaluate import evaluate_all
+from symopt.graph.expr import Apply, Expr, Fold, MatVec, Scatter, Unknown, bottom_up, is_op, linear_factor
+from symopt.graph.formulation import Formulation, Rows
+from symopt.graph.transform.piecewise import as_extremum, trial_points
+from symopt.model.blocks import ConstraintBlock, VariableBlock
+
+_SHORTEST_LIFTED_SUM = 500
+# The direction in which each kink must be pushed: 1 when smaller is better.
+_CONVEX_WAY = {"abs": 1, "max": 1, "root": 1, "min": -1}
+
+
+def lift(
+    formulation: Formulation, kinks: bool
+) -> tuple[Formulation, Callable[[np.ndarray], np.ndarray]] | None:
+    """The larger formulation, and the map that extends a point to it; None if there is nothing to lift."""
+    if not kinks and len(formulation.start) < _SHORTEST_LIFTED_SUM:
+        return None
+    nodes = bottom_up(formulation.roots)
+    if kinks and any(is_op(node, "select") for node in nodes):
+        points = trial_points(len(formulation.start))
+        formulation = _rebuilt(formulation, nodes, lambda _, node: as_extremum(node, points))
+        nodes = bottom_up(formulation.roots)
+    epigraphs = _convex_kinks(formulation, nodes) if kinks else set()
+    chosen = epigraphs | _long_sums(nodes, {node for node in epigraphs if not is_op(node, "root")})
+    if not chosen:
+        return None
+    lifter = _Lifter(formulation)
+    smooth = _rebuilt(
+        formulation, nodes, lambda old, new: lifter.replace(new, old in epigraphs) if old in chosen else new
+    )
+    lifted = [node for node in nodes if node in chosen]
+
+    def extend(x: np.ndarray) -> np.ndarray:
+        values = evaluate_all(lifted, x)
+        values |= {node: np.zeros(node.size) for node in epigraphs if is_op(node, "root")}
+        return np.concatenate([x, *(np.nan_to_num(values[node], posinf=0, neginf=0) for node in lifted)])
+
+    start = extend(formulation.start)
+    larger = dataclasses.replace(
+        smooth,
+        variables=lifter.variables,
+        start=start,
+        lower=np.concatenate(lifter.lower),
+        upper=np.append(formulation.upper, np.full(len(start) - len(formulation.start), np.inf)),
+        constraints=[*smooth.constraints, *lifter.rows],
+    )
+    return larger, extend
+
+
+def _rebuilt(
+    formulation: Formulation, nodes: list[Expr], replace: Callable[[Expr, Expr], Expr]
+) -> Formulation:
+    """`replace` gets each node, and the same operation on the arguments that have been replaced already."""
+    rebuilt: dict[Expr, Expr] = {}
+    for node in nodes:
+        args = [rebuilt[arg] for arg in node.args]
+        changed = any(new is not old for new, old in zip(args, node.args, strict=True))
+        renewed = node.with_args(args) if changed else node
+        renewed.origin = node.origin
+        rebuilt[node] = replace(node, renewed)
+        if rebuilt[node].args:
+            rebuilt[node].origin = node.origin
+    constraints = [rows._replace(body=rebuilt[rows.body]) for rows in formulation.constraints]
+    return dataclasses.replace(formulation, objective=rebuilt[formulation.objective], constraints=constraints)
+
+
+def _convex_kinks(formulation: Formulation, nodes: list[Expr]) -> set[Expr]:
+    rules = Curvature(nodes, formulation.lower, formulation.upper).rules
+    pushes: dict[Expr, int] = {}
+
+    def push(node: Expr, direction: int) -> None:
+        pushes[node] = direction if pushes.get(node, direction) == direction else 0
+
+    push(formulation.objective, 1)
+    for rows in formulation.constraints:
+        push(rows.body, int(np.isinf(rows.lower).all()) - int(np.isinf(rows.upper).all()))
+    for node in reversed(nodes):
+        for arg, trend in zip(node.args, rules[node].trends, strict=True) if node.args else ():
+            direction = pushes[node] * trend
+            if is_op(node, "pow", "ipow", "abs", "cosh", "div") and not linear_factor(node):
+                # These are monotone only while the argument keeps its sign, and a power smooths |u| anyway.
+                moves_outward = direction * (1 if arg.args and rules[arg].nonnegative else -1) > 0
+                direction = direction if moves_outward and not is_op(arg, "abs", "root") else 0
+            push(arg, direction)
+    return {
+        node
+        for node in nodes
+        if isinstance(node, Apply | Fold) and node.size and _CONVEX_WAY.get(node.op) == pushes[node]
+    }
+
+
+def _long_sums(nodes: list[Expr], epigraphs: set[Expr]) -> set[Expr]:
+    """The nodes with few entries, each depending on many unknowns, inside something nonlinear."""
+    support: dict[Expr, int] = {}
+    chosen: set[Expr] = set()
+    for node in nodes:
+        curved = isinstance(node, Apply) and node.op != "add" and not linear_factor(node)
+        for arg in node.args if curved and node not in epigraphs else ():
+            if support[arg] >= max(_SHORTEST_LIFTED_SUM, 10 * arg.size):
+                chosen.add(arg)
+                support[arg] = 1
+        support[node] = 1 if node in epigraphs else _support(node, [support[arg] for arg in node.args])
+        if (
+            isinstance(node, Fold)
+            and node.op == "logaddexp"
+            and support[node] >= max(_SHORTEST_LIFTED_SUM, 10 * node.size)
+        ):
+            chosen.add(node)
+            support[node] = 1
+    return chosen
+
+
+def _support(node: Expr, below: list[int]) -> int:
+    """A bound on the number of unknowns that one entry depends on."""
+    if isinstance(node, Unknown):
+        return 1
+    if isinstance(node, Scatter):
+        terms = np.zeros(node.size)
+        for rows, each in zip(node.rows, below, strict=True):
+            np.add.at(terms, rows, each)
+        return int(min(terms.max(initial=0), 1e12))
+    if isinstance(node, Fold):
+        return below[0] * int(np.bincount(node.rows).max(initial=0))
+    if isinstance(node, MatVec):
+        matrix = node.matrix
+        widest = (
+            matrix.shape[1]
+            if isinstance(matrix, np.ndarray)
+            else np.diff(matrix.tocsr().indptr).max(initial=0)
+        )
+        return below[0] * int(widest)
+    return min(sum(below), 10**12)
+
+
+class _Lifter:
+    def __init__(self, formulation: Formulation) -> None:
+        self.variables, self.lower = list(formulation.variables), [formulation.lower]
+        self.rows: list[Rows] = []
+        self._unknowns = len(formulation.start)
+        self._row_count = sum(rows.body.size for rows in formulation.constraints)
+
+    def replace(self, node: Expr, is_kink: bool) -> Expr:
+        name = f"`{node.origin.span.brief}`" if node.origin else "a sum"
+        shape = (node.size,) if node.size > 1 else ()
+        self.variables.append(VariableBlock(name, self._unknowns, shape, (1,) * len(shape)))
+        t = Unknown(np.arange(self._unknowns, self._unknowns + node.size))
+        self._unknowns += node.size
+        is_norm = is_kink and is_op(node, "root")
+        self.lower.append(np.full(node.size, 0.0 if is_norm else -np.inf))
+        if is_norm:
+            return Apply("add", [Apply("root", [Apply("add", [node.args[0], build.square(t)])]), t])
+        for body in _epigraph(node, t) if is_kink else [_definition(node, t)]:
+            zeros = np.zeros(body.size)
+            block = ConstraintBlock(name, self._row_count, (body.size,))
+            self.rows.append(Rows(block, body, zeros - np.inf if is_kink else zeros, zeros))
+            self._row_count += body.size
+        return t
+
+
+def _definition(node: Expr, t: Unknown) -> Expr:
+    """An expression that is 0 exactly when t equals the node."""
+    if isinstance(node, Fold) and node.op == "logaddexp":
+        shares = Apply("exp", [build.subtract(node.args[0], build.gather(t, node.rows))])
+        return build.subtract(build.total(shares, node.rows, node.size), build.number(1))
+    return build.subtract(node, t)
+
+
+def _epigraph(node: Expr, t: Unknown) -> list[Expr]:
+    """Expressions that are all at most 0 exactly when t is on the far side of the node."""
+    assert isinstance(node, Apply | Fold)
+    pieces = [node.args[0], build.negate(node.args[0])] if node.op == "abs" else node.args
+    level = build.gather(t, node.rows) if isinstance(node, Fold) else t
+    return [
+        build.subtract(level, piece) if node.op == "min" else build.subtract(piece, level) for piece in pieces
+    ]

@@ -1,0 +1,75 @@
+"""Which expressions may stand as a constraint, and what to say of the rest."""
+
+from __future__ import annotations
+
+from symopt.errors import ParseError, Span
+from symopt.language import syntax
+from symopt.language.diagnostics.foreign_statements import foreign_statement
+from symopt.language.syntax import Node
+
+
+def strict_inequality(operator: str, span: Span) -> ParseError:
+    return ParseError("strict inequalities have no optimum", span, f"write `{operator}=`")
+
+
+def checked_relation(value: Node) -> syntax.Comparison:
+    if not isinstance(value, syntax.Comparison):
+        raise _not_a_relation(value)
+    for position, operator in enumerate(value.operators):
+        if operator in ("<", ">"):
+            raise strict_inequality(operator, _operator_span(value, position))
+        if operator == "!=":
+            fix = "choose a side, with `<=` or `>=`"
+            raise ParseError("`!=` cannot be a constraint", _operator_span(value, position), fix)
+    if len(value.operators) > 1 and value.operators not in (("<=", "<="), (">=", ">=")):
+        raise ParseError(
+            "a chain of comparisons must be `lo <= body <= hi` or `hi >= body >= lo`",
+            value.span,
+            "write the others as separate constraints, each on its own line",
+        )
+    return value
+
+
+def outside_constraints(value: Node, span: Span, earlier: list[syntax.Statement]) -> ParseError:
+    """For a statement that has no keyword and follows no `subject to`."""
+    if foreign := foreign_statement(span):
+        return foreign
+    if not isinstance(value, syntax.Comparison):
+        fix = "a statement begins with `param`, `var`, `let`, `minimize`, `maximize` or `subject to`"
+        return ParseError(f"`{span.brief}` is not a statement", span, fix)
+    fix = "put `subject to` before it"
+    if any(isinstance(statement, syntax.Constraint) for statement in earlier):
+        fix += " again, since a keyword statement ends the constraints"
+    target = value.operands[0]
+    target = target.base if isinstance(target, syntax.Index) else target
+    if value.operators == ("=",) and isinstance(target, syntax.Call) and len(target.function.name) == 1:
+        named = f"let {target.function.name} = {value.operands[1].span.brief}"
+        return ParseError("functions cannot be defined", span, f"name the expression instead: `{named}`")
+    unknowns = {statement.name.name for statement in earlier if isinstance(statement, syntax.Var)}
+    if value.operators == ("=",) and isinstance(target, syntax.Name) and target.name not in unknowns:
+        fix = f"write `param {span.brief}` for a constant, or `let` for an expression in the unknowns"
+        if any(isinstance(statement, syntax.Objective) for statement in earlier):
+            fix += ", or put `subject to` before a constraint"
+        return ParseError("a definition needs a keyword", span, fix)
+    return ParseError("a constraint must follow `subject to`", span, fix)
+
+
+def _not_a_relation(value: Node) -> ParseError:
+    if foreign := foreign_statement(value.span):
+        return foreign
+    if isinstance(value, syntax.Logical):
+        fixes = {"and": "write each constraint on its own line", "or": "solve once for each alternative"}
+        fix = fixes.get(value.operator, "reverse the comparison")
+        return ParseError(f"`{value.operator}` belongs in conditions, not in constraints", value.span, fix)
+    if isinstance(value, syntax.Conditional):
+        fix = "write `(if c then a else b) <= ...`, or filter a family with `for i in 1..n if c`"
+        return ParseError("a constraint cannot be inside an `if`", value.span, fix)
+    fix = "a constraint needs `=`, `<=` or `>=`"
+    return ParseError(f"`{value.span.brief}` compares nothing", value.span, fix)
+
+
+def _operator_span(relation: syntax.Comparison, position: int) -> Span:
+    left, right = relation.operands[position].span, relation.operands[position + 1].span
+    between = left.source.text[left.end : right.start]
+    start = left.end + len(between) - len(between.lstrip())
+    return Span(left.source, start, start + len(between.split()[0]))

@@ -1,0 +1,1 @@
+"""From the syntax tree and its data to the expression graph."""

@@ -1,0 +1,156 @@
+"""The functions that make constant arrays, or read them from files."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from symopt.errors import ModelError, SymoptError
+from symopt.language import syntax
+from symopt.lowering.entrywise import assemble, entrywise
+from symopt.lowering.expressions import constant, lower, scalars
+from symopt.lowering.indexing import WHOLE_TOLERANCE
+from symopt.lowering.mentions import names_in
+from symopt.lowering.scope import Scope
+from symopt.lowering.values import Shape, Value
+
+
+def single(node: syntax.Node, scope: Scope, what: str) -> float:
+    """A number that is the same for all the members of the scope."""
+    values = scalars(node, scope, what)
+    if values.min() != values.max():
+        raise ModelError(f"{what} cannot change with the loop index", node.span)
+    return float(values[0])
+
+
+def whole(node: syntax.Node, scope: Scope, what: str, least: float = 0) -> int:
+    value = single(node, scope, what)
+    if abs(value - round(value)) > WHOLE_TOLERANCE or value < least:
+        wanted = "a whole number" + (f", {least} or more" if math.isfinite(least) else "")
+        raise ModelError(f"{what} must be {wanted}, but `{node.span.brief}` is {value:.10g}", node.span)
+    return round(value)
+
+
+def allow_shape(shape: Shape, what: str, node: syntax.Node, scope: Scope) -> None:
+    scope.allow(math.prod(float(max(extent, 1)) for extent in shape), what, node.span)
+
+
+def _shape(node: syntax.Call, scope: Scope) -> Shape:
+    shape = tuple(whole(argument, scope, "a size") for argument in node.arguments)
+    allow_shape(shape, "this array", node, scope)
+    return shape
+
+
+def filled(value: float) -> Callable[[syntax.Call, Scope], Value]:
+    return lambda node, scope: Value.of(np.full(_shape(node, scope), value))
+
+
+def random(draw: str) -> Callable[[syntax.Call, Scope], Value]:
+    def make(node: syntax.Call, scope: Scope) -> Value:
+        if not node.keywords:
+            fix = f"add a seed, as in `{node.span.brief[:-1]}, seed=1)`"
+            raise ModelError("random numbers must be the same in every run", node.span, fix)
+        generator = np.random.default_rng(whole(node.keywords[0][1], scope, "a seed"))
+        return Value.of(getattr(generator, draw)(_shape(node, scope)))
+
+    return make
+
+
+def eye(node: syntax.Call, scope: Scope) -> Value:
+    size = whole(node.arguments[0], scope, "a size")
+    allow_shape((size, size), "this array", node, scope)
+    return Value.of(np.eye(size))
+
+
+def diag(node: syntax.Call, scope: Scope) -> Value:
+    value = lower(node.arguments[0], scope)
+    if len(value.shape) not in (1, 2):
+        raise ModelError(f"`diag` takes a vector or a matrix, not {value.describe()}", node.span)
+    size, members = min(value.shape), np.arange(value.batch)[:, None]
+    if len(value.shape) == 2:
+        return value.take(
+            members * value.width + np.arange(size) * (value.shape[1] + 1), (size,), value.batch
+        )
+    allow_shape((value.batch, size, size), "this array", node, scope)
+    positions = members * size * size + np.arange(size) * (size + 1)
+    return assemble([value], [positions.ravel()], (size, size), value.batch)
+
+
+def linspace(node: syntax.Call, scope: Scope) -> Value:
+    first, last = (scalars(argument, scope, "an end of `linspace`") for argument in node.arguments[:2])
+    count = whole(node.arguments[2], scope, "the length of `linspace`")
+    batch = max(len(first), len(last))
+    allow_shape((batch, count), "this array", node, scope)
+    values = np.linspace(first, last, count, axis=1) if batch > 1 else np.linspace(first[0], last[0], count)
+    return Value(values.ravel(), (count,), batch)
+
+
+def length(node: syntax.Call, scope: Scope) -> Value:
+    value = lower(node.arguments[0], scope)
+    if len(value.shape) != 1:
+        fix = "write `size(A, 1)` for the rows of a matrix, or `size(A, 2)` for its columns"
+        raise ModelError(
+            f"`len` takes a vector, not {value.describe()}", node.span, fix if value.shape else None
+        )
+    return Value.of(value.shape[0])
+
+
+def size(node: syntax.Call, scope: Scope) -> Value:
+    value = lower(node.arguments[0], scope)
+    axis = whole(node.arguments[1], scope, "the axis", least=1)
+    if axis > len(value.shape):
+        raise ModelError(f"{value.describe()} has no axis {axis}", node.span)
+    return Value.of(value.shape[axis - 1])
+
+
+def interp(node: syntax.Call, scope: Scope) -> Value:
+    """Piecewise linear, and constant past the ends."""
+    at = constant(node.arguments[0], scope, "the place to interpolate at")
+    if any(name.name in scope.indices for name in names_in(node.arguments[1:])):
+        raise ModelError("the two vectors of `interp` cannot change with the loop index", node.span)
+    outside = Scope(scope.declared, strict=scope.strict)
+    knots = constant(node.arguments[1], outside, "the second argument of `interp`")
+    heights = lower(node.arguments[2], outside)
+    if len(knots.shape) != 1 or heights.shape != knots.shape or not knots.width:
+        shapes = f"{knots.describe()} and {heights.describe()}"
+        raise ModelError(f"`interp` needs two vectors of one length, not {shapes}", node.span)
+    if not (np.diff(knots.data) > 0).all():
+        raise ModelError("the knots of `interp` must increase", node.arguments[1].span)
+    if heights.is_constant:
+        return Value(np.interp(at.data, knots.data, heights.settled().data), at.shape, at.batch)
+    place = np.interp(at.data, knots.data, np.arange(knots.width))
+    below = place.astype(np.intp)
+    ends = [(below, 1 - place + below), (np.minimum(below + 1, knots.width - 1), place - below)]
+    weighted = [
+        entrywise(
+            "mul", [Value(w, at.shape, at.batch), heights.take(k, at.shape, at.batch)], scope, node.span
+        )
+        for k, w in ends
+    ]
+    return entrywise("add", weighted, scope, node.span)
+
+
+def read(node: syntax.Call, scope: Scope) -> Value:
+    name, *rest = node.arguments
+    if not isinstance(name, syntax.String):
+        raise ModelError("`read` takes a file name in quotes", name.span, 'write `read("data.csv")`')
+    options = {key.name.lower(): _setting(value, scope) for key, value in node.keywords}
+    column = _setting(rest[0], scope) if rest else options.pop("column", None)
+    options.pop("column", None)
+    try:
+        return Value.of(scope.declared.files.read(name.value, column, options, scope.declared.max_entries))
+    except SymoptError as error:
+        raise type(error)(error.cause, node.span, error.fix) from None
+
+
+def _setting(node: syntax.Node, scope: Scope) -> Any:
+    if isinstance(node, syntax.String):
+        return node.value
+    if isinstance(node, syntax.Name) and not scope.knows(node.name):
+        raise ModelError(
+            f"`{node.name}` is not declared", node.span, f'a header goes in quotes: `"{node.name}"`'
+        )
+    return whole(node, scope, "the number of a column or sheet", least=1)

@@ -1,0 +1,73 @@
+"""A constraint statement as rows with constant limits."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from symopt.errors import ModelError
+from symopt.graph import build
+from symopt.graph.expr import Constant, Expr, Shared
+from symopt.graph.formulation import Rows
+from symopt.language import syntax
+from symopt.lowering.entrywise import common_shape, mark_origin
+from symopt.lowering.expressions import expand, lower
+from symopt.lowering.mentions import check_names
+from symopt.lowering.scope import Scope
+from symopt.lowering.values import Value
+from symopt.model.blocks import ConstraintBlock
+
+_MIRRORED = {"<=": ">=", ">=": "<="}
+Side = tuple[Expr, np.ndarray, np.ndarray]
+
+
+def constraint_rows(node: syntax.Constraint, label: str, offset: int, outer: Scope) -> Rows:
+    scope, _ = expand(node.loops, outer)
+    span = node.relation.span
+    if not scope.size:
+        check_names(node.relation, scope)
+        none = np.zeros(0)
+        return Rows(ConstraintBlock(label, offset, (), scope.indices, 1, span), Constant(none), none, none)
+    sides = [scope.dense(lower(side, scope), span).settled() for side in node.relation.operands]
+    shape = common_shape(sides, span)
+    scope.allow(scope.size * np.prod(shape, dtype=float), "this constraint", span)
+    sides = [side.broadcast(scope.size, shape) for side in sides]
+    op = node.relation.operators[0]
+    if len(sides) == 2:
+        parts = [_one_sided(sides[0], op, sides[1])]
+    else:
+        first, middle, last = sides
+        if not (first.is_constant and last.is_constant or middle.is_constant):
+            middle = Value(Shared(middle.data))
+        parts = [_one_sided(middle, _MIRRORED[op], first), _one_sided(middle, op, last)]
+        if first.is_constant and last.is_constant:
+            parts = [
+                (parts[0][0], np.maximum(parts[0][1], parts[1][1]), np.minimum(parts[0][2], parts[1][2]))
+            ]
+    bodies, lows, highs = zip(*parts, strict=True)
+    for body in bodies:
+        mark_origin(Value(body, shape, scope.size), scope, span)
+    block = ConstraintBlock(label, offset, shape, scope.indices, len(parts), span)
+    rows = Rows(block, build.concatenate(bodies), np.concatenate(lows), np.concatenate(highs))
+    _check_limits(rows)
+    return rows
+
+
+def _one_sided(left: Value, op: str, right: Value) -> Side:
+    """The body is always left - right, up to a constant, so that a multiplier has the documented sign."""
+    body = left.expression()
+    if right.is_constant:
+        limit = right.data
+    elif left.is_constant:
+        body, limit = build.negate(right.data), -left.data
+    else:
+        body, limit = build.subtract(body, right.data), np.zeros(body.size)
+    unlimited = np.full(len(limit), np.inf)
+    return body, -unlimited if op == "<=" else limit, unlimited if op == ">=" else limit
+
+
+def _check_limits(rows: Rows) -> None:
+    impossible = (rows.lower > rows.upper) | (rows.lower == np.inf) | (rows.upper == -np.inf)
+    if impossible.any():
+        k = int(impossible.argmax())
+        limits = f"no number lies between {rows.lower[k]:.15g} and {rows.upper[k]:.15g}"
+        raise ModelError(f"the limits of `{rows.block.entry_name(k)}` cross: {limits}", rows.block.span)

@@ -1,0 +1,116 @@
+"""Reductions over an array or an iteration."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from symopt.errors import ModelError, Span
+from symopt.graph import build
+from symopt.graph.expr import Fold
+from symopt.language import syntax
+from symopt.lowering.entrywise import assemble, entrywise, mark_origin
+from symopt.lowering.expressions import iterate, lower
+from symopt.lowering.scope import Scope
+from symopt.lowering.values import Shape, Value
+
+FOLDS = {"mul": np.multiply, "max": np.maximum, "min": np.minimum, "logaddexp": np.logaddexp}
+
+
+@dataclass(eq=False)
+class Terms:
+    """What is reduced: `body`, in the scope `inner`, and the entry of the result that each term joins."""
+
+    body: Value
+    inner: Scope
+    rows: np.ndarray
+    shape: Shape
+    batch: int
+    scope: Scope
+    span: Span
+
+    @classmethod
+    def of(cls, argument: syntax.Node, scope: Scope, span: Span, keeps_shape: bool) -> Terms:
+        """An array reduces to a scalar. So does an iteration over arrays, unless `keeps_shape`."""
+        if not isinstance(argument, syntax.Iteration):
+            return cls.of_array(lower(argument, scope), scope, span)
+        body, inner, owners = iterate(argument, scope)
+        if keeps_shape and body.shape:
+            rows = (owners[:, None] * body.width + np.arange(body.width)).ravel()
+            return cls(body, inner, rows, body.shape, scope.size, scope, span)
+        return cls(body, inner, np.repeat(owners, body.width), (), scope.size, scope, span)
+
+    @classmethod
+    def of_array(cls, array: Value, scope: Scope, span: Span) -> Terms:
+        array = scope.dense(array, span)
+        return cls(array, scope, np.repeat(np.arange(array.batch), array.width), (), array.batch, scope, span)
+
+    @property
+    def size(self) -> int:
+        return self.batch * int(np.prod(self.shape))
+
+    def mapped(self, op: str, *more: Value) -> Terms:
+        body = entrywise(op, [self.body, *more], self.inner, self.span) if len(self.rows) else self.body
+        return Terms(body, self.inner, self.rows, self.shape, self.batch, self.scope, self.span)
+
+    def counts(self, required_by: str | None = None) -> np.ndarray:
+        counts = np.bincount(self.rows, minlength=self.size)
+        if required_by and not counts.all():
+            where = self.scope.origin(self.span, self.shape, self.batch).describe(int(counts.argmin()))
+            raise ModelError(f"`{required_by}` has no entries to work on{where}", self.span)
+        return counts
+
+    def total(self) -> Value:
+        if not self.body.is_constant:
+            return self._result(build.total(self.body.data, self.rows, self.size))
+        if self.size == 1:
+            return self._result(self.body.data.sum(keepdims=True, dtype=float))
+        return self._result(np.bincount(self.rows, self.body.data, self.size).astype(float))
+
+    def fold(self, op: str, name: str) -> Value:
+        counts = self.counts(None if op == "mul" else name)
+        filled = np.flatnonzero(counts)
+        order = np.argsort(self.rows, kind="stable")
+        terms = self.body.take(order, (), len(order)) if self.shape else self.body
+        data: np.ndarray | Fold
+        if terms.is_constant:
+            data = FOLDS[op].reduceat(terms.data, (np.cumsum(counts) - counts)[filled])
+        else:
+            data = Fold(op, terms.data, np.repeat(np.arange(len(filled)), counts[filled]), len(filled))
+        if counts.all():
+            return self._result(data)
+        empty = np.flatnonzero(counts == 0)
+        parts = [Value(data), Value(np.ones(len(empty)))]
+        return self._result(assemble(parts, [filled, empty], self.shape, self.batch).data)
+
+    def _result(self, data: object) -> Value:
+        result = Value(data, self.shape, self.batch)
+        if not result.is_constant:
+            return mark_origin(result, self.scope, self.span)
+        if self.scope.strict and not np.isfinite(result.data).all():
+            result.overflow = self.body.overflow
+            if np.isnan(result.data).any() or np.isfinite(self.body.data).all():
+                raise ModelError(f"`{self.span.brief}` overflows double precision", self.span)
+        return result
+
+
+def sum_of_squares(terms: Terms) -> Value:
+    return terms.mapped("pow", Value.of(2)).total()
+
+
+def mean(terms: Terms) -> Value:
+    counts = Value(terms.counts("mean").astype(float), terms.shape, terms.batch)
+    return entrywise("div", [terms.total(), counts], terms.scope, terms.span)
+
+
+def norm(terms: Terms, order: float) -> Value:
+    if order == 2:
+        return entrywise("sqrt", [sum_of_squares(terms)], terms.scope, terms.span)
+    magnitudes = terms.mapped("abs")
+    if order == 1:
+        return magnitudes.total()
+    if order == np.inf:
+        return magnitudes.fold("max", "norm")
+    powers = magnitudes.mapped("pow", Value.of(order)).total()
+    return entrywise("pow", [powers, Value.of(1 / order)], terms.scope, terms.span)

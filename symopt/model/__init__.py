@@ -1,0 +1,6 @@
+"""The numeric model: all that a solver sees of a problem."""
+
+from symopt.linalg.matrices import Matrix, Vector
+from symopt.model.numeric import EVALUATIONS, Degree, LeastSquares, Lifting, Model, Structure
+
+__all__ = ["EVALUATIONS", "Degree", "LeastSquares", "Lifting", "Matrix", "Model", "Structure", "Vector"]

@@ -1,0 +1,1 @@
+"""The default method: classify, solve, check, and try another way when that fails."""

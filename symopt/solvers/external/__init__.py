@@ -1,0 +1,1 @@
+"""Other projects' solvers, given our derivatives. Their answers pass through our check."""

@@ -1,0 +1,1 @@
+"""The penalty and augmented Lagrangian methods, and the inner problem that they share."""

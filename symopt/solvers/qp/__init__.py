@@ -1,0 +1,1 @@
+"""Direct and dual methods for a quadratic objective with linear constraints."""

@@ -1,1 +1,0 @@
-"""Names, shapes and index sets: from the syntax tree to expressions over arrays."""
