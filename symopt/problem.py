@@ -18,6 +18,7 @@ from symopt.limits import MAX_ENTRIES
 if TYPE_CHECKING:
     from symopt.graph.formulation import Formulation
     from symopt.language.syntax import Program
+    from symopt.lowering.scope import Declarations
     from symopt.model import Model
     from symopt.result import Result
     from symopt.solvers.driver import Observer
@@ -91,10 +92,15 @@ class TextProblem(Problem):
 
             began = time.perf_counter()
             files = DataFiles(self.folder, self._tables)
-            self._formulation = formulate(self.program, self.params, files, self.max_entries)
-            self.params.update(self._formulation.declared.copies)  # the caller may go on to change theirs
+            self._formulation, self._declared = formulate(self.program, self.params, files, self.max_entries)
+            self.params.update(self._declared.copies)  # the caller may go on to change theirs
             self.compile_seconds += time.perf_counter() - began
         return self._formulation
+
+    def declarations(self) -> Declarations:
+        """The value of each name that the problem declares."""
+        self.formulation()
+        return self._declared
 
     def compile(self) -> Model:
         if self._model is None:
@@ -117,7 +123,7 @@ class TextProblem(Problem):
         from symopt.lowering.scope import Scope
         from symopt.lowering.settings import option_from_text
 
-        return option_from_text(text, Scope(self.formulation().declared))
+        return option_from_text(text, Scope(self.declarations()))
 
     @property
     def data_files(self) -> list[Path]:

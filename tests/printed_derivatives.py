@@ -38,7 +38,7 @@ def equations(text, title):
 class Reader:
     def __init__(self, problem, text, point, multipliers):
         self.model, self.text = problem.compile(), text
-        declared = problem.formulation().declared
+        declared = problem.declarations()
         varying = {name: value for name, value in declared.values.items() if not value.is_constant}
         numbers = evaluate_all([value.data for value in varying.values()], point)
         values = declared.values | {

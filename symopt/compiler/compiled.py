@@ -32,7 +32,7 @@ class CompiledModel(Model):
         self.constraint_lower = np.concatenate([np.zeros(0), *(each.lower for each in rows)])
         self.constraint_upper = np.concatenate([np.zeros(0), *(each.upper for each in rows)])
         self.variable_blocks, self.constraint_blocks = formulation.variables, [each.block for each in rows]
-        self.sense, self.max_entries = formulation.sense, formulation.declared.max_entries
+        self.sense, self.max_entries = formulation.sense, formulation.max_entries
         with room_to_recurse(), np.errstate(all="ignore"):
             self.objective_function = Function([formulation.objective], self.n, self.max_entries)
             self.constraint_function = Function([each.body for each in rows], self.n, self.max_entries)

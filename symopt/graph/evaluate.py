@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,11 +20,11 @@ from symopt.graph.expr import (
     pick,
     spread,
 )
-from symopt.graph.ops import OPERATIONS
-from symopt.lowering.entrywise import explain
-from symopt.lowering.reductions import FOLDS
+from symopt.graph.ops import FOLDS, OPERATIONS
 
 Values = dict[Expr, np.ndarray]
+
+LOG_OF_ZERO = "it is the logarithm of 0"
 
 
 def evaluate_all(roots: Sequence[Expr], x: np.ndarray) -> Values:
@@ -75,6 +76,24 @@ def explain_failure(roots: Sequence[Expr], x: np.ndarray) -> str | None:
                 node, f"has no finite derivative{_where(node, entry)}: its argument is {argument:.6g}"
             )
     return None
+
+
+def explain(op: str, arguments: Sequence[float], outcome: float, where: str) -> str:
+    """Why an operation on these numbers is not finite, as the rest of a sentence about it."""
+    first, last = (f"{argument:.6g}" for argument in (arguments[0], arguments[-1]))
+    if op in ("div", "mod") and arguments[1] == 0:
+        return f"is undefined{where}: it divides {first} by zero"
+    if op.startswith("log") and op != "log1p" and arguments[0] == 0:
+        return f"is infinite{where}: {LOG_OF_ZERO}"
+    if op in ("pow", "ipow"):
+        operation = f"it raises {first} to the power {last}"
+    elif op in ("add", "mul", "div"):
+        operation = f"its operands are {', '.join(f'{argument:.6g}' for argument in arguments[:4])}"
+    else:
+        operation = f"`{op}` is given {', '.join(f'{argument:.6g}' for argument in arguments)}"
+    if math.isnan(outcome):
+        return f"is not a real number{where}: {operation}"
+    return f"overflows double precision{where}: {operation}"
 
 
 def _where(node: Expr, entry: int) -> str:

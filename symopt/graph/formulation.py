@@ -10,7 +10,6 @@ import numpy as np
 
 from symopt.errors import Span
 from symopt.graph.expr import Expr
-from symopt.lowering.scope import Declarations
 from symopt.model.blocks import ConstraintBlock, VariableBlock
 
 
@@ -25,28 +24,23 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Formulation:
+    """Minimise `objective` over lower ≤ x ≤ upper, subject to the `constraints`."""
+
     variables: Sequence[VariableBlock]
     start: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
     objective: Expr  # to be minimised
-    sense: int
+    sense: int  # -1 if the problem as written maximises, so that `objective` is its negation
     constraints: Sequence[Rows]
-    declared: Declarations
-    shown: Callable[[np.ndarray], dict[str, Any]]
+    parameters: Mapping[str, Any]  # the value of each `param`: a float, an array or a sparse matrix
+    max_entries: int  # the most entries that any one array may have
+    shown: Callable[[np.ndarray], dict[str, Any]]  # the values of the `show` statements at a point
     method: str = "auto"
     options: Mapping[str, Any] = field(default_factory=dict)
     method_span: Span | None = None
 
     @property
     def roots(self) -> list[Expr]:
+        """The objective, then the body of each constraint."""
         return [self.objective, *(rows.body for rows in self.constraints)]
-
-    @property
-    def parameters(self) -> dict[str, Any]:
-        """The value of each `param`: a float, an array or a sparse matrix."""
-        return {
-            name: value.data if value.is_sparse else value.array[0] if value.shape else float(value.data[0])
-            for name, value in self.declared.values.items()
-            if self.declared.kinds[name] == "a param"
-        }

@@ -63,3 +63,5 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 
 KINKS = frozenset({"abs", "max", "min", "root", "select"})
 JUMPS = frozenset({"sign", "floor", "ceil", "mod"})
+
+FOLDS = {"mul": np.multiply, "max": np.maximum, "min": np.minimum, "logaddexp": np.logaddexp}

@@ -9,6 +9,7 @@ import numpy as np
 
 from symopt.errors import ModelError, Span
 from symopt.graph import build
+from symopt.graph.evaluate import LOG_OF_ZERO, explain
 from symopt.graph.expr import Expr, Scatter, pick
 from symopt.graph.ops import OPERATIONS
 from symopt.lowering.scope import Scope
@@ -92,7 +93,7 @@ def _account_for_infinity(
     inherited = next((value.overflow for value in operands if value.overflow), None)
     undefined = np.isnan(result.data)
     if undefined.any():
-        if op == "mul" and inherited and inherited.cause.endswith(_LOG_OF_ZERO):
+        if op == "mul" and inherited and inherited.cause.endswith(LOG_OF_ZERO):
             result.data[undefined] = 0.0  # the convention 0·log(0) = 0
             result.overflow = None if np.isfinite(result.data).all() else inherited
             return
@@ -105,33 +106,12 @@ def _account_for_infinity(
     result.overflow = inherited
 
 
-_LOG_OF_ZERO = "it is the logarithm of 0"
-
-
 def _not_finite(
     op: str, operands: Sequence[Value], result: Value, entry: int, scope: Scope, span: Span
 ) -> ModelError:
     arguments = [float(pick(value.data, np.array([entry]))[0]) for value in operands]
     where = scope.origin(span, result.shape, result.batch).describe(entry)
     return ModelError(f"`{span.brief}` {explain(op, arguments, float(result.data[entry]), where)}", span)
-
-
-def explain(op: str, arguments: Sequence[float], outcome: float, where: str) -> str:
-    """Why an operation on these numbers is not finite, as the rest of a sentence about it."""
-    first, last = (f"{argument:.6g}" for argument in (arguments[0], arguments[-1]))
-    if op in ("div", "mod") and arguments[1] == 0:
-        return f"is undefined{where}: it divides {first} by zero"
-    if op.startswith("log") and op != "log1p" and arguments[0] == 0:
-        return f"is infinite{where}: {_LOG_OF_ZERO}"
-    if op in ("pow", "ipow"):
-        operation = f"it raises {first} to the power {last}"
-    elif op in ("add", "mul", "div"):
-        operation = f"its operands are {', '.join(f'{argument:.6g}' for argument in arguments[:4])}"
-    else:
-        operation = f"`{op}` is given {', '.join(f'{argument:.6g}' for argument in arguments)}"
-    if math.isnan(outcome):
-        return f"is not a real number{where}: {operation}"
-    return f"overflows double precision{where}: {operation}"
 
 
 def merge(pieces: Sequence[tuple[np.ndarray, Value]], scope: Scope, span: Span) -> Value:

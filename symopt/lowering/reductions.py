@@ -9,13 +9,12 @@ import numpy as np
 from symopt.errors import ModelError, Span
 from symopt.graph import build
 from symopt.graph.expr import Fold
+from symopt.graph.ops import FOLDS
 from symopt.language import syntax
 from symopt.lowering.entrywise import assemble, entrywise, mark_origin
 from symopt.lowering.expressions import iterate, lower
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Shape, Value
-
-FOLDS = {"mul": np.multiply, "max": np.maximum, "min": np.minimum, "logaddexp": np.logaddexp}
 
 
 @dataclass(eq=False)

@@ -29,6 +29,14 @@ class Declarations:
     solved: frozenset[str] = frozenset()  # the names whose numbers stand in for variables, in a `show`
     copies: dict[str, Any] = field(default_factory=dict)  # of the arrays that the caller gave
 
+    def parameters(self) -> dict[str, Any]:
+        """The value of each `param`: a float, an array or a sparse matrix."""
+        return {
+            name: value.data if value.is_sparse else value.array[0] if value.shape else float(value.data[0])
+            for name, value in self.values.items()
+            if self.kinds[name] == "a param"
+        }
+
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Scope:

@@ -29,7 +29,8 @@ from symopt.model.blocks import VariableBlock
 
 def formulate(
     program: syntax.Program, params: Mapping[str, Any], files: DataFiles, max_entries: int
-) -> Formulation:
+) -> tuple[Formulation, Declarations]:
+    """The problem as a graph, and the value of each name that it declares."""
     declarations = [s for s in program.statements if isinstance(s, syntax.Param | syntax.Var | syntax.Let)]
     _check_overrides(params, declarations)
     upcoming = {statement.name.name: statement.name.span for statement in reversed(declarations)}
@@ -37,7 +38,7 @@ def formulate(
     with room_to_recurse(), np.errstate(all="ignore"):
         for statement in program.statements:
             getattr(reader, type(statement).__name__.lower())(statement)
-        return reader.finish(program)
+        return reader.finish(program), reader.declared
 
 
 def _check_overrides(params: Mapping[str, Any], declarations: list[Any]) -> None:
@@ -193,7 +194,8 @@ class _Reader:
             goal,
             self.sense,
             constraints,
-            self.declared,
+            self.declared.parameters(),
+            self.declared.max_entries,
             self.shows.at_solution,
             **self.method,
         )

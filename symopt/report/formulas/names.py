@@ -24,7 +24,7 @@ _DEEPEST_LETS = 30
 
 class Names:
     def __init__(self, problem: TextProblem) -> None:
-        self.declared, self.supplied = problem.formulation().declared, set(problem.params)
+        self.declared, self.supplied = problem.declarations(), set(problem.params)
         self.statements = {
             statement.name.name: statement
             for statement in problem.program.statements

@@ -62,7 +62,7 @@ def supplied_value(problem: TextProblem, statement: syntax.Statement) -> str | N
     if not isinstance(statement, syntax.Param) or statement.name.name not in problem.params:
         return None
     try:
-        value = problem.formulation().declared.values[statement.name.name]
+        value = problem.declarations().values[statement.name.name]
     except MissingParameterError:
         return "a given value"
     return value.describe() if value.shape else f"{value.data[0]:.15g}"
