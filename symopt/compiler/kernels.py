@@ -7,13 +7,16 @@ from functools import lru_cache
 from typing import Any
 
 from symopt.compiler import sympy_worker
-from symopt.compiler.patterns import Derivatives, Pattern
-from symopt.graph.ops import CALLS
+from symopt.compiler.patterns import Derivatives, Pattern, kernel_name
+from symopt.graph.ops import OPERATIONS
+from symopt.graph.ops.record import resolve
 
 Evaluator = Callable[..., list[Any]]
 
-NAMESPACE = {
-    f"logical_{op}" if op in ("and", "or", "not") else op: CALLS[op] for op in CALLS if op.isidentifier()
+# For each name that a kernel may call, the function that it stands for.
+REFERENCES = {
+    **{kernel_name(name): record.numpy for name, record in OPERATIONS.items() if name.isidentifier()},
+    "whole_power": "numerics.whole_power",
 }
 
 
@@ -26,8 +29,12 @@ class Kernel:
 def _define(source: str) -> Evaluator:
     """The source is `lambdify`'s, and holds only placeholders and operation names, never a user's text."""
     defined: dict[str, Evaluator] = {}
-    exec(source, dict(NAMESPACE), defined)
-    return defined.popitem()[1]
+    namespace: dict[str, Any] = {}
+    exec(source, namespace, defined)
+    function = defined.popitem()[1]
+    # Only what it calls is looked up, so that most problems never import scipy.special.
+    namespace.update({name: resolve(REFERENCES[name]) for name in function.__code__.co_names})
+    return function
 
 
 @lru_cache(maxsize=20_000)

@@ -1,5 +1,6 @@
 """What goes to SymPy and what comes back. Both are plain values, so they can cross between processes."""
 
+import keyword
 from typing import Any, NamedTuple, TypeAlias
 
 # ("v", k) or ("c", k) for the k-th variable or constant, ("ipow", base, 3), or (operation, *arguments).
@@ -14,3 +15,8 @@ class Derivatives(NamedTuple):
     hessian: str
     slopes: tuple[int, ...]  # the variable of each entry of `gradient`; zeros are left out
     pairs: tuple[tuple[int, int], ...]  # the two variables of each entry of `hessian`, upper triangle only
+
+
+def kernel_name(op: str) -> str:
+    """What the source of a kernel calls an operation: its own name, unless Python reserves that."""
+    return f"logical_{op}" if keyword.iskeyword(op) else op

@@ -7,7 +7,8 @@ from typing import Any
 
 import sympy
 
-from symopt.compiler.calculus import COMPARISONS, CONNECTIVES, Call
+from symopt.compiler.calculus import Call
+from symopt.compiler.patterns import kernel_name
 
 
 def source(expression: Any) -> str:
@@ -15,9 +16,9 @@ def source(expression: Any) -> str:
         return f"[{', '.join(map(source, expression))}]"
     if isinstance(expression, Call):
         op, args = expression.op, map(source, expression.args)
-        if op in COMPARISONS:
+        if not op.isidentifier():  # a comparison
             return "(" + f" {'==' if op == '=' else op} ".join(args) + ")"
-        return f"{'logical_' if op in CONNECTIVES else ''}{op}({', '.join(args)})"
+        return f"{kernel_name(op)}({', '.join(args)})"
     if expression.is_Symbol:
         return str(expression.name)
     if expression.is_Add:

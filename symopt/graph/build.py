@@ -22,10 +22,9 @@ from symopt.graph.expr import (
     is_op,
     linear_factor,
 )
-from symopt.graph.ops import OPERATIONS
+from symopt.graph.ops import OPERATIONS, Algebra
 
 _MOST_FACTORS = 4
-_LOGARITHMS = ("log", "log2", "log10", "log1p")
 
 
 def number(value: float) -> Constant:
@@ -55,6 +54,13 @@ def concatenate(parts: Sequence[Expr]) -> Expr:
 
 def apply(op: str, *args: Expr) -> Expr:
     return _RULES[op](*args) if op in _RULES else Apply(op, args)
+
+
+class GraphAlgebra(Algebra):
+    """Builds a record's formula from nodes. These have no operators, so -u is written `m.neg(u)`."""
+
+    def call(self, name: str, *arguments: Expr) -> Expr:
+        return apply(name, *arguments)
 
 
 def subtract(first: Expr, second: Expr) -> Expr:
@@ -87,7 +93,7 @@ def _product(factors: list[Expr]) -> Expr:
     if len(factors) == 2 and same(factors[0], factors[1]):
         return square(factors[0])
     for k, factor in enumerate(factors):
-        if is_op(factor, *_LOGARITHMS):
+        if isinstance(factor, Apply) and OPERATIONS[factor.op].is_logarithm:
             return Apply("times", [_product(factors[:k] + factors[k + 1 :]), factor])
     return Apply("mul", factors)
 

@@ -20,7 +20,7 @@ from symopt.graph.expr import (
     pick,
     spread,
 )
-from symopt.graph.ops import FOLDS, OPERATIONS
+from symopt.graph.ops import OPERATIONS, Smoothness
 
 Values = dict[Expr, np.ndarray]
 
@@ -47,7 +47,7 @@ def _value(node: Expr, args: list[np.ndarray], x: np.ndarray) -> np.ndarray:
     if isinstance(node, MatVec):
         return node.matrix @ args[0]
     if isinstance(node, Fold):
-        return FOLDS[node.op].reduceat(args[0], np.searchsorted(node.rows, np.arange(node.size)))
+        return OPERATIONS[node.op].reduce_runs(args[0], np.searchsorted(node.rows, np.arange(node.size)))
     if isinstance(node, Scatter):
         result = np.zeros(node.size)
         for rows, part in zip(node.rows, args, strict=True):
@@ -69,8 +69,8 @@ def explain_failure(roots: Sequence[Expr], x: np.ndarray) -> str | None:
                 node, explain(node.op, arguments, float(values[node][entry]), _where(node, entry))
             )
     for node in values:
-        if isinstance(node, Apply) and (vertical := _vertical(node, values)).any():
-            entry = int(vertical.argmax())
+        if isinstance(node, Apply) and (singular := _singular(node, values)).any():
+            entry = int(singular.argmax())
             argument = pick(values[node.args[0]], np.array([entry]))[0]
             return _sentence(
                 node, f"has no finite derivative{_where(node, entry)}: its argument is {argument:.6g}"
@@ -83,7 +83,7 @@ def explain(op: str, arguments: Sequence[float], outcome: float, where: str) -> 
     first, last = (f"{argument:.6g}" for argument in (arguments[0], arguments[-1]))
     if op in ("div", "mod") and arguments[1] == 0:
         return f"is undefined{where}: it divides {first} by zero"
-    if op.startswith("log") and op != "log1p" and arguments[0] == 0:
+    if OPERATIONS[op].is_logarithm and arguments[0] == 0:
         return f"is infinite{where}: {LOG_OF_ZERO}"
     if op in ("pow", "ipow"):
         operation = f"it raises {first} to the power {last}"
@@ -135,16 +135,16 @@ def _sources(node: Expr, entry: int, values: Values) -> list[tuple[Expr, np.ndar
     return [(arg, np.array([entry % arg.size])) for arg in args]
 
 
-def _vertical(node: Apply, values: Values) -> np.ndarray:
-    """Where the operation has a value, but a first or second derivative is infinite."""
-    argument = values[node.args[0]]
-    if node.op in ("asin", "acos", "acosh"):
-        return np.abs(argument) == 1
-    if node.op == "pow" and node.args[0].degree:
-        power = values[node.args[1]]
-        return ((argument == 0) & (power < 2) & (power % 1 != 0)) | (
-            (argument < 0) & (node.args[1].degree > 0)
-        )
-    if node.op == "atan2":
-        return (argument == 0) & (values[node.args[1]] == 0)
-    return (argument == 0) & (node.op in ("sqrt", "log", "log2", "log10") and node.degree > 0)
+def _singular(node: Apply, values: Values) -> np.ndarray:
+    """The entries at which a first or second derivative of the operation is infinite."""
+    record, arguments = OPERATIONS[node.op], [values[arg] for arg in node.args]
+    if node.op == "pow" and node.args[0].degree:  # the answer depends on which arguments vary
+        base, power = arguments
+        return ((base == 0) & (power < 2) & (power % 1 != 0)) | ((base < 0) & (node.args[1].degree > 0))
+    found = np.zeros(node.size, dtype=bool)
+    if record.singular:
+        found |= record.singular(*arguments)
+    if record.smoothness is Smoothness.SMOOTH:
+        for position, argument in enumerate(arguments):
+            found |= np.isfinite(argument) & np.isin(argument, record.domain_of(position))
+    return found

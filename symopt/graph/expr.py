@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symopt.errors import Span
+from symopt.graph.ops import OPERATIONS, Operation
 from symopt.model.blocks import subscript
 
 NONLINEAR = 3  # the degree of anything past a quadratic
@@ -188,6 +189,11 @@ def exponent(node: Expr) -> int:
 
 def is_op(node: Expr, *ops: str) -> bool:
     return isinstance(node, Apply) and node.op in ops
+
+
+def operation_of(node: Expr) -> Operation | None:
+    """The record of the operation that a node applies or folds; None for any other node."""
+    return OPERATIONS[node.op] if isinstance(node, Apply | Fold) else None
 
 
 def linear_factor(node: Expr) -> tuple[np.ndarray, Expr] | None:

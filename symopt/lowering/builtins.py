@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symopt.errors import ModelError, did_you_mean
-from symopt.graph.ops import UNARY
+from symopt.graph import ops
 from symopt.language import syntax
 from symopt.lowering import arrays, reductions
 from symopt.lowering.entrywise import assemble, common_shape, entrywise
@@ -77,6 +77,11 @@ def _scalar(op: str) -> Evaluator:
     return lambda node, scope: entrywise(op, [lower(arg, scope) for arg in node.arguments], scope, node.span)
 
 
+def _entry_by_entry(record: ops.Operation) -> Function:
+    count = len(record.arguments)
+    return Function(_scalar(record.name), ", ".join(record.arguments), count, count)
+
+
 def _reduction(reduce: Callable[[Terms], Value], keeps_shape: bool = True) -> Function:
     return Function(
         lambda node, scope: reduce(Terms.of(node.arguments[0], scope, node.span, keeps_shape)),
@@ -129,9 +134,8 @@ def _dot(node: syntax.Call, scope: Scope) -> Value:
 
 
 FUNCTIONS: dict[str, Function] = {
-    **{name: Function(_scalar(name), "x") for name in UNARY},
+    **{name: _entry_by_entry(record) for name, record in ops.FUNCTIONS.items()},
     "ln": Function(_scalar("log"), "x"),
-    "atan2": Function(_scalar("atan2"), "y, x", 2, 2),
     "sum": _reduction(Terms.total),
     "mean": _reduction(reductions.mean),
     "prod": _reduction(lambda terms: terms.fold("mul", "prod")),

@@ -15,8 +15,6 @@ from symopt.graph.ops import OPERATIONS
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Shape, Value, describe_shape
 
-_NEED_FINITE = ("add", "mul", "pow", "atan2", "mod")
-
 
 def common_shape(values: Sequence[Value], span: Span, fix: str | None = None) -> Shape:
     shape: Shape = ()
@@ -79,8 +77,8 @@ def _sparse_result(op: str, operands: Sequence[Value]) -> Value | None:
 
 
 def _require_finite_constants(op: str, operands: Sequence[Value], span: Span) -> None:
-    for value in operands:
-        if value.is_constant and op in _NEED_FINITE and not np.isfinite(value.settled().data).all():
+    for value in () if OPERATIONS[op].accepts_infinity else operands:
+        if value.is_constant and not np.isfinite(value.settled().data).all():
             raise ModelError(f"`{span.brief}` combines a variable with infinity", span)
     if op in ("div", "mod") and operands[1].is_constant and not operands[1].data.all():
         raise ModelError(f"`{span.brief}` divides by zero", span)

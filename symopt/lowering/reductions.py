@@ -9,7 +9,7 @@ import numpy as np
 from symopt.errors import ModelError, Span
 from symopt.graph import build
 from symopt.graph.expr import Fold
-from symopt.graph.ops import FOLDS
+from symopt.graph.ops import OPERATIONS
 from symopt.language import syntax
 from symopt.lowering.entrywise import assemble, entrywise, mark_origin
 from symopt.lowering.expressions import iterate, lower
@@ -74,7 +74,7 @@ class Terms:
         terms = self.body.take(order, (), len(order)) if self.shape else self.body
         data: np.ndarray | Fold
         if terms.is_constant:
-            data = FOLDS[op].reduceat(terms.data, (np.cumsum(counts) - counts)[filled])
+            data = OPERATIONS[op].reduce_runs(terms.data, (np.cumsum(counts) - counts)[filled])
         else:
             data = Fold(op, terms.data, np.repeat(np.arange(len(filled)), counts[filled]), len(filled))
         if counts.all():

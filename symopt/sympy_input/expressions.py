@@ -14,22 +14,14 @@ from sympy.core.relational import Relational
 from sympy.matrices.expressions.matexpr import MatrixElement
 
 from symopt.errors import ModelError
-from symopt.graph.ops import UNARY
+from symopt.graph.ops import OPERATIONS
 from symopt.language.lexer import KEYWORDS
 from symopt.language.spelling import Level, Spelled, Speller, spell_number
 from symopt.lowering.builtins import FUNCTIONS
 
 _RESERVED = {*KEYWORDS, *FUNCTIONS, "start", "by", "show", "subject", "solve", "pi", "e", "inf", "infinity"}
 _RESERVED |= {"integer", "binary"}
-_RENAMED = {
-    "Abs": "abs",
-    "Max": "max",
-    "Min": "min",
-    "ceiling": "ceil",
-    "loggamma": "lgamma",
-    "atan2": "atan2",
-}
-_FUNCTIONS = {**{name: name for name in UNARY}, **_RENAMED}
+_FUNCTIONS = {record.sympy: record.name for record in OPERATIONS.values() if record.sympy}
 # SymPy's functions that the language spells by means of others. Every variable is real.
 _IN_OTHER_TERMS: dict[str, Callable[..., sympy.Expr]] = {
     **dict.fromkeys(("re", "conjugate", "UnevaluatedExpr"), lambda u: u),

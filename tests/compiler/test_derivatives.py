@@ -5,9 +5,9 @@ import math
 import mpmath
 import numpy as np
 import pytest
+from function_samples import UNARY
 
 import symopt
-from symopt.graph.ops import UNARY
 
 IN_MPMATH = {"lgamma": mpmath.loggamma, "log2": lambda u: mpmath.log(u, 2), "abs": abs}
 

@@ -7,10 +7,10 @@ import sys
 
 import numpy as np
 import pytest
+from function_samples import UNARY
 from random_models import random_model
 
 import symopt
-from symopt.graph.ops import UNARY
 from symopt.report.export import export_module
 from symopt.report.export.literals import Literals
 from symopt.report.export.runtime import unzip

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+from function_samples import UNARY
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from printed_derivatives import assert_matches_model
 from random_models import random_model
 
 import symopt
-from symopt.graph.ops import UNARY
 from symopt.report.formulas import show
 
 DECLARATIONS = """

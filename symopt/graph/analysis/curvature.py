@@ -9,9 +9,15 @@ import numpy as np
 
 from symopt.graph import build
 from symopt.graph.expr import Apply, Constant, Expr, Fold, MatVec, Unknown, exponent, is_op, linear_factor
+from symopt.graph.ops import OPERATIONS, Curvature, Monotonicity, Operation, Smoothness
+from symopt.graph.ops.record import NONNEGATIVE, REALS
+
+_TRENDS = {Monotonicity.INCREASING: 1, Monotonicity.DECREASING: -1, Monotonicity.UNKNOWN: 0}
 
 
 class Facts(NamedTuple):
+    """What is proved of every entry of a node, within the bounds. An affine one is convex and concave."""
+
     convex: bool
     concave: bool
     nonnegative: bool
@@ -28,14 +34,9 @@ class Rule(NamedTuple):
     nonpositive: bool = False
 
 
-_INCREASING = {
-    **dict.fromkeys(("expm1", "max", "logaddexp"), (True, False)),
-    **dict.fromkeys(("log", "log2", "log10", "log1p", "min"), (False, True)),
-    **dict.fromkeys(("sinh", "asinh", "atan", "tanh", "erf", "sigmoid"), (False, False)),
-}
+class CurvatureAnalysis:
+    """The `facts` of every node and the `rules` behind them, as in disciplined convex programming."""
 
-
-class Curvature:
     def __init__(self, nodes: Sequence[Expr], lower: np.ndarray, upper: np.ndarray) -> None:
         """`nodes` are in bottom-up order."""
         self.facts: dict[Expr, Facts] = {}
@@ -61,7 +62,7 @@ class Curvature:
                 concave &= (trend > 0 and inner.concave) or (trend < 0 and inner.convex)
         if is_op(node, "root"):  # a norm of affine functions, the only quadratic that is a sum of squares
             convex, concave = node.args[0].degree <= 2, False
-        if is_op(node, "times") and is_op(node.args[1], "log", "log2", "log10"):  # u·log(u)
+        if is_op(node, "times") and _is_plain_logarithm(node.args[1]):  # u·log(u)
             convex = node.args[0].degree == 1 and build.same(node.args[0], node.args[1].args[0])
         return Facts(convex, concave, rule.nonnegative, rule.nonpositive)
 
@@ -85,22 +86,32 @@ class Curvature:
         if isinstance(node, Apply) and (scaled := linear_factor(node)):
             trend = _trend(scaled[0])
             return self._linear([scaled[1]], [trend])._replace(trends=[trend] * len(node.args))
-        op, first = node.op, self.facts[node.args[0]]
-        outward = 1 if first.nonnegative else -1 if first.nonpositive else 0
-        if op in _INCREASING:
-            positive = op == "max" and any(self.facts[arg].nonnegative for arg in node.args)
-            return Rule(*_INCREASING[op], [1] * len(node.args), positive)
-        if op in ("exp", "sqrt", "root"):
-            return Rule(op == "exp", op != "exp", [1], True)
-        if op in ("abs", "cosh"):
-            return Rule(True, False, [outward], True)
+        op, first, outward = node.op, self.facts[node.args[0]], self._sign(node.args[0])
         if op in ("ipow", "pow") and isinstance(node.args[1], Constant):
             return self._power(node, node.args[1].values, outward)
         if op == "div" and isinstance(node.args[0], Constant) and self.facts[node.args[1]].nonnegative:
             return Rule(
                 first.nonnegative, first.nonpositive, [0, -outward], first.nonnegative, first.nonpositive
             )
-        return Rule(False, False, [0] * len(node.args))
+        return self._from_record(OPERATIONS[op], node.args)
+
+    def _sign(self, node: Expr) -> int:
+        facts = self.facts[node]
+        return 1 if facts.nonnegative else -1 if facts.nonpositive else 0
+
+    def _from_record(self, record: Operation, args: Sequence[Expr]) -> Rule:
+        trends = [self._trend_in(record, position, arg) for position, arg in enumerate(args)]
+        if record.curvature is Curvature.UNKNOWN:
+            # Moving an argument the way that the trend allows must cross no jump and no edge of the domain.
+            is_safe = record.smoothness is not Smoothness.JUMP and record.domain == REALS
+            return Rule(False, False, trends if is_safe else [0] * len(args))
+        has_floor = record.name == "max" and any(self.facts[arg].nonnegative for arg in args)
+        convex = record.curvature is Curvature.CONVEX
+        return Rule(convex, not convex, trends, has_floor or record.range.low >= 0, record.range.high <= 0)
+
+    def _trend_in(self, record: Operation, position: int, arg: Expr) -> int:
+        monotonicity = record.monotonicity_in(position)
+        return self._sign(arg) if monotonicity is Monotonicity.AWAY_FROM_ZERO else _TRENDS[monotonicity]
 
     def _power(self, node: Expr, powers: np.ndarray, outward: int) -> Rule:
         if is_op(node, "ipow") and exponent(node.args[1]) > 0 and exponent(node.args[1]) % 2 == 0:
@@ -111,6 +122,12 @@ class Curvature:
         # Past 1, a convex base that may be negative leaves a domain that is not convex.
         trend = 0 if convex and outward <= 0 and powers.max(initial=0) > 0 else _trend(powers)
         return Rule(convex, concave, [trend, 0], True)
+
+
+def _is_plain_logarithm(node: Expr) -> bool:
+    """Whether it is the logarithm of its argument to some base, as `log1p` is not."""
+    record = OPERATIONS[node.op] if isinstance(node, Apply) else None
+    return record is not None and record.is_logarithm and record.domain == NONNEGATIVE
 
 
 def _all(flags: np.ndarray) -> bool:

@@ -4,21 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from symopt.graph.analysis.curvature import Curvature
-from symopt.graph.expr import Apply, Fold, bottom_up
+from symopt.graph.analysis.curvature import CurvatureAnalysis
+from symopt.graph.expr import bottom_up, operation_of
 from symopt.graph.formulation import Formulation
-from symopt.graph.ops import JUMPS, KINKS
+from symopt.graph.ops import Smoothness
 from symopt.model import Degree, Structure
 
 _DEGREES: tuple[Degree, ...] = ("constant", "linear", "quadratic", "nonlinear")
-_SPELLINGS = {"root": "norm", "select": "if"}
-_MOST_JUMPS = 10
+_MOST_JUMPS = 10  # that a warning lists
 
 
 def structure_of(formulation: Formulation) -> Structure:
     rows = [each for each in formulation.constraints if each.body.size]
     nodes = bottom_up(root for root in formulation.roots if root.degree > 1)
-    facts = Curvature(nodes, formulation.lower, formulation.upper).facts
+    facts = CurvatureAnalysis(nodes, formulation.lower, formulation.upper).facts
     convex_constraints = all(
         (facts[each.body].convex or np.isinf(each.upper).all())
         and (facts[each.body].concave or np.isinf(each.lower).all())
@@ -26,8 +25,14 @@ def structure_of(formulation: Formulation) -> Structure:
         if each.body.degree > 1
     )
     objective = formulation.objective
-    operations = [node for node in nodes if isinstance(node, Apply | Fold)]
-    jumps = [node for node in operations if node.op in JUMPS and node.origin][:_MOST_JUMPS]
+    # A condition jumps, but it is reported as the `if` that holds it.
+    records = {node: record for node in nodes if (record := operation_of(node)) and not record.is_condition}
+    kinks = {each.label or each.name for each in records.values() if each.smoothness is Smoothness.KINK}
+    jumps = [
+        f"{node.origin.span.place}: `{record.name}` of a variable"
+        for node, record in records.items()
+        if record.smoothness is Smoothness.JUMP and node.origin
+    ]
     return Structure(
         objective=_DEGREES[objective.degree],
         constraints=_DEGREES[max((each.body.degree for each in rows), default=0)],
@@ -38,6 +43,6 @@ def structure_of(formulation: Formulation) -> Structure:
         else np.zeros(0, dtype=bool),
         convex=convex_constraints and (objective.degree <= 1 or facts[objective].convex),
         convex_constraints=convex_constraints,
-        kinks=tuple(sorted({_SPELLINGS.get(node.op, node.op) for node in operations if node.op in KINKS})),
-        jumps=tuple(f"{node.origin.span.place}: `{node.op}` of a variable" for node in jumps if node.origin),
+        kinks=tuple(sorted(kinks)),
+        jumps=tuple(jumps[:_MOST_JUMPS]),
     )

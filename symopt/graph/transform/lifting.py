@@ -15,16 +15,28 @@ from collections.abc import Callable
 import numpy as np
 
 from symopt.graph import build
-from symopt.graph.analysis.curvature import Curvature
+from symopt.graph.analysis.curvature import CurvatureAnalysis
 from symopt.graph.evaluate import evaluate_all
-from symopt.graph.expr import Apply, Expr, Fold, MatVec, Scatter, Unknown, bottom_up, is_op, linear_factor
+from symopt.graph.expr import (
+    Apply,
+    Expr,
+    Fold,
+    MatVec,
+    Scatter,
+    Unknown,
+    bottom_up,
+    is_op,
+    linear_factor,
+    operation_of,
+)
 from symopt.graph.formulation import Formulation, Rows
+from symopt.graph.ops import OPERATIONS, Curvature, Monotonicity
 from symopt.graph.transform.piecewise import as_extremum, trial_points
 from symopt.model.blocks import ConstraintBlock, VariableBlock
 
-_SHORTEST_LIFTED_SUM = 500
-# The direction in which each kink must be pushed: 1 when smaller is better.
-_CONVEX_WAY = {"abs": 1, "max": 1, "root": 1, "min": -1}
+_SHORTEST_LIFTED_SUM = 500  # below this, a dense block of the Hessian costs little
+_LEAST_SUPPORT_PER_ENTRY = 10  # so that the new variables are few beside the unknowns that they stand for
+_LARGEST_SUPPORT = 10**12  # counts multiply along a chain of `let`s, and must not overflow
 
 
 def lift(
@@ -83,7 +95,7 @@ def _rebuilt(
 
 
 def _convex_kinks(formulation: Formulation, nodes: list[Expr]) -> set[Expr]:
-    rules = Curvature(nodes, formulation.lower, formulation.upper).rules
+    rules = CurvatureAnalysis(nodes, formulation.lower, formulation.upper).rules
     pushes: dict[Expr, int] = {}
 
     def push(node: Expr, direction: int) -> None:
@@ -93,18 +105,33 @@ def _convex_kinks(formulation: Formulation, nodes: list[Expr]) -> set[Expr]:
     for rows in formulation.constraints:
         push(rows.body, int(np.isinf(rows.lower).all()) - int(np.isinf(rows.upper).all()))
     for node in reversed(nodes):
-        for arg, trend in zip(node.args, rules[node].trends, strict=True) if node.args else ():
-            direction = pushes[node] * trend
-            if is_op(node, "pow", "ipow", "abs", "cosh", "div") and not linear_factor(node):
+        for position, arg in enumerate(node.args):
+            direction = pushes[node] * rules[node].trends[position]
+            if _trend_depends_on_sign(node, position):
                 # These are monotone only while the argument keeps its sign, and a power smooths |u| anyway.
                 moves_outward = direction * (1 if arg.args and rules[arg].nonnegative else -1) > 0
                 direction = direction if moves_outward and not is_op(arg, "abs", "root") else 0
             push(arg, direction)
-    return {
-        node
-        for node in nodes
-        if isinstance(node, Apply | Fold) and node.size and _CONVEX_WAY.get(node.op) == pushes[node]
-    }
+    return {node for node in nodes if node.size and pushes[node] and _convex_way(node) == pushes[node]}
+
+
+def _convex_way(node: Expr) -> int:
+    """How a kink must be pushed to be lifted: 1 if smaller is better, -1 if larger, 0 if it cannot be."""
+    record = operation_of(node)
+    if record and record.pieces:
+        return 1 if record.curvature is Curvature.CONVEX else -1
+    return int(is_op(node, "root"))
+
+
+def _trend_depends_on_sign(node: Expr, position: int) -> bool:
+    if not isinstance(node, Apply) or linear_factor(node):
+        return False
+    is_valley = OPERATIONS[node.op].monotonicity_in(position) is Monotonicity.AWAY_FROM_ZERO
+    return is_valley or node.op in ("pow", "ipow", "div")
+
+
+def _is_long(support: int, node: Expr) -> bool:
+    return support >= max(_SHORTEST_LIFTED_SUM, _LEAST_SUPPORT_PER_ENTRY * node.size)
 
 
 def _long_sums(nodes: list[Expr], epigraphs: set[Expr]) -> set[Expr]:
@@ -114,15 +141,11 @@ def _long_sums(nodes: list[Expr], epigraphs: set[Expr]) -> set[Expr]:
     for node in nodes:
         curved = isinstance(node, Apply) and node.op != "add" and not linear_factor(node)
         for arg in node.args if curved and node not in epigraphs else ():
-            if support[arg] >= max(_SHORTEST_LIFTED_SUM, 10 * arg.size):
+            if _is_long(support[arg], arg):
                 chosen.add(arg)
                 support[arg] = 1
         support[node] = 1 if node in epigraphs else _support(node, [support[arg] for arg in node.args])
-        if (
-            isinstance(node, Fold)
-            and node.op == "logaddexp"
-            and support[node] >= max(_SHORTEST_LIFTED_SUM, 10 * node.size)
-        ):
+        if isinstance(node, Fold) and node.op == "logaddexp" and _is_long(support[node], node):
             chosen.add(node)
             support[node] = 1
     return chosen
@@ -136,7 +159,7 @@ def _support(node: Expr, below: list[int]) -> int:
         terms = np.zeros(node.size)
         for rows, each in zip(node.rows, below, strict=True):
             np.add.at(terms, rows, each)
-        return int(min(terms.max(initial=0), 1e12))
+        return int(min(terms.max(initial=0), _LARGEST_SUPPORT))
     if isinstance(node, Fold):
         return below[0] * int(np.bincount(node.rows).max(initial=0))
     if isinstance(node, MatVec):
@@ -147,7 +170,7 @@ def _support(node: Expr, below: list[int]) -> int:
             else np.diff(matrix.tocsr().indptr).max(initial=0)
         )
         return below[0] * int(widest)
-    return min(sum(below), 10**12)
+    return min(sum(below), _LARGEST_SUPPORT)
 
 
 class _Lifter:
@@ -186,8 +209,8 @@ def _definition(node: Expr, t: Unknown) -> Expr:
 def _epigraph(node: Expr, t: Unknown) -> list[Expr]:
     """Expressions that are all at most 0 exactly when t is on the far side of the node."""
     assert isinstance(node, Apply | Fold)
-    pieces = [node.args[0], build.negate(node.args[0])] if node.op == "abs" else node.args
+    pieces_of = OPERATIONS[node.op].pieces
+    assert pieces_of
+    pieces, is_maximum = pieces_of(build.GraphAlgebra(), *node.args), _convex_way(node) > 0
     level = build.gather(t, node.rows) if isinstance(node, Fold) else t
-    return [
-        build.subtract(level, piece) if node.op == "min" else build.subtract(piece, level) for piece in pieces
-    ]
+    return [build.subtract(piece, level) if is_maximum else build.subtract(level, piece) for piece in pieces]

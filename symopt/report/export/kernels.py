@@ -6,9 +6,8 @@ import inspect
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
-from symopt.compiler.kernels import NAMESPACE, Kernel
+from symopt.compiler.kernels import REFERENCES, Kernel
+from symopt.graph.ops import numerics
 
 _CALL = re.compile(r"(?<![\w.])(?<!def )([a-z]\w*)\(")
 
@@ -37,8 +36,18 @@ class Kernels:
         return f"def {name}{head[head.index('(') :]}\n{_CALL.sub(self._call, body)}"
 
     def _call(self, found: re.Match[str]) -> str:
-        function = NAMESPACE[found[1]]
-        if getattr(np, function.__name__, None) is function:
-            return f"np.{function.__name__}("
-        self.helpers[function.__name__] = inspect.getsource(function).strip()
-        return f"{function.__name__}("
+        reference = REFERENCES[found[1]]
+        module, name = reference.split(".")
+        if module == "numerics":
+            self._copy(name)
+            return f"{name}("
+        if module == "special":
+            self.helpers[module] = "from scipy import special"
+        return f"{reference}("
+
+    def _copy(self, name: str) -> None:
+        """Adds the source of one of our own functions, and of those that it calls."""
+        if name not in self.helpers:
+            self.helpers[name] = inspect.getsource(getattr(numerics, name)).strip()
+            for called in filter(vars(numerics).__contains__, _CALL.findall(self.helpers[name])):
+                self._copy(called)

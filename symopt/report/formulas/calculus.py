@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import sympy
 from sympy import Expr, S
 
+from symopt.graph.ops import OPERATIONS, Algebra
 from symopt.language import syntax
 from symopt.report.formulas.names import Names
 from symopt.report.formulas.nodes import (
@@ -122,44 +123,18 @@ def _slope(node: Expr, k: int) -> Expr:
         return S.One
     if node.is_Mul:
         return sympy.Mul(*node.args[:k], *node.args[k + 1 :])
-    if node.is_Pow or is_op(node, "pow"):
-        base, power = node.args[-2:]
-        return node * op("log", base) if k else power * op("pow", base, power - 1)
-    if is_op(node, "atan2"):
-        y, x = node.operands
-        return (-y if k else x) / (x**2 + y**2)
-    if is_op(node, "mod"):
-        return -op("floor", node.operands[0] / node.operands[1]) if k else S.One
-    if not is_op(node, *_SLOPES):
+    record = OPERATIONS.get("pow" if node.is_Pow else node.name if isinstance(node, Op) else "")
+    operands = node.operands if isinstance(node, Op) else node.args
+    if not (record and record.differential and len(operands) == len(record.arguments)):
         raise Unprintable("a part that is never evaluated has no derivative")
-    return _SLOPES[node.name](node, node.operands[0])
+    direction = [S.One if position == k else S.Zero for position in range(len(operands))]
+    return S.One * record.differential(_PrintedAlgebra(), node, *operands, *direction)
 
 
-# f′(u), from f and u.
-_SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
-    **dict.fromkeys(("sign", "floor", "ceil"), lambda f, u: S.Zero),
-    "exp": lambda f, u: f,
-    "expm1": lambda f, u: op("exp", u),
-    "log": lambda f, u: 1 / u,
-    "log2": lambda f, u: 1 / (op("log", 2) * u),
-    "log10": lambda f, u: 1 / (op("log", 10) * u),
-    "log1p": lambda f, u: 1 / (u + 1),
-    "sqrt": lambda f, u: 1 / (2 * f),
-    "abs": lambda f, u: op("sign", u),
-    "sin": lambda f, u: op("cos", u),
-    "cos": lambda f, u: -op("sin", u),
-    "tan": lambda f, u: op("cos", u) ** -2,
-    "asin": lambda f, u: op("sqrt", 1 - u**2) ** -1,
-    "acos": lambda f, u: -(op("sqrt", 1 - u**2) ** -1),
-    "atan": lambda f, u: (1 + u**2) ** -1,
-    "sinh": lambda f, u: op("cosh", u),
-    "cosh": lambda f, u: op("sinh", u),
-    "tanh": lambda f, u: 1 - f**2,
-    "asinh": lambda f, u: op("sqrt", u**2 + 1) ** -1,
-    "acosh": lambda f, u: op("sqrt", u**2 - 1) ** -1,
-    "atanh": lambda f, u: (1 - u**2) ** -1,
-    "erf": lambda f, u: 2 * op("exp", -(u**2)) / op("sqrt", verbatim("π")),
-    "gamma": lambda f, u: f * op("digamma", u),
-    "lgamma": lambda f, u: op("digamma", u),
-    "digamma": lambda f, u: op("trigamma", u),
-}
+class _PrintedAlgebra(Algebra):
+    """Builds derivatives for reading, in their textbook forms."""
+
+    pi = verbatim("π")
+
+    def call(self, name: str, *arguments: Expr | int) -> Expr:
+        return op(name, *arguments)

@@ -5,22 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
+from symopt.graph.ops import OPERATIONS
 from symopt.language import syntax
 from symopt.report.formulas.markup import characters, name_parts
 
-_RELATIONS = {"=": "=", "!=": r"\ne", "<": "<", "<=": r"\le", ">": ">", ">=": r"\ge"}
-_IN_LATEX = frozenset({"exp", "log", "ln", "sin", "cos", "tan", "sinh", "cosh", "tanh", "max", "min"})
-_OPERATORS = {
-    **{name: f"\\{name}" for name in _IN_LATEX},
-    **{f"a{name}": f"\\arc{name}" for name in ("sin", "cos", "tan")},
-    **{"log2": r"\log_2", "log10": r"\log_{10}", "gamma": r"\Gamma", "lgamma": r"\log\Gamma"},
-    **{"digamma": r"\psi", "trigamma": r"\psi'"},
-}
-_FENCES = {
-    "sqrt": (r"\sqrt{", "}"),
-    "abs": (r"\left|", r"\right|"),
-    "floor": (r"\left\lfloor ", r"\right\rfloor "),
-    "ceil": (r"\left\lceil ", r"\right\rceil "),
+# A symbol, or what stands on each side of the argument: from the records, and for what has no record.
+_NOTATION = {
+    **{name: record.latex for name, record in OPERATIONS.items()},
+    "ln": r"\ln",
     "sumsq": (r"{\left\|", r"\right\|^2}"),
     "norm": (r"\left\|", r"\right\|"),
 }
@@ -58,7 +50,7 @@ class Typesetter:
         pieces = self.terms(node.operands[0])
         for operator, side in zip(node.operators, node.operands[1:], strict=True):
             first, *rest = self.terms(side)
-            pieces += [f"{_RELATIONS[operator]} {first}", *rest]
+            pieces += [f"{_NOTATION[operator]} {first}", *rest]
         return pieces
 
     def loops(self, loops: Sequence[syntax.Loop]) -> list[str]:
@@ -205,12 +197,13 @@ class Typesetter:
         name, arguments = node.function.name.lower(), node.arguments
         if isinstance(iteration := arguments[0] if arguments else None, syntax.Iteration) and _is_big(node):
             return self._limits(_BIG[name], iteration.loops) + " " + self._factor(iteration.body)
-        if name in _FENCES and len(arguments) == 1:
-            return self(arguments[0]).join(_FENCES[name])
-        if name == "norm" and len(arguments) == 2:
-            return f"{{{self(arguments[0]).join(_FENCES[name])}_{{{self(arguments[1])}}}}}"
+        notation = _NOTATION.get(name)
+        if isinstance(notation, tuple) and len(arguments) == 1:
+            return self(arguments[0]).join(notation)
+        if isinstance(notation, tuple) and name == "norm" and len(arguments) == 2:
+            return f"{{{self(arguments[0]).join(notation)}_{{{self(arguments[1])}}}}}"
         parts = [*self._some(arguments), *(f"{self(key)} = {self(value)}" for key, value in node.keywords)]
-        operator = _OPERATORS.get(name) or rf"\operatorname{{{characters(name)}}}"
+        operator = notation if isinstance(notation, str) else rf"\operatorname{{{characters(name)}}}"
         return operator + _bracketed(", ".join(parts))
 
     def _limits(self, symbol: str, loops: Sequence[syntax.Loop]) -> str:

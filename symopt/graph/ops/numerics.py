@@ -1,8 +1,29 @@
-"""Scalar operations that NumPy lacks, or gets wrong at a point where a limit exists."""
+"""Scalar operations that NumPy lacks, or gets wrong at a point where a limit exists.
 
+An exported module carries the source of those that its kernels call. They may use `np` and each other, and
+must import anything else themselves.
+"""
+
+import operator
+from functools import reduce
 from typing import Any
 
 import numpy as np
+
+
+def add(*terms: Any) -> Any:
+    """The sum of arrays, dense or sparse."""
+    return reduce(operator.add, terms)
+
+
+def multiply(*factors: Any) -> Any:
+    """The product of arrays, or of numbers and a sparse matrix."""
+    return reduce(operator.mul, factors)
+
+
+def negate(a: Any) -> Any:
+    """-a, dense or sparse."""
+    return -a
 
 
 def times(a: Any, b: Any) -> Any:
@@ -19,38 +40,18 @@ def reciprocal_or_zero(a: Any) -> Any:
 
 
 def sigmoid(a: Any) -> Any:
-    return 1 / (1 + np.exp(np.minimum(-a, 709.0)))
+    """1/(1 + exp(-a))"""
+    largest_exponent = 709.0  # exp overflows soon after
+    return 1 / (1 + np.exp(np.minimum(-a, largest_exponent)))
 
 
 def logaddexp(a: Any, b: Any) -> Any:
+    """log(exp(a) + exp(b)), without overflow."""
     return np.maximum(a, b) + np.log1p(np.exp(-np.abs(a - b)))
 
 
-def erf(a: Any) -> Any:
-    from scipy import special
-
-    return special.erf(a)
-
-
-def gamma(a: Any) -> Any:
-    from scipy import special
-
-    return special.gamma(a)
-
-
-def lgamma(a: Any) -> Any:
-    from scipy import special
-
-    return special.gammaln(a)
-
-
-def digamma(a: Any) -> Any:
-    from scipy import special
-
-    return special.digamma(a)
-
-
 def trigamma(a: Any) -> Any:
+    """The second derivative of log Γ."""
     from scipy import special
 
     return special.polygamma(1, a)

@@ -1,0 +1,78 @@
+"""The functions with kinks or jumps. At a kink, each rule gives a subgradient."""
+
+from symopt.graph.ops.record import (
+    AWAY_FROM_ZERO,
+    CONCAVE,
+    CONVEX,
+    INCREASING,
+    JUMP,
+    KINK,
+    NONNEGATIVE,
+    WITHIN_ONE,
+    Operation,
+    flat,
+)
+
+RECORDS = (
+    Operation(
+        "abs",
+        "np.abs",
+        lambda m, f, u, du: m.sign(u) * du,
+        monotonicity=AWAY_FROM_ZERO,
+        range=NONNEGATIVE,
+        curvature=CONVEX,
+        smoothness=KINK,
+        pieces=lambda m, u: (u, m.neg(u)),
+        latex=(r"\left|", r"\right|"),
+        sympy="Abs",
+    ),
+    Operation(
+        "max",
+        "np.maximum",
+        lambda m, f, a, b, da, db: m.select(m.call(">=", a, b), da, db),
+        arguments=("a", "b"),
+        monotonicity=INCREASING,
+        curvature=CONVEX,
+        smoothness=KINK,
+        pieces=lambda m, *arguments: arguments,
+        fold="np.maximum",
+        accepts_infinity=True,
+        latex=r"\max",
+        sympy="Max",
+    ),
+    Operation(
+        "min",
+        "np.minimum",
+        lambda m, f, a, b, da, db: m.select(m.call("<=", a, b), da, db),
+        arguments=("a", "b"),
+        monotonicity=INCREASING,
+        curvature=CONCAVE,
+        smoothness=KINK,
+        pieces=lambda m, *arguments: arguments,
+        fold="np.minimum",
+        accepts_infinity=True,
+        latex=r"\min",
+        sympy="Min",
+    ),
+    Operation(
+        "sign", "np.sign", flat, monotonicity=INCREASING, range=WITHIN_ONE, smoothness=JUMP, sympy="sign"
+    ),
+    Operation(
+        "floor",
+        "np.floor",
+        flat,
+        monotonicity=INCREASING,
+        smoothness=JUMP,
+        latex=(r"\left\lfloor ", r"\right\rfloor "),
+        sympy="floor",
+    ),
+    Operation(
+        "ceil",
+        "np.ceil",
+        flat,
+        monotonicity=INCREASING,
+        smoothness=JUMP,
+        latex=(r"\left\lceil ", r"\right\rceil "),
+        sympy="ceiling",
+    ),
+)
