@@ -1,6 +1,6 @@
 """The special functions."""
 
-from symopt.graph.ops.record import INCREASING, NONNEGATIVE, WITHIN_ONE, Operation
+from symopt.graph.ops.record import DECREASING, INCREASING, NONNEGATIVE, WITHIN_ONE, Interval, Operation
 
 RECORDS = (
     Operation(
@@ -10,6 +10,14 @@ RECORDS = (
         monotonicity=INCREASING,
         range=WITHIN_ONE,
         sympy="erf",
+    ),
+    Operation(
+        "erfc",
+        "special.erfc",
+        lambda m, f, u, du: -2 * m.exp(-(u**2)) / m.sqrt(m.pi) * du,
+        monotonicity=DECREASING,
+        range=Interval(0.0, 2.0),
+        sympy="erfc",
     ),
     Operation(
         "gamma",
