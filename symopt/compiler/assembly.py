@@ -25,6 +25,7 @@ class Slot(NamedTuple):
 
     @property
     def length(self) -> int:
+        """The number of distinct places that its values go to."""
         return max(self.rows.length, self.columns.length)
 
 
@@ -80,9 +81,11 @@ class Assembly:
 
     @property
     def is_empty(self) -> bool:
+        """Whether no value of any slot falls inside the matrix."""
         return not (len(self._positions) or self._whole_columns)
 
     def assemble(self, values: Sequence[np.ndarray]) -> Matrix:
+        """The matrix, from one array of values for each slot."""
         if self._whole_columns:
             return self._assemble_by_columns(values)
         data = np.bincount(self._positions, self._flat(values), self._entries + 1)[: self._entries]
@@ -157,11 +160,13 @@ class FixedPattern:
         self._keys = _keys(self.pattern)
 
     def slot(self) -> Slot:
+        """A slot with one place for each entry of the pattern."""
         return Slot(
             Places(entry_rows(self.pattern)), Places(self.pattern.indices.astype(np.intp)), self.pattern.nnz
         )
 
     def values(self, matrix: Any) -> np.ndarray:
+        """The entries of a matrix that lies within the pattern, in the pattern's order."""
         matrix = sparse.csr_array(matrix)
         matrix.sum_duplicates()
         if matrix.nnz == self.pattern.nnz:

@@ -41,7 +41,11 @@ def _class_for(op: str) -> type[Call]:
 
 def call(op: str, *args: Any) -> sympy.Expr:
     """The operation named `op`, of expressions or whole numbers."""
-    return _class_for(op)(*(sympy.Integer(arg) if isinstance(arg, int) else arg for arg in args))
+    return _class_for(op)(*map(_expression, args))
+
+
+def _expression(value: sympy.Expr | int) -> sympy.Expr:
+    return sympy.Integer(value) if isinstance(value, int) else value
 
 
 @lru_cache(maxsize=10_000)
@@ -66,10 +70,11 @@ class KernelAlgebra(Algebra):
 
     def call(self, name: str, *arguments: Any) -> sympy.Expr:
         if name == "select" and arguments[1] == arguments[2]:
-            return arguments[1]
+            return _expression(arguments[1])
         return call(name, *arguments)
 
     def times(self, a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
+        a, b = _expression(a), _expression(b)
         return a * b if a.is_Number or b.is_Number else call("times", a, b)
 
     def chain(self, slope: sympy.Expr, du: sympy.Expr) -> sympy.Expr:

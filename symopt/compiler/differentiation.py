@@ -15,6 +15,7 @@ from symopt.compiler.printing import source
 
 
 def differentiate(pattern: Pattern, variable_count: int, constant_count: int) -> Derivatives:
+    """The source of functions for a pattern's value and its first and second derivatives."""
     variables = [sympy.Symbol(f"v{k}") for k in range(variable_count)]
     constants = [sympy.Symbol(f"c{k}") for k in range(constant_count)]
     value = _expression(pattern, {"v": variables, "c": constants})

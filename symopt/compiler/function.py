@@ -45,6 +45,7 @@ class Function:
         return self._z
 
     def value(self, x: Vector) -> Vector:
+        """Every output at x."""
         return self.output.value(self.state(x))
 
     def adjoint(self, x: Vector, seed: Vector) -> Vector:
@@ -57,6 +58,7 @@ class Function:
         return adjoint
 
     def jacobian(self, x: Vector) -> Matrix:
+        """The Jacobian at x, dense or with one sparsity pattern for all x. Do not write to it."""
         if self._linear_jacobian is not None:
             return self._linear_jacobian
         jacobian = self._output_jacobian.evaluate(
@@ -107,10 +109,12 @@ class Function:
 
     @cached_property
     def hidden_is_dense(self) -> bool:
+        """Whether the Jacobian of the hidden stages is stored whole."""
         return self._choose_dense(self.output.start - self.n, self.fill[self.n :].sum())
 
     @cached_property
     def hidden_pattern(self) -> sparse.csr_array:
+        """Where the Jacobian of the hidden stages can be nonzero."""
         if self.hidden_is_dense:
             return sparse.csr_array(np.ones((self.output.start - self.n, self.n)))
         pattern = sparse.csr_array((0, self.n))

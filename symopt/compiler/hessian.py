@@ -99,6 +99,8 @@ def _weighted_gram(matrix: np.ndarray, weights: Vector) -> np.ndarray:
 
 
 class Hessian:
+    """The second derivatives of several functions, assembled into one matrix of fixed pattern."""
+
     def __init__(self, functions: Sequence[Function]) -> None:
         self._parts = [_Part(function) for function in functions]
         n, limit = functions[0].n, functions[0].max_entries
@@ -113,6 +115,7 @@ class Hessian:
         self._direct = Assembly(slots, range(n), range(n), self.dense)
 
     def evaluate(self, x: Vector, seeds: Sequence[Vector]) -> Matrix:
+        """The Hessian at x of Σ seeds[k]·functions[k]."""
         values, through = [], {}
         for part, seed in zip(self._parts, seeds, strict=True):
             curvatures = part.curvatures(x, seed)

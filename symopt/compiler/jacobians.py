@@ -19,6 +19,7 @@ _SMALL = 15_000
 
 
 def is_dense(rows: int, columns: int, entries: float) -> bool:
+    """Whether a matrix with this many nonzero `entries` is small or full enough to store whole."""
     return (rows * columns <= _SMALL and columns <= 300) or entries >= DENSE_SHARE * rows * columns
 
 
@@ -36,6 +37,8 @@ def estimated_entries(stage: Stage, n: int, fill: np.ndarray) -> np.ndarray:
 
 
 class StageJacobian:
+    """Assembles the Jacobian of a stage, as an array or with one fixed sparsity pattern."""
+
     def __init__(self, stage: Stage, n: int, is_dense: bool) -> None:
         self.stage, self.n, self.dense = stage, n, is_dense
         slots = [
@@ -53,6 +56,7 @@ class StageJacobian:
 
     @property
     def is_direct(self) -> bool:
+        """Whether the stage reads only unknowns, and so needs no chain rule."""
         return self._chained is None
 
     def evaluate(self, z: np.ndarray, hidden: Any) -> Matrix:
@@ -94,6 +98,7 @@ class StageJacobian:
 
 
 def without_zeros(matrix: Matrix) -> sparse.csr_array:
+    """A sparse copy that stores no zero."""
     copy = sparse.csr_array(matrix, copy=True)
     copy.eliminate_zeros()
     return copy

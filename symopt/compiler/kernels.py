@@ -21,6 +21,8 @@ REFERENCES = {
 
 
 class Kernel:
+    """NumPy functions for the value, the nonzero slopes and the nonzero curvatures of a pattern."""
+
     def __init__(self, derivatives: Derivatives) -> None:
         self.sources, self.slopes, self.pairs = derivatives, derivatives.slopes, derivatives.pairs
         self.value, self.gradient, self.hessian = map(_define, derivatives[:3])
@@ -39,4 +41,5 @@ def _define(source: str) -> Evaluator:
 
 @lru_cache(maxsize=20_000)
 def kernel_for(pattern: Pattern, variable_count: int, constant_count: int) -> Kernel:
+    """The pattern's kernel, from the cache if it has been made before."""
     return Kernel(sympy_worker.differentiate(pattern, variable_count, constant_count))

@@ -12,6 +12,7 @@ from symopt.compiler.patterns import kernel_name
 
 
 def source(expression: Any) -> str:
+    """The Python text of an expression, or of a list of them."""
     if isinstance(expression, list | tuple):
         return f"[{', '.join(map(source, expression))}]"
     if isinstance(expression, Call):

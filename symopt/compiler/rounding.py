@@ -25,11 +25,13 @@ _SAMPLE = 20_000
 
 
 def value_rounding(function: Function, x: Vector) -> Vector:
+    """A bound on the rounding error of each value at x."""
     z = function.state(x)
     return _EPSILON * _stage_magnitudes(function.output, z, _magnitudes(function, z))
 
 
 def gradient_rounding(function: Function, x: Vector, seed: Vector) -> Vector:
+    """A bound on the rounding error of each entry of the gradient of seed·function at x."""
     z = function.state(x)
     sizes = _magnitudes(function, z)
     adjoint = function.adjoint(x, seed) if function.hidden else z

@@ -33,10 +33,12 @@ class Stage:
 
     @property
     def size(self) -> int:
+        """The number of values that it computes."""
         return len(self.constant)
 
     @property
     def entries(self) -> slice:
+        """Where its values stand in z."""
         return slice(self.start, self.start + self.size)
 
     @cached_property
@@ -44,6 +46,7 @@ class Stage:
         return self.linear.T
 
     def value(self, z: np.ndarray) -> np.ndarray:
+        """Its values, from the unknowns and the earlier stages in z."""
         values = self.constant + self.linear @ z[: self.start] if self.linear.nnz else self.constant.copy()
         for block in self.blocks:
             rows, columns = extent(block)
@@ -68,6 +71,7 @@ class Stage:
 
 
 def extent(block: DenseBlock) -> tuple[slice, slice]:
+    """The rows of its stage and the entries of z that a block covers."""
     height, width = block.matrix.shape
     return slice(block.row, block.row + height), slice(block.column, block.column + width)
 

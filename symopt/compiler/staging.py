@@ -67,6 +67,8 @@ class DenseBlock(NamedTuple):
 
 @dataclass(eq=False)
 class Target:
+    """An array to compute, as a sum of constants, linear pieces and instances of patterns."""
+
     size: int
     offset: int = 0  # in z
     constants: list[Use] = field(default_factory=list)
@@ -77,6 +79,8 @@ class Target:
 
 
 class Staging:
+    """Cuts the `outputs` into one `output` target, and the `hidden` ones that it depends on."""
+
     def __init__(self, outputs: list[Expr], unknowns: int) -> None:
         self.size = unknowns
         self.hidden: dict[Expr, Target] = {}

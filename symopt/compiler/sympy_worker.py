@@ -32,6 +32,7 @@ def start() -> None:
 
 
 def differentiate(pattern: Pattern, variable_count: int, constant_count: int) -> Derivatives:
+    """The pattern's derivatives, from the second process if there is one, and else from this one."""
     # The pipes are put back only after a whole exchange, so an interrupted one cannot leave a stale answer.
     if pipes := _pipes.pop(os.getpid(), None):
         with contextlib.suppress(OSError, EOFError, ValueError):

@@ -39,6 +39,7 @@ class Places:
 
     @property
     def index(self) -> np.ndarray:
+        """The places as an array."""
         if isinstance(self.selector, slice):
             return np.arange(self.selector.start, self.selector.stop, self.selector.step)
         return self.selector
@@ -51,6 +52,7 @@ class Places:
         return self.selector.tobytes()
 
     def add(self, target: np.ndarray, values: np.ndarray, count: int) -> None:
+        """Adds `count` values into `target` at these places; those that share a place are summed."""
         if self.length == 1:
             target[self.selector] += total(values, count)
         elif isinstance(self.selector, slice):
@@ -84,10 +86,12 @@ class Term:
     nodes: Sequence[Expr] = ()  # what it computes, for saying where that was written
 
     def arguments(self, z: np.ndarray) -> list[np.ndarray]:
+        """What the kernel's functions take: each variable's entries of z, then the constants."""
         return [z[places.selector] for places in self.variables] + self.constants
 
     @cached_property
     def has_scalar_variables(self) -> bool:
+        """Whether every use of the pattern reads the same entries of z, as in a curve fit."""
         return all(places.length == 1 for places in self.variables)
 
     def run(self, function: Evaluator, z: np.ndarray, factor: np.ndarray, summed: bool = False) -> np.ndarray:

@@ -28,10 +28,12 @@ _MOST_FACTORS = 4
 
 
 def number(value: float) -> Constant:
+    """A constant of one entry."""
     return Constant(np.array([value], dtype=float))
 
 
 def gather(source: Expr, index: np.ndarray) -> Expr:
+    """source[index]"""
     if isinstance(source, Constant):
         return Constant(source.values[index])
     if isinstance(source, Unknown):
@@ -42,10 +44,12 @@ def gather(source: Expr, index: np.ndarray) -> Expr:
 
 
 def total(source: Expr, rows: np.ndarray, size: int) -> Expr:
+    """`size` sums, where entry k of `source` is added to sum rows[k]."""
     return Scatter(size, [source], [rows])
 
 
 def concatenate(parts: Sequence[Expr]) -> Expr:
+    """The entries of the parts, end to end."""
     if len(parts) == 1:
         return parts[0]
     ends = np.cumsum([0, *(part.size for part in parts)])
@@ -53,6 +57,7 @@ def concatenate(parts: Sequence[Expr]) -> Expr:
 
 
 def apply(op: str, *args: Expr) -> Expr:
+    """The operation named `op`, or an equal form of it that is more stable."""
     return _RULES[op](*args) if op in _RULES else Apply(op, args)
 
 
@@ -64,14 +69,17 @@ class GraphAlgebra(Algebra):
 
 
 def subtract(first: Expr, second: Expr) -> Expr:
+    """first − second"""
     return Apply("add", [first, negate(second)])
 
 
 def negate(node: Expr) -> Expr:
+    """−node"""
     return Constant(-node.values) if isinstance(node, Constant) else Apply("neg", [node])
 
 
 def square(node: Expr) -> Expr:
+    """node²"""
     return whole_power(node, 2)
 
 
@@ -128,6 +136,7 @@ def _through_lets(node: Expr) -> Expr:
 
 
 def whole_power(base: Expr, power: int) -> Expr:
+    """The base to a whole power. An even power takes away the kink of `abs` or of a norm."""
     if power == 1:
         return base
     inner = _through_lets(base)
@@ -153,6 +162,7 @@ def _power(base: Expr, power: Expr) -> Expr:
 
 
 def is_sum_of_squares(root: Expr) -> bool:
+    """Whether it is written as squares and constants, none of them with a negative weight."""
     pending, seen = [root], set()
     while pending:
         node = pending.pop()

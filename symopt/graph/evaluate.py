@@ -28,6 +28,7 @@ LOG_OF_ZERO = "it is the logarithm of 0"
 
 
 def evaluate_all(roots: Sequence[Expr], x: np.ndarray) -> Values:
+    """The value at x of each root and of every node under them."""
     values: Values = {}
     with np.errstate(all="ignore"):
         for node in bottom_up(roots):

@@ -29,6 +29,7 @@ class Origin(NamedTuple):
 
     @property
     def size(self) -> int:
+        """The number of entries, over all members of the loops."""
         members = max(map(len, self.indices.values()), default=1) if self.batched else 1
         return members * int(np.prod(self.shape))
 
@@ -42,6 +43,8 @@ class Origin(NamedTuple):
 
 
 class Expr:
+    """A flat array of `size` formulas. `degree` is its degree as a polynomial, and `height` its depth."""
+
     __slots__ = ("size", "args", "degree", "height", "cost", "origin")
 
     def __init__(self, size: int, args: Sequence[Expr], degree: int, cost: int = 1) -> None:
@@ -51,6 +54,7 @@ class Expr:
 
     @property
     def inline_cost(self) -> int:
+        """The operations that it adds to a user's pattern: one, if it is so large that it becomes a stage."""
         return self.cost if self.cost <= LARGEST_INLINE else 1
 
     def with_args(self, args: Sequence[Expr]) -> Expr:
@@ -59,6 +63,8 @@ class Expr:
 
 
 class Constant(Expr):
+    """Numbers that no unknown changes."""
+
     __slots__ = ("values",)
 
     def __init__(self, values: np.ndarray) -> None:
@@ -183,11 +189,13 @@ def _degree(op: str, args: Sequence[Expr]) -> int:
 
 
 def exponent(node: Expr) -> int:
+    """The whole number that the second argument of `ipow` holds."""
     assert isinstance(node, Constant)
     return int(node.values[0])
 
 
 def is_op(node: Expr, *ops: str) -> bool:
+    """Whether the node applies one of these operations, entry by entry."""
     return isinstance(node, Apply) and node.op in ops
 
 
@@ -229,4 +237,5 @@ def pick(values: np.ndarray, index: np.ndarray | None) -> np.ndarray:
 
 
 def spread(values: np.ndarray, size: int) -> np.ndarray:
+    """`size` entries, where a single value stands for all of them. Do not write to the result."""
     return values if len(values) == size else np.broadcast_to(values, size)

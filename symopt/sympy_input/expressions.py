@@ -35,7 +35,6 @@ _IN_OTHER_TERMS: dict[str, Callable[..., sympy.Expr]] = {
     "acot": lambda u: sympy.atan(1 / u),
     "asec": lambda u: sympy.acos(1 / u),
     "acsc": lambda u: sympy.asin(1 / u),
-    "erfc": lambda u: 1 - sympy.erf(u),
     "factorial": lambda u: sympy.gamma(u + 1),
     "Heaviside": lambda u, at_zero=sympy.S.Half: sympy.Piecewise((0, u < 0), (1, u > 0), (at_zero, True)),
     "KroneckerDelta": lambda i, j, *_: sympy.Piecewise((1, sympy.Eq(i, j)), (0, True)),

@@ -26,6 +26,8 @@ from symopt.graph.expr import (
 
 @dataclass(eq=False)
 class Squares:
+    """An objective as ‖residuals‖² + constant."""
+
     residuals: list[Expr] = field(default_factory=list)  # weights included
     unweighted: list[Expr] = field(default_factory=list)
     constant: float = 0.0
@@ -45,6 +47,7 @@ class Squares:
         return residual, -arrays[-1].values, 1
 
     def observations(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        """The data and the values fitted at x, if the longest residual is their difference."""
         if not (found := self._difference()):
             return None
         residual, data, sign = found
@@ -64,6 +67,7 @@ class Squares:
 
 
 def find_squares(objective: Expr) -> Squares | None:
+    """The objective as a sum of squares; None if it is not written as one."""
     squares = Squares()
     # Each item adds Σ weight·node, over `count` entries.
     pending: list[tuple[Expr, np.ndarray, int]] = [(objective, np.ones(1), 1)]

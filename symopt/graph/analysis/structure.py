@@ -15,6 +15,7 @@ _MOST_JUMPS = 10  # that a warning lists
 
 
 def structure_of(formulation: Formulation) -> Structure:
+    """What the formulas prove: degrees, convexity within the bounds, kinks and jumps."""
     rows = [each for each in formulation.constraints if each.body.size]
     nodes = bottom_up(root for root in formulation.roots if root.degree > 1)
     facts = CurvatureAnalysis(nodes, formulation.lower, formulation.upper).facts

@@ -21,6 +21,7 @@ _MOST_PIECES = 20
 
 
 def trial_points(size: int) -> np.ndarray:
+    """Fixed points in general position, by scale, point and unknown."""
     points = np.random.default_rng(0).standard_normal((len(_SCALES), _POINTS_AT_EACH_SCALE, size))
     return points * np.reshape(_SCALES, (-1, 1, 1))
 
