@@ -19,6 +19,7 @@ RECORDS = (
         "np.abs",
         lambda m, f, u, du: m.sign(u) * du,
         monotonicity=AWAY_FROM_ZERO,
+        inverse="np.positive",
         range=NONNEGATIVE,
         curvature=CONVEX,
         smoothness=KINK,

@@ -82,6 +82,8 @@ class Operation:
     curvature: Curvature = Curvature.UNKNOWN
     smoothness: Smoothness = Smoothness.SMOOTH
 
+    # What undoes a monotone function of one argument, named as `numpy` is; for an even one, right of 0.
+    inverse: str | None = None
     # Where the first argument is safe, if the domain has gaps elsewhere, as gamma's has below 0.
     main_branch: Interval | None = None
     # From the arguments, where a derivative is infinite, other than at the ends of the domain.

@@ -11,6 +11,7 @@ RECORDS = (
         public=False,
         domain=NONNEGATIVE,
         monotonicity=INCREASING,
+        inverse="np.square",
         range=NONNEGATIVE,
         curvature=CONCAVE,
         smoothness=KINK,
@@ -33,6 +34,7 @@ RECORDS = (
         lambda m, f, u, du: f * m.sigmoid(-u) * du,
         public=False,
         monotonicity=INCREASING,
+        inverse="special.logit",
         range=Interval(0.0, 1.0),
     ),
     Operation(
