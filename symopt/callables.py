@@ -22,9 +22,8 @@ if TYPE_CHECKING:
 
 Function = Callable[[Any], Any]
 
-_EPS = float(np.finfo(float).eps)
 _DOMAIN_ERRORS = (ValueError, ArithmeticError)  # math.log(-1), 1/0, math.exp(1000)
-_SECOND_DIFFERENCE_STEP = 1e-5
+_SECOND_DIFFERENCE_STEP = 1e-5  # near the cube root of epsilon, where rounding and truncation balance
 
 
 @dataclass(frozen=True)
@@ -115,6 +114,7 @@ class CallableModel(Model):
         return error
 
     def explain_failure(self, x: Vector) -> str:
+        """Which function has no finite value at x, with the exception if it raised one."""
         parts = {
             "the objective": self._objective,
             "a constraint": self._constraints if self.m else None,
@@ -171,6 +171,7 @@ class CallableProblem(Problem):
         self._model, self.name = model, name
 
     def compile(self) -> Model:
+        """The model that calls the user's functions."""
         return self._model
 
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 _EXCERPT_WIDTH = 100
+_BRIEF_WIDTH = 60
+_NEAR_SPELLING = 0.7  # difflib's similarity; one slip in a word of four letters scores 0.75
 
 
 @dataclass(frozen=True)
@@ -26,24 +28,28 @@ class Span(NamedTuple):
 
     @property
     def text(self) -> str:
+        """The characters themselves."""
         return self.source.text[self.start : self.end]
 
     @property
     def brief(self) -> str:
         """The text on one short line, for quoting in a sentence."""
         text = " ".join(self.text[:400].split())
-        return text if len(text) <= 60 else text[:57] + "..."
+        return text if len(text) <= _BRIEF_WIDTH else text[: _BRIEF_WIDTH - 3] + "..."
 
     @property
     def line(self) -> int:
+        """The line on which it starts, counted from 1."""
         return self.source.text.count("\n", 0, self.start) + 1
 
     @property
     def column(self) -> int:
+        """The column at which it starts, counted from 1."""
         return self.start - self.source.text.rfind("\n", 0, self.start)
 
     @property
     def place(self) -> str:
+        """`file:line:column`, as editors read it."""
         return f"{self.source.name}:{self.line}:{self.column}"
 
     def excerpt(self) -> str:
@@ -103,5 +109,5 @@ def did_you_mean(word: str, candidates: Iterable[str]) -> str | None:
     from difflib import get_close_matches
 
     by_lower_case = {candidate.lower(): candidate for candidate in candidates}
-    close = get_close_matches(word.lower()[:100], by_lower_case, n=1, cutoff=0.7)
+    close = get_close_matches(word.lower()[:100], by_lower_case, n=1, cutoff=_NEAR_SPELLING)
     return f"did you mean `{by_lower_case[close[0]]}`?" if close else None

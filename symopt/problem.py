@@ -103,6 +103,7 @@ class TextProblem(Problem):
         return self._declared
 
     def compile(self) -> Model:
+        """The numeric model with exact derivatives. It is built at the first call."""
         if self._model is None:
             from symopt.compiler.compiled import CompiledModel
 
@@ -113,9 +114,11 @@ class TextProblem(Problem):
         return self._model
 
     def default_method(self) -> tuple[str, dict[str, Any]]:
+        """The method and options of the `solve with` line, or else `auto`."""
         return self.formulation().method, dict(self.formulation().options)
 
     def method_span(self) -> Span | None:
+        """Where the `solve with` line is, if there is one."""
         return self.formulation().method_span
 
     def option_value(self, text: str) -> Any:

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
-import math
 import os
-from collections.abc import Iterable
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,71 +12,31 @@ import numpy as np
 
 from symopt.errors import DataError
 from symopt.language.text import decode, open_file
-from symopt.model.status import SUCCESSES
+from symopt.model.status import Status
+from symopt.records.result import (
+    FIELDS_BY_NAME,
+    FORMAT_VERSION,
+    OPTIONAL_FIELDS,
+    REQUIRED_FIELDS,
+    ResultRecord,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from symopt.problem import Problem
 
-FORMAT_VERSION = 1
-
-_BY_NAME = ("variables", "multipliers", "bound_multipliers", "shown")
-_ALWAYS = (
-    "status",
-    "message",
-    "method",
-    "objective",
-    *_BY_NAME,
-    "residuals",
-    "iterations",
-    "evaluations",
-    "seconds",
-)
-_IF_ANY = ("standard_errors", "details", "warnings", "multistart")
+_MOST_INTEGER_DIGITS = 18  # A longer whole number may not fit in 64 bits, so it is read as a float.
 
 
-@dataclass(eq=False, repr=False)
-class Result:
-    """Values by name are floats for scalars, and otherwise arrays of the declared shape."""
+class Result(ResultRecord):
+    """What a solve found: the status, the objective, and the variables and multipliers by name.
 
-    status: str
-    message: str
-    method: str
-    objective: float
-    variables: dict[str, Any]
-    multipliers: dict[str, Any]
-    bound_multipliers: dict[str, Any]
-    shown: dict[str, Any]
-    residuals: dict[str, float]
-    iterations: int
-    evaluations: dict[str, int]
-    seconds: dict[str, float]
-    standard_errors: dict[str, Any] | None = None
-    history: list[dict[str, Any]] = field(default_factory=list)
-    details: dict[str, Any] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    problem: Problem | None = None
-    tolerance: float = 1e-6  # the `tol` that it was judged by
-    multistart: dict[str, Any] | None = None  # starts, seed, statuses and the distinct minima
+    `result["x"]` is the value of one variable, and `print(result)` gives the report. `ResultRecord` lists the
+    fields.
+    """
 
-    @property
-    def success(self) -> bool:
-        return self.status in SUCCESSES
-
-    @property
-    def x(self) -> np.ndarray:
-        """The variables as the flat vector that the compiled model takes."""
-        return flatten(self.variables.values())
-
-    def __getitem__(self, key: object) -> Any:
-        name = str(key)  # so that a SymPy symbol will do
-        return self.variables[name] if name in self.variables else self.shown[name]
-
-    def to_dict(self, history: bool = False) -> dict[str, Any]:
-        """Plain lists, numbers and strings that make strict JSON: None stands for NaN and infinity."""
-        keys = [*_ALWAYS, *(key for key in _IF_ANY if getattr(self, key)), *["history"] * history]
-        return {key: plain(getattr(self, key)) for key in keys} | {"format_version": FORMAT_VERSION}
+    problem: Problem | None
 
     def save(self, path: str | os.PathLike[str], history: bool = False) -> None:
         """Writes `.json`, `.csv` or `.txt`, replacing an earlier file only once the new one is whole."""
@@ -91,10 +49,12 @@ class Result:
         """A result that was saved as JSON. It has no `problem`."""
         saved = read_saved(path)
         try:
-            fields = {key: saved[key] for key in _ALWAYS}
-            fields |= {key: saved[key] for key in (*_IF_ANY, "history") if key in saved}
-            for key in fields.keys() & {*_BY_NAME, "standard_errors", "residuals"}:
+            fields = {key: saved[key] for key in REQUIRED_FIELDS}
+            fields |= {key: saved[key] for key in (*OPTIONAL_FIELDS, "history") if key in saved}
+            for key in fields.keys() & {*FIELDS_BY_NAME, "standard_errors", "residuals"}:
                 fields[key] = {name: _numbers(value) for name, value in fields[key].items()}
+            with contextlib.suppress(ValueError):  # A status that this version lacks stays a string.
+                fields["status"] = Status(fields["status"])
             return cls(**fields | {"objective": _numbers(saved["objective"])})
         except (KeyError, AttributeError, TypeError, ValueError):
             raise _not_a_result(path) from None
@@ -134,7 +94,7 @@ def read_saved(path: str | os.PathLike[str]) -> dict[str, Any]:
     with open_file(Path(path)) as file:
         text = decode(file.read(), os.fspath(path))
     try:
-        saved = json.loads(text, parse_int=lambda digits: int(digits) if len(digits) < 19 else float(digits))
+        saved = json.loads(text, parse_int=_whole_number)
     except (ValueError, RecursionError):
         raise _not_a_result(path) from None
     if not isinstance(saved, dict) or not isinstance(saved.get("format_version", 0), int):
@@ -155,23 +115,10 @@ def _not_a_result(path: str | os.PathLike[str]) -> DataError:
     )
 
 
+def _whole_number(digits: str) -> int | float:
+    return int(digits) if len(digits) <= _MOST_INTEGER_DIGITS else float(digits)
+
+
 def _numbers(value: Any) -> Any:
     array = np.array(value, dtype=float)
     return array if array.ndim else float(array)
-
-
-def flatten(arrays: Iterable[Any]) -> np.ndarray:
-    return np.concatenate([np.zeros(0), *map(np.ravel, arrays)])
-
-
-def plain(value: Any) -> Any:
-    """`value` without NumPy's types, and with None for what is not finite."""
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, np.ndarray | np.generic):
-        if value.dtype.kind == "f" and not np.isfinite(value).all():
-            return np.where(np.isfinite(value), np.asarray(value, dtype=object), np.array(None)).tolist()
-        return value.tolist()
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -12,6 +12,7 @@ from weakref import WeakKeyDictionary
 from symopt.analysis import warnings as cautions
 from symopt.errors import MethodError
 from symopt.model import EVALUATIONS, Model, Vector
+from symopt.model.status import Status
 from symopt.result import Result
 from symopt.solvers import registry
 from symopt.solvers.driver import Observer, Run
@@ -87,7 +88,7 @@ def _solve(
     verdict, x = outcome.verdict, outcome.point.x
     errors = _standard_errors(model, outcome)
     return Result(
-        status=outcome.status,
+        status=Status(outcome.status),
         message=outcome.message,
         method=outcome.method,
         objective=model.sense * verdict.objective + 0.0,

@@ -29,6 +29,7 @@ exit status: 0 solved, 1 not solved, 2 a mistake in the input, 130 interrupted""
 
 
 def parse_arguments(argv: Sequence[str]) -> Namespace:
+    """The command and its flags. A mistake exits through argparse, or raises a SymoptError."""
     parser = build_parser()
     if not argv:
         parser.exit(2, parser.format_help())
@@ -38,6 +39,7 @@ def parse_arguments(argv: Sequence[str]) -> Namespace:
 
 
 def build_parser() -> ArgumentParser:
+    """The parser of every command, each with the flags that apply to it."""
     parser = ArgumentParser(
         prog="symopt",
         description="Solves an optimisation problem written as in a textbook.",

@@ -25,6 +25,8 @@ _NO_CONTROLS = {code: "?" for code in (*range(32), *range(127, 160)) if chr(code
 
 
 class Console:
+    """All that a command prints. The progress line is erased before anything else is written."""
+
     def __init__(self) -> None:
         self.progress = Progress(sys.stderr)
 
@@ -37,13 +39,16 @@ class Console:
                 raise SymoptError(f"cannot write to standard output: {error.strerror}") from None
 
     def note(self, text: str, heading: str = "") -> None:
+        """Writes a line to standard error, without any control characters that it holds."""
         with contextlib.suppress(OSError):
             self._write(sys.stderr, heading + text.translate(_NO_CONTROLS))
 
     def error(self, text: str) -> None:
+        """Writes a line to standard error, headed `error:`."""
         self.note(text, paint("error: ", "red", sys.stderr))
 
     def warn(self, warnings: Iterable[str]) -> None:
+        """Writes each distinct warning to standard error, up to a screenful."""
         texts = list(dict.fromkeys(warnings))
         if len(texts) > _MOST_WARNINGS + 1:
             texts[_MOST_WARNINGS:] = [f"and {len(texts) - _MOST_WARNINGS} more, which --json lists"]
@@ -62,6 +67,7 @@ class Console:
 
 
 def paint(text: str, colour: str, stream: TextIO | None) -> str:
+    """The text in colour, if the stream is a terminal that shows colours."""
     plain = os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb" or not is_terminal(stream)
     if plain or (os.name == "nt" and "WT_SESSION" not in os.environ):  # the old Windows console
         return text
@@ -69,6 +75,7 @@ def paint(text: str, colour: str, stream: TextIO | None) -> str:
 
 
 def exit_status(success: bool, interrupted: bool) -> int:
+    """The exit status of a command that solved something."""
     return INTERRUPTED if interrupted else SUCCESS if success else FAILURE
 
 

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 
 class Job:
+    """One command's arguments, its console, and the problem that it has loaded."""
+
     def __init__(self, arguments: Namespace, console: Console, owns_process: bool = False) -> None:
         self.arguments, self.console = arguments, console
         piped = arguments.file in ("-", "/dev/stdin") or arguments.file.startswith("/dev/fd/")
@@ -45,12 +47,14 @@ class Job:
         self.problem.compile_seconds += parsing
 
     def compile(self) -> Model:
+        """The problem's numeric model. The garbage collector resumes once it is built."""
         model = self.problem.compile()
         resume_collector()
         return model
 
     @property
     def options(self) -> dict[str, Any]:
+        """The values of --option, still as text."""
         return {name: Written(text) for name, text in self.arguments.option}
 
     @property
@@ -59,6 +63,7 @@ class Job:
         return Variant.of(self.arguments.method, self.options)
 
     def start(self) -> dict[str, Any] | None:
+        """The contents of the file given to --start, if there is one."""
         from symopt.result import read_saved
 
         return None if self.arguments.start is None else read_saved(self.arguments.start)
@@ -72,6 +77,7 @@ class Job:
             files.check_writable(path, suffixes)
 
     def check_targets(self, inputs: Sequence[Path] = ()) -> None:
+        """Applies `check_target` to --output and --plot."""
         self.check_target(self.arguments.output, files.RESULT_SUFFIXES, inputs)
         self.check_target(self.arguments.plot, files.PICTURE_SUFFIXES, inputs)
 

@@ -5,15 +5,16 @@ from argparse import Namespace
 from typing import Any
 
 from symopt.cli.console import SUCCESS, Console
+from symopt.records.result import plain
 from symopt.report.files import json_text
 from symopt.report.tables import WIDTH
-from symopt.result import plain
 from symopt.solvers import registry
 from symopt.solvers.method import Method
 from symopt.solvers.options import Options
 
 
 def list_methods(arguments: Namespace, console: Console) -> int:
+    """Prints every method, or the options of one, and returns the exit status."""
     methods = [registry.find(name) for name in ([arguments.name] if arguments.name else registry.NAMES)]
     if arguments.json:
         console.print(json_text({method.name: _as_dict(method) for method in methods}))

@@ -14,6 +14,7 @@ _COUNTED = "{desc} {n}/{total} |{bar}| [{elapsed}<{remaining}]"
 
 
 def is_terminal(stream: TextIO | None) -> bool:
+    """Whether a person is watching the stream."""
     return stream is not None and stream.isatty()
 
 
@@ -29,9 +30,11 @@ class Progress:
 
     @property
     def active(self) -> bool:
+        """Whether the line is being drawn, or will be after the delay."""
         return self._thread is not None
 
     def start(self) -> None:
+        """Begins drawing after a delay, if the stream is a terminal."""
         if is_terminal(self.stream):
             self._thread = threading.Thread(target=self._draw, args=(time.time(),), daemon=True)
             self._thread.start()
@@ -44,12 +47,14 @@ class Progress:
             self._thread = None
 
     def show_iteration(self, row: dict[str, Any]) -> None:
+        """Shows a row of a solve's history."""
         residual = max(row["feasibility"], row["optimality"])
         self.activity = (
             f"iteration {row['iteration']}: objective {row['objective']:.8g}, residual {residual:.1e}"
         )
 
     def show_count(self, done: int, total: int) -> None:
+        """Shows a bar of the runs that are finished."""
         self.activity, self._done, self._total = "runs", done, total
 
     def _draw(self, began: float) -> None:

@@ -9,6 +9,7 @@ from symopt.studies.study import Study
 
 
 def shared_settings(job: Job, jobs: int | None = None) -> dict[str, Any]:
+    """The keywords that `compare` and `sweep` both take. `jobs` is the default for --jobs."""
     resume_collector()
     return {
         "start": job.start(),
@@ -19,6 +20,7 @@ def shared_settings(job: Job, jobs: int | None = None) -> dict[str, Any]:
 
 
 def finish(job: Job, study: Study) -> int:
+    """Prints and saves a study, and returns the exit status."""
     if job.arguments.trace and not job.arguments.json:
         for label, result in study.results.items():
             job.console.print(f"{label}\n{format_history(result.history)}\n\n")

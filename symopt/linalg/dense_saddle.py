@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from symopt.linalg.matrices import Matrix, Vector, dense, row_maxima, scale_rows
-from symopt.linalg.saddle import Inertia, residual_weights
+from symopt.linalg.saddle_interface import Inertia, residual_weights
 
 _ZERO_PIVOT = 4e-16  # once the matrix is equilibrated
 _MOST_REFINEMENTS = 4

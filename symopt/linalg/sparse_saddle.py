@@ -16,7 +16,7 @@ from scipy import sparse
 
 from symopt.linalg.factorisations import lu
 from symopt.linalg.matrices import Matrix, Vector, entries, stored, with_values
-from symopt.linalg.saddle import Inertia, residual_weights
+from symopt.linalg.saddle_interface import Inertia, residual_weights
 
 _SHIFT = 1e-10
 _MOST_KRYLOV_STEPS = 12

@@ -14,13 +14,15 @@ import numpy as np
 from symopt.errors import SymoptError
 from symopt.language import syntax
 from symopt.model.blocks import ConstraintBlock, VariableBlock
-from symopt.result import Result, flatten
+from symopt.records.result import ResultRecord, flatten
 
-_ON_LIMIT = 1e-6
+_ON_LIMIT = 1e-6  # the loosest default `tol`: a value this close to a limit is on it
 _NEAR_LIMIT = 1e-3  # An interior-point method stops this short of a limit whose multiplier is small.
 
 
 class State(IntEnum):
+    """Where an entry stands with respect to its bounds or limits. A later member matters more."""
+
     UNKNOWN = 0  # The result was loaded without its problem.
     SLACK = 1
     AT_LOWER = 2
@@ -38,6 +40,7 @@ class Entries:
     states: np.ndarray  # flat
 
     def names(self) -> Iterator[str]:
+        """The name of each entry, such as `x[2, 3]`, in the order of the flat values."""
         if isinstance(self.block, VariableBlock) and self.block.shape:  # far quicker than entry by entry
             return (f"{self.block.name}{list(index)}" for index in product(*index_ranges(self.block)))
         return map(self.block.entry_name, range(self.values.size))
@@ -54,17 +57,19 @@ class Entries:
 
 
 def index_ranges(block: VariableBlock) -> list[range]:
+    """The indices along each axis of a variable, as it was declared."""
     origins = chain(block.origins, repeat(1))
     return [range(origin, origin + length) for origin, length in zip(origins, block.shape, strict=False)]
 
 
 def statements_of(problem: Any, kind: type) -> list[Any]:
-    """Empty for a problem that has no text."""
+    """The problem's statements of one kind; none if it has no text."""
     program = getattr(problem, "program", None)
     return [statement for statement in program.statements if isinstance(statement, kind)] if program else []
 
 
-def variable_entries(result: Result) -> list[Entries]:
+def variable_entries(result: ResultRecord) -> list[Entries]:
+    """Each variable with its values, and which of them rest on a bound."""
     if result.problem is None:
         return _unplaced_entries(result.variables, {})
     model = result.problem.compile()
@@ -78,7 +83,8 @@ def variable_entries(result: Result) -> list[Entries]:
     ]
 
 
-def constraint_entries(result: Result) -> list[Entries]:
+def constraint_entries(result: ResultRecord) -> list[Entries]:
+    """Each constraint with its multipliers, and which of its rows are binding or violated."""
     if result.problem is None:
         return _unplaced_entries(result.multipliers, {})
     model = result.problem.compile()
@@ -98,8 +104,8 @@ def constraint_entries(result: Result) -> list[Entries]:
     ]
 
 
-def shown_entries(result: Result) -> list[Entries]:
-    """Those declared with indices, as `show d[i in 0..n]`, keep them."""
+def shown_entries(result: ResultRecord) -> list[Entries]:
+    """The `show` values. One declared with indices, as `show d[i in 0..n]`, keeps them."""
     problem: Any = result.problem
     origins = {
         shown.name.name: tuple(_origin(axis, problem) for axis in shown.axes)

@@ -15,6 +15,8 @@ from symopt.errors import DataError
 RESULT_SUFFIXES = (".json", ".csv", ".txt")
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
+_MANY_NUMBERS = 10_000  # Fewer are written sooner than orjson is imported.
+
 FileName: TypeAlias = str | os.PathLike[str]
 
 
@@ -32,7 +34,7 @@ def _json(value: Any) -> str:
         isinstance(numbers, list)
         and numbers
         and isinstance(numbers[0], float)
-        and len(value) * len(numbers) > 10_000
+        and len(value) * len(numbers) > _MANY_NUMBERS
     ):
         import orjson  # which writes floats ten times as fast
 
@@ -41,6 +43,7 @@ def _json(value: Any) -> str:
 
 
 def suffix_of(path: FileName, suffixes: Sequence[str]) -> str:
+    """The path's suffix in lower case, which must be one of `suffixes`."""
     suffix = Path(path).suffix.lower()
     if suffix not in suffixes:
         raise DataError(
@@ -51,6 +54,7 @@ def suffix_of(path: FileName, suffixes: Sequence[str]) -> str:
 
 
 def refuse_inputs(path: FileName, inputs: Iterable[Path]) -> None:
+    """Raises a DataError if writing to `path` would overwrite one of `inputs`."""
     for source in inputs:
         with contextlib.suppress(OSError, ValueError):
             if os.path.samefile(path, source):
@@ -58,6 +62,7 @@ def refuse_inputs(path: FileName, inputs: Iterable[Path]) -> None:
 
 
 def check_writable(path: FileName, suffixes: Sequence[str] = ()) -> None:
+    """Raises now the DataError that writing to `path` would raise after a long solve."""
     if suffixes:
         suffix_of(path, suffixes)
     with _draft_for(path):
@@ -65,6 +70,7 @@ def check_writable(path: FileName, suffixes: Sequence[str] = ()) -> None:
 
 
 def write_text(path: FileName, text: str) -> None:
+    """Saves text as UTF-8, replacing an earlier file only once the new one is whole."""
     with replacing(path) as file:
         file.write(text.encode("utf-8", "backslashreplace"))
 

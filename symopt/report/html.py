@@ -4,20 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from html import escape
-from typing import TYPE_CHECKING
 
+from symopt.records.result import ResultRecord
 from symopt.report.listing import result_tables
 from symopt.report.numbers import Precision
 from symopt.report.tables import Table
 from symopt.report.text import facts, headline, objective_name
 
-if TYPE_CHECKING:
-    from symopt.result import Result
-
 _NOTEBOOK_ROWS = 30
 
 
-def result_html(result: Result) -> str:
+def result_html(result: ResultRecord) -> str:
+    """The report of a solve as HTML tables."""
     summary = [(objective_name(result), Precision(10).number(result.objective)), *facts(result)]
     tables = [Table(("status", headline(result)), summary, words=(0, 1))]
     tables += result_tables(result, Precision(), _NOTEBOOK_ROWS)
@@ -25,6 +23,7 @@ def result_html(result: Result) -> str:
 
 
 def page(tables: Iterable[Table], notes: Iterable[str]) -> str:
+    """Tables, followed by a paragraph for each note."""
     parts = [*map(_table, tables), *(f"<p>{escape(note)}</p>" for note in notes)]
     return '<div class="tex2jax_ignore mathjax_ignore">\n' + "\n".join(parts) + "\n</div>"
 

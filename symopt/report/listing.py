@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from symopt.records.result import ResultRecord, flatten
 from symopt.report.entries import Entries, State, constraint_entries, shown_entries, variable_entries
 from symopt.report.numbers import Precision
 from symopt.report.tables import WIDTH, Table, counted, shorten
-from symopt.result import Result, flatten
 
 SCREEN_ROWS = 16
 _LONGEST_NAME = 28
+_POINT_WIDTH = 44  # what the other columns of the table of optima leave of a line
 _VARIABLE_STATES = {State.AT_LOWER: "at lower bound", State.AT_UPPER: "at upper bound", State.EQUAL: "fixed"}
 _CONSTRAINT_STATES = {
     State.SLACK: "slack",
@@ -33,7 +34,7 @@ class _Section:
     tally: Callable[[np.ndarray], str]  # what follows the summary of many
 
 
-def result_tables(result: Result, precision: Precision, rows: int | None = SCREEN_ROWS) -> list[Table]:
+def result_tables(result: ResultRecord, precision: Precision, rows: int | None = SCREEN_ROWS) -> list[Table]:
     """Variables, constraints, shown values and minima, in `rows` rows altogether; None lists every entry."""
     sections = [_variables(result, precision), _constraints(result), _shown(result)]
     minima = result.multistart["minima"] if result.multistart else []
@@ -106,7 +107,7 @@ def _opened(items: Sequence[Entries], share: int | None) -> list[bool]:
     return opened
 
 
-def _variables(result: Result, precision: Precision) -> _Section:
+def _variables(result: ResultRecord, precision: Precision) -> _Section:
     errors = result.standard_errors or {}
 
     def cells(item: Entries, k: int) -> list[str]:
@@ -124,7 +125,7 @@ def _variables(result: Result, precision: Precision) -> _Section:
     return _Section(header, variable_entries(result), cells, tally)
 
 
-def _constraints(result: Result) -> _Section:
+def _constraints(result: ResultRecord) -> _Section:
     def tally(states: np.ndarray) -> str:
         if violated := np.count_nonzero(states == State.VIOLATED):
             return f"; {violated:,} violated"
@@ -136,7 +137,7 @@ def _constraints(result: Result) -> _Section:
     return _Section(("constraint", "multiplier", ""), constraint_entries(result), cells, tally)
 
 
-def _shown(result: Result) -> _Section:
+def _shown(result: ResultRecord) -> _Section:
     return _Section(("shown", "value", ""), shown_entries(result), lambda *_: [""], lambda _: "")
 
 
@@ -147,7 +148,7 @@ def _minima(minima: Sequence[dict[str, Any]], share: int | None, precision: Prec
             str(rank),
             precision.number(minimum["objective"]),
             counted(minimum["count"], "time"),
-            precision.array(flatten(minimum["variables"].values()), 44),
+            precision.array(flatten(minimum["variables"].values()), _POINT_WIDTH),
         ]
         for rank, minimum in enumerate(listed, 1)
     ]

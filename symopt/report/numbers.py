@@ -22,9 +22,11 @@ class Precision:
         return cls(6, min(7, max(2, round(-math.log10(tolerance)) - 1)))
 
     def at_most(self, digits: int) -> Precision:
+        """The same precision, limited to `digits` significant digits."""
         return Precision(min(digits, self.digits), self.decimals)
 
     def number(self, value: float) -> str:
+        """One number as text. Zero has no sign."""
         value = float(value)
         if self.decimals is not None and math.isfinite(value):
             # Rounding twice sends a tie such as 0.125 one way, whichever side of it the noise fell.
@@ -55,9 +57,11 @@ class Precision:
 
 
 def duration(seconds: float) -> str:
+    """A time in milliseconds or seconds, with its unit."""
     return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.{2 if seconds < 10 else 1}f} s"
 
 
 def byte_size(count: float) -> str:
+    """A number of bytes in B, kB, MB or GB."""
     power = min(3, int(math.log10(max(count, 1) * 1.001)) // 3)
     return f"{count / 1000**power:.3g} {('B', 'kB', 'MB', 'GB')[power]}"

@@ -9,16 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from symopt.records.result import FORMAT_VERSION, ResultRecord
 from symopt.report import files
 from symopt.report.entries import constraint_entries, shown_entries, variable_entries
 from symopt.report.text import format_result
 from symopt.report.trace import format_history
-from symopt.result import FORMAT_VERSION, Result
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def save_result(result: Result, path: files.FileName, history: bool) -> None:
+def save_result(result: ResultRecord, path: files.FileName, history: bool) -> None:
+    """Writes a result as `.json`, `.csv` or `.txt`, according to the path's suffix."""
     suffix = files.suffix_of(path, files.RESULT_SUFFIXES)
     files.refuse_inputs(path, getattr(result.problem, "data_files", ()))
     if suffix == ".json":
@@ -31,6 +32,7 @@ def save_result(result: Result, path: files.FileName, history: bool) -> None:
 
 
 def csv_text(rows: Iterable[Sequence[Any]]) -> str:
+    """Rows as CSV in which no cell can be taken for a spreadsheet formula."""
     text = io.StringIO()
     csv.writer(text).writerows([_inert(cell) for cell in row] for row in rows)
     return text.getvalue()
@@ -41,7 +43,7 @@ def _inert(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS) else cell
 
 
-def _rows(result: Result) -> Iterator[Sequence[Any]]:
+def _rows(result: ResultRecord) -> Iterator[Sequence[Any]]:
     """The last column holds only numbers, so that it loads as such."""
     yield "kind", "name", "value"
     yield "status", result.status, None

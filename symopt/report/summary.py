@@ -14,12 +14,13 @@ from symopt.report.tables import WIDTH, counted
 from symopt.solvers.optimality.scaling import nearby
 
 _LABEL_WIDTH = 13
+_NUDGE = 0.1  # how far from the start, where many entries are 0, the matrices are counted
 _LARGEST_COUNTED = 1500  # A dense Hessian of more rows is not formed just to be counted.
 
 
 def measure(model: Model) -> dict[str, Any]:
     """Sizes and sparsity. Dense matrices are counted at a point where no entry vanishes by chance."""
-    x = nearby(model, model.x0, 0.1, 1)
+    x = nearby(model, model.x0, _NUDGE, 1)
     weights = 1 + np.sqrt(np.arange(model.m) + 2.0) % 1
     fixed = model.lower == model.upper
     equalities = int(model.equalities.sum())
@@ -38,6 +39,7 @@ def measure(model: Model) -> dict[str, Any]:
 
 
 def format_summary(found: Mapping[str, Any]) -> str:
+    """The findings of `symopt check` as labelled lines."""
     n, m = found["variables"], found["constraints"]
     bounds = {"with bounds": found["bounded_variables"], "fixed": found["fixed_variables"]}
     rows = {

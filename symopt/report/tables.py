@@ -18,6 +18,7 @@ class Table:
     words: tuple[int, ...] = (0,)  # the columns of words, set to the left; numbers go to the right
 
     def runs_on(self, row: Sequence[str]) -> bool:
+        """Whether the row is short, so that its last cell spans the remaining columns."""
         return len(row) < len(self.header)
 
     def used_columns(self) -> list[int]:
@@ -26,6 +27,7 @@ class Table:
         return [k for k in range(len(self.header)) if k < 2 or any(row[k] for row in whole)]
 
     def lines(self) -> list[str]:
+        """The header and the rows as aligned text."""
         rows = [self.header, *self.rows]
         widths = {
             k: max(len(row[k]) for row in rows if k < len(row) - self.runs_on(row))
@@ -52,4 +54,5 @@ def shorten(text: str, width: int) -> str:
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
+    """A count with its noun: `1 iteration`, `2,000 iterations`."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

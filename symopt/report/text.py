@@ -5,39 +5,40 @@ from __future__ import annotations
 import re
 import textwrap
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from symopt.language import syntax
+from symopt.model.status import Status
+from symopt.records.result import ResultRecord
 from symopt.report.entries import statements_of
 from symopt.report.listing import SCREEN_ROWS, result_tables
 from symopt.report.numbers import Precision, byte_size, duration
 from symopt.report.tables import WIDTH, counted
 
-if TYPE_CHECKING:
-    from symopt.result import Result
-
 _PLAIN_WORDS = {
-    "optimal": "solved",
-    "converged": "stopped by the rule that you gave",
-    "feasible": "the constraints hold, but a better point may exist",
-    "infeasible": "no point was found that satisfies the constraints",
-    "unbounded": "the objective has no limit",
-    "diverged": "not solved, the method blew up",
-    "iteration_limit": "not solved, the iterations ran out",
-    "time_limit": "not solved, the time ran out",
-    "stalled": "not solved, the method made no more progress",
-    "interrupted": "not solved, stopped on request",
-    "evaluation_error": "not solved, a formula has no finite value",
+    Status.OPTIMAL: "solved",
+    Status.CONVERGED: "stopped by the rule that you gave",
+    Status.FEASIBLE: "the constraints hold, but a better point may exist",
+    Status.INFEASIBLE: "no point was found that satisfies the constraints",
+    Status.UNBOUNDED: "the objective has no limit",
+    Status.DIVERGED: "not solved, the method blew up",
+    Status.ITERATION_LIMIT: "not solved, the iterations ran out",
+    Status.TIME_LIMIT: "not solved, the time ran out",
+    Status.STALLED: "not solved, the method made no more progress",
+    Status.INTERRUPTED: "not solved, stopped on request",
+    Status.EVALUATION_ERROR: "not solved, a formula has no finite value",
 }
 _MEASURED_RESIDUAL = re.compile(r" \d\.\de[+-]\d+")
 _MACHINE_DEPENDENT = re.compile("seconds|memory|forward_error|tries")
 _LABEL_WIDTH = 12
+_LONGEST_LABEL = 40
+_MOST_ITEMS = 6  # of a list among the details
 _MOST_LINES = 4  # of one paragraph
 
 
-def format_result(result: Result, stable: bool = False, *, full: bool = False) -> str:
+def format_result(result: ResultRecord, stable: bool = False, *, full: bool = False) -> str:
     """`stable` leaves out times and rounding noise, so that every machine prints the same.
 
     `full` lists every entry, however many screens that takes.
@@ -58,18 +59,20 @@ def format_result(result: Result, stable: bool = False, *, full: bool = False) -
     return "\n\n".join("\n".join(block) for block in blocks) + "\n"
 
 
-def headline(result: Result) -> str:
+def headline(result: ResultRecord) -> str:
+    """The first line of a report: the status, and what it means in plain words."""
     return f"{result.status}: {_PLAIN_WORDS.get(result.status, 'not solved')}"
 
 
-def objective_name(result: Result) -> str:
+def objective_name(result: ResultRecord) -> str:
+    """The word `objective`, with the label that the file gives it."""
     for statement in statements_of(result.problem, syntax.Objective):
         if statement.label:
-            return f"objective ({statement.label.name[:40]})"
+            return f"objective ({statement.label.name[:_LONGEST_LABEL]})"
     return "objective"
 
 
-def facts(result: Result, stable: bool = False) -> list[tuple[str, str]]:
+def facts(result: ResultRecord, stable: bool = False) -> list[tuple[str, str]]:
     """How the answer was reached, as labelled lines."""
     method = f"{result.method}, {counted(result.iterations, 'iteration')}"
     if stable and result.method == "ipm":  # whose path can turn on the last bit of a pivot
@@ -92,6 +95,7 @@ def facts(result: Result, stable: bool = False) -> list[tuple[str, str]]:
 
 
 def format_detail(name: str, value: Any, precision: Precision) -> str:
+    """One of a method's `details` as short text, with the unit that its name implies."""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, Real):
@@ -104,12 +108,12 @@ def format_detail(name: str, value: Any, precision: Precision) -> str:
         items = [f"{key} {format_detail(str(key), item, precision)}" for key, item in value.items()]
         return f"({', '.join(items)})"
     if isinstance(value, list | tuple | np.ndarray):
-        items = [format_detail(name, item, precision) for item in value[:6]]
-        return f"[{', '.join(items + ['...'] * (len(value) > 6))}]"
+        items = [format_detail(name, item, precision) for item in value[:_MOST_ITEMS]]
+        return f"[{', '.join(items + ['...'] * (len(value) > _MOST_ITEMS))}]"
     return str(value)
 
 
-def _starts(result: Result) -> str:
+def _starts(result: ResultRecord) -> str:
     if not result.multistart:
         return ""
     endings = ", ".join(f"{count} {status}" for status, count in result.multistart["statuses"].items())

@@ -21,6 +21,7 @@ class Trace:
         self._columns: list[str] = []
 
     def lines(self, row: Mapping[str, Any]) -> str:
+        """The line for one iteration, under a new header if one is needed."""
         cells = {name: _cell(name, value) for name, value in row.items() if name != "x"}
         if 0 < len(row.get("x", ())) <= _LONGEST_ITERATE:
             cells["x"] = "".join(f"{value + 0.0:13.6g}" for value in row["x"])
@@ -32,6 +33,7 @@ class Trace:
 
 
 def format_history(history: Iterable[Mapping[str, Any]]) -> str:
+    """The iteration table of a finished run."""
     return "\n".join(map(Trace().lines, history))
 
 

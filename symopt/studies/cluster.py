@@ -13,8 +13,7 @@ from typing import Any
 
 from symopt.errors import SymoptError
 from symopt.problem import Problem
-from symopt.studies.executors import Answers
-from symopt.studies.tasks import Answer, Task, attempt, packed, unpacked
+from symopt.studies.tasks import Answer, Answers, Task, attempt, packed, unpacked
 
 CONNECT_SECONDS = 3
 WORKER_SECONDS = 30

@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple, TypeAlias
 
 from symopt.errors import SymoptError
+from symopt.model.status import Status
 from symopt.problem import Problem
 from symopt.result import Result
-from symopt.studies.tasks import Answer, Task, attempt
+from symopt.studies.tasks import Answer, Answers, Task, attempt
 
 # Called with the number of runs finished and the number in all.
 ProgressReport: TypeAlias = Callable[[int, int], object]
-Answers: TypeAlias = Generator[tuple[int, Answer], None, None]
+
+_MOST_WORKERS_PER_CORE = 4  # More only take memory.
 
 
 class Gathered(NamedTuple):
+    """The answers to a list of tasks, and whether Ctrl-C cut the list short."""
+
     answers: dict[int, Answer]  # by the position of the task, in order; some are missing after Ctrl-C
     interrupted: bool
 
@@ -38,7 +42,7 @@ def run_tasks(
         with contextlib.closing(_answers(problem, tasks, jobs, scheduler)) as arriving:
             for position, answer in arriving:
                 answers[position] = answer
-                if isinstance(answer, Result) and answer.status == "interrupted":
+                if isinstance(answer, Result) and answer.status == Status.INTERRUPTED:
                     raise KeyboardInterrupt
                 report(len(answers), len(tasks))
     except KeyboardInterrupt:
@@ -51,10 +55,12 @@ def run_tasks(
 
 
 def cores() -> int:
+    """The number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def require_whole_number(name: str, value: Any, least: int) -> None:
+    """Raises a SymoptError unless the argument `name` is an integer of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise SymoptError(f"`{name}` must be a whole number, {least} or more, not {value!r}")
 
@@ -66,10 +72,9 @@ def _answers(problem: Problem, tasks: Sequence[Task], jobs: int | None, schedule
         return on_cluster(problem, tasks, scheduler)
     if jobs is not None:
         require_whole_number("jobs", jobs, 1)
-    # Past a few for each core, more processes only take memory.
-    workers = min(jobs or cores(), len(tasks), 4 * cores())
+    workers = min(jobs or cores(), len(tasks), _MOST_WORKERS_PER_CORE * cores())
     if workers > 1:
         from symopt.studies.processes import on_processes
 
-        return on_processes(problem, tasks, workers)
+        return on_processes(problem, tasks, workers, cores())
     return ((position, attempt(problem, task)) for position, task in enumerate(tasks))

@@ -13,11 +13,13 @@ import numpy as np
 
 from symopt.limits import check_entries
 from symopt.model import Model, Vector
+from symopt.model.status import Status
 from symopt.problem import Problem
 from symopt.result import Result
 from symopt.solvers.start import starting_point
 from symopt.solving import prepare
 from symopt.studies.executors import ProgressReport, require_whole_number, run_tasks
+from symopt.studies.record import NOT_RUN
 from symopt.studies.study import check_run_count
 from symopt.studies.tasks import Task
 from symopt.studies.variants import Variant
@@ -25,7 +27,7 @@ from symopt.studies.variants import Variant
 _REACH = 5.0  # With no bound, starts lie within this many times max(1, |start|) of the start.
 _WIDEST_BOX = 1e6  # in those units; bounds further apart stand for "none"
 _SAME_PLACE = 1e-3  # of the box's width
-_SAME_OBJECTIVE = 1e-5
+_SAME_OBJECTIVE = 1e-5  # ten times the loosest default `tol`, so that two runs to one minimum agree
 
 
 def multistart(
@@ -56,7 +58,9 @@ def multistart(
     results = [answer for answer in gathered.answers.values() if isinstance(answer, Result)]
     groups = _distinct([result for result in results if result.success], high - low, model.sense)
     best = groups[0][0] if groups else min(results, key=lambda result: _shortfall(result, model.sense))
-    statuses = Counter(a.status if isinstance(a, Result) else "error" for a in gathered.answers.values())
+    statuses = Counter(
+        str(answer.status) if isinstance(answer, Result) else NOT_RUN for answer in gathered.answers.values()
+    )
     minima = [
         {"objective": group[0].objective, "count": len(group), "variables": group[0].variables}
         for group in groups
@@ -65,16 +69,17 @@ def multistart(
         best,
         problem=problem,
         seconds={"compile": problem.compile_seconds, "solve": time.perf_counter() - began},
-        warnings=best.warnings + _doubts(best, results, model.sense),
+        warnings=best.warnings + _better_unfinished_run(best, results, model.sense),
         multistart={"starts": starts, "seed": seed, "statuses": dict(statuses), "minima": minima},
     )
     if gathered.interrupted:
         message = f"interrupted after {len(results)} of {starts} starts; this is the best point so far"
-        return replace(best, status="interrupted", message=message)
+        return replace(best, status=Status.INTERRUPTED, message=message)
     return best
 
 
 def search_box(model: Model, centre: Vector) -> tuple[Vector, Vector]:
+    """The corners of the box that the starts fill: the bounds, or else a range round `centre`."""
     size = np.maximum(1, np.abs(centre))
     with np.errstate(over="ignore"):
         boxed = model.upper - model.lower <= _WIDEST_BOX * size
@@ -102,7 +107,7 @@ def _distinct(results: Sequence[Result], widths: Vector, sense: int) -> list[lis
         x = result.x
         near = np.abs(places[: len(groups)] - x) <= _SAME_PLACE * np.maximum(widths, np.abs(x))
         alike = (groups[k] for k in np.flatnonzero(near.all(axis=1)))
-        group = next((group for group in alike if _level(group[0], result)), None)
+        group = next((group for group in alike if _same_objective(group[0], result)), None)
         if group is None:
             places[len(groups)] = x
             groups.append([result])
@@ -111,21 +116,23 @@ def _distinct(results: Sequence[Result], widths: Vector, sense: int) -> list[lis
     return sorted(groups, key=lambda group: sense * float(f"{group[0].objective:.10g}"))
 
 
-def _level(first: Result, second: Result) -> bool:
+def _same_objective(first: Result, second: Result) -> bool:
     return math.isclose(first.objective, second.objective, rel_tol=_SAME_OBJECTIVE, abs_tol=_SAME_OBJECTIVE)
 
 
 def _shortfall(result: Result, sense: int) -> tuple[float, ...]:
     """Orders runs that all failed: the nearest to feasible, then the best objective."""
     excess = max(result.residuals["feasibility"], result.tolerance)
-    return (result.status != "unbounded", *np.nan_to_num([excess, sense * result.objective], nan=np.inf))
+    return (result.status != Status.UNBOUNDED, *np.nan_to_num([excess, sense * result.objective], nan=np.inf))
 
 
-def _doubts(best: Result, results: Sequence[Result], sense: int) -> list[str]:
+def _better_unfinished_run(best: Result, results: Sequence[Result], sense: int) -> list[str]:
     """A run that did not finish can still show that the best optimum is not the global one."""
     feasible = [run for run in results if not run.success and run.residuals["feasibility"] <= run.tolerance]
     better = [
-        run for run in feasible if sense * (run.objective - best.objective) < 0 and not _level(run, best)
+        run
+        for run in feasible
+        if sense * (run.objective - best.objective) < 0 and not _same_objective(run, best)
     ]
     return [
         f"a start that ended `{run.status}` reached the better objective {run.objective:.7g}"

@@ -13,22 +13,21 @@ from concurrent.futures.process import BrokenProcessPool
 
 from symopt.errors import SymoptError
 from symopt.problem import Problem
-from symopt.studies.executors import Answers, cores
-from symopt.studies.tasks import Answer, Task, attempt, packed, unpacked
+from symopt.studies.tasks import Answer, Answers, Task, attempt, packed, unpacked
 
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 _problem: Problem | SymoptError  # in a worker
 
 
-def on_processes(problem: Problem, tasks: Sequence[Task], workers: int) -> Answers:
+def on_processes(problem: Problem, tasks: Sequence[Task], workers: int, cores: int) -> Answers:
     """When a worker dies, most likely for want of memory, what is left runs one task at a time."""
     content, pending = packed(problem), dict(enumerate(tasks))
     packed(tasks[0])
     while pending:
         try:
             with _pool(content, workers) as pool:
-                with _starting_workers(workers):
+                with _starting_workers(threads=max(1, cores // workers)):
                     greeting = pool.submit(os.getpid)
                     futures = {pool.submit(_work, task): position for position, task in pending.items()}
                 if greeting.exception() and workers == 1:
@@ -60,10 +59,10 @@ def _pool(content: bytes, workers: int) -> Iterator[ProcessPoolExecutor]:
 
 
 @contextlib.contextmanager
-def _starting_workers(workers: int) -> Iterator[None]:
+def _starting_workers(threads: int) -> Iterator[None]:
     """What new workers inherit: a share of the cores, and deafness to Ctrl-C, which the parent handles."""
     added = [name for name in _THREAD_SETTINGS if name not in os.environ]
-    os.environ.update(dict.fromkeys(added, str(max(1, cores() // workers))))
+    os.environ.update(dict.fromkeys(added, str(threads)))
     can_mask = hasattr(signal, "pthread_sigmask")
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT]) if can_mask else ()
     try:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 from symopt.errors import LimitError, SymoptError
-from symopt.report import files, html, runs
+from symopt.records.result import FORMAT_VERSION
+from symopt.report import files, html
 from symopt.report.saving import csv_text
-from symopt.result import FORMAT_VERSION, Result, plain
+from symopt.result import Result
+from symopt.studies import table
 from symopt.studies.executors import Gathered
+from symopt.studies.record import StudyRecord, Trial
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,45 +21,25 @@ MAX_RUNS = 100_000
 
 
 def check_run_count(count: float) -> None:
+    """Raises a LimitError if a study would have more than MAX_RUNS runs."""
     if count > MAX_RUNS:
         raise LimitError(
             f"that would be {count:.6g} runs, past the limit of {MAX_RUNS:,}", fix="ask for fewer"
         )
 
 
-@dataclass(eq=False)
-class Trial:
-    """One run: its `result`, or else the `error` that kept it from being made."""
-
-    label: str
-    settings: dict[str, Any]
-    result: Result | None
-    error: str | None
-
-    @property
-    def status(self) -> str:
-        return self.result.status if self.result else "error"
-
-    def to_dict(self, history: bool = False) -> dict[str, Any]:
-        outcome = self.result.to_dict(history) if self.result else {"status": "error", "message": self.error}
-        outcome.pop("format_version", None)
-        return {"label": self.label, "settings": plain(self.settings), **outcome}
-
-
-@dataclass(eq=False, repr=False)
-class Study(Sequence[Trial]):
-    kind: Literal["compare", "sweep"]
-    trials: list[Trial]
-    interrupted: bool = False
+class Study(StudyRecord):
+    """What `compare` and `sweep` return: a sequence of trials that prints as a table."""
 
     @classmethod
     def of(
         cls, kind: Literal["compare", "sweep"], settings: Sequence[dict[str, Any]], gathered: Gathered
     ) -> Study:
+        """The study made of the gathered answers. `settings` has an item for each task."""
         trials = []
         for position, answer in gathered.answers.items():
             own = settings[position]
-            label = own["method"] if kind == "compare" else runs.settings_label(own)
+            label = own["method"] if kind == "compare" else table.settings_label(own)
             failed = isinstance(answer, SymoptError)
             trials.append(
                 Trial(
@@ -68,11 +50,6 @@ class Study(Sequence[Trial]):
                 )
             )
         return cls(kind, trials, gathered.interrupted)
-
-    @property
-    def results(self) -> dict[str, Result]:
-        """By label, for the runs that were made."""
-        return {trial.label: trial.result for trial in self.trials if trial.result}
 
     @property
     def success(self) -> bool:
@@ -92,9 +69,10 @@ class Study(Sequence[Trial]):
 
     def rows(self) -> list[dict[str, Any]]:
         """The table as a dict for each run, ready for `pandas.DataFrame`."""
-        return runs.flat_rows(self)
+        return table.flat_rows(self)
 
     def to_dict(self, history: bool = False) -> dict[str, Any]:
+        """Every trial as plain values that make strict JSON."""
         return {
             "study": self.kind,
             "runs": [trial.to_dict(history) for trial in self.trials],
@@ -115,24 +93,16 @@ class Study(Sequence[Trial]):
         files.write_text(path, text)
 
     def plot(self, path: files.FileName | None = None) -> Figure:
-        from symopt.report.plots import plot_study
+        """A figure of the runs; saved too, given a `.png`, `.svg` or `.pdf`."""
+        from symopt.studies.plots import plot_study
 
         return plot_study(self, path)
-
-    def __getitem__(self, position: Any) -> Any:
-        return self.trials[position]
-
-    def __iter__(self) -> Iterator[Trial]:
-        return iter(self.trials)
-
-    def __len__(self) -> int:
-        return len(self.trials)
 
     def __repr__(self) -> str:
         return f"<Study: {self.kind}, {len(self)} runs>"
 
     def __str__(self) -> str:
-        return runs.format_study(self)
+        return table.format_study(self)
 
     def _repr_html_(self) -> str:
-        return html.page([runs.study_table(self)], runs.study_notes(self))
+        return html.page([table.study_table(self)], table.study_notes(self))

@@ -20,6 +20,7 @@ from symopt.studies.study import Study, check_run_count
 from symopt.studies.tasks import Task
 from symopt.studies.variants import Variant, Written, read_variant
 
+_LARGEST_WHOLE = 1e15  # A larger value is shown with an exponent, not digit by digit.
 _OPTION = "option."  # marks an option that has the name of a param
 
 
@@ -54,6 +55,7 @@ class Sweep:
         self._check_names()
 
     def run(self, start: Any, jobs: int | None, scheduler: Any, progress: ProgressReport | None) -> Study:
+        """Solves at every point of the grid. The arguments are those of `sweep`."""
         grid = [dict(zip(self._over, values, strict=True)) for values in product(*self._over.values())]
         tasks = [self._task(point, start) for point in grid]
         positions = product(*(range(len(values)) for values in self._over.values()))
@@ -142,5 +144,5 @@ def _setting(value: Any, position: int) -> Any:
         return f"#{position + 1}"
     with contextlib.suppress(ValueError, OverflowError):
         if math.isfinite(number := float(value)):
-            return int(number) if number.is_integer() and abs(number) < 1e15 else number
+            return int(number) if number.is_integer() and abs(number) < _LARGEST_WHOLE else number
     return str(value)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import pickle
 import sys
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 from symopt.errors import SymoptError
+from symopt.model.status import Status
 from symopt.problem import Problem, TextProblem
 from symopt.result import Result
 from symopt.solving import solve
@@ -16,12 +17,16 @@ from symopt.studies.variants import Variant
 
 # A run that cannot be made is an answer too, so that the others go on.
 Answer: TypeAlias = Result | SymoptError
+# Each answer as it arrives, with the position of its task.
+Answers: TypeAlias = Generator[tuple[int, Answer], None, None]
 
-_SHORT_RUN = 1.0  # seconds
+_SHORT_RUN = 1.0  # seconds; imports distort the time of a shorter run, so it is made again
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
+    """The method, the start and the params of one run."""
+
     variant: Variant
     start: Any = None
     params: Mapping[str, Any] = field(default_factory=dict)
@@ -29,12 +34,12 @@ class Task:
 
 
 def attempt(problem: Problem, task: Task) -> Answer:
-    """The result leaves its problem behind, since that may hold a great deal of data."""
+    """Makes one run. The result leaves its problem behind, since that may hold a great deal of data."""
     try:
         modules = len(sys.modules)
         result = _solve(problem, task)
         skewed = task.timed and len(sys.modules) > modules and result.seconds["solve"] < _SHORT_RUN
-        if skewed and result.status != "interrupted":
+        if skewed and result.status != Status.INTERRUPTED:
             result = _solve(problem, task)
         return replace(result, problem=None)
     except SymoptError as error:
@@ -53,6 +58,7 @@ def _solve(problem: Problem, task: Task) -> Result:
 
 
 def packed(content: Any, dumps: Any = pickle.dumps) -> bytes:
+    """The pickle of something to send to a worker, or a SymoptError that says how to make it pickle."""
     try:
         return dumps(content)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
@@ -63,6 +69,7 @@ def packed(content: Any, dumps: Any = pickle.dumps) -> bytes:
 
 
 def unpacked(content: bytes) -> Problem | SymoptError:
+    """The problem that a worker was sent, or the error to give as the answer to each of its tasks."""
     try:
         return pickle.loads(content)
     except Exception as error:

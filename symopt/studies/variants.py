@@ -19,6 +19,7 @@ class Written(str):
     """An option's text. It is evaluated as in `solve with`, and so follows the params of each problem."""
 
     def value(self, problem: Problem) -> Any:
+        """The number or word that the text means, given the problem's params."""
         try:
             return float(self)
         except ValueError:
@@ -27,6 +28,8 @@ class Written(str):
 
 @dataclass(frozen=True)
 class Variant:
+    """A method's name with its options, some of which may still be text."""
+
     method: str | None = None  # None for the problem's own
     options: Mapping[str, Any] = field(default_factory=dict)
 
@@ -37,6 +40,7 @@ class Variant:
         return cls(typed.method, {**typed.options, **(options or {})})
 
     def values(self, problem: Problem) -> dict[str, Any]:
+        """The options, with those that are text evaluated for this problem."""
         return {
             name: value.value(problem) if isinstance(value, Written) else value
             for name, value in self.options.items()
@@ -44,6 +48,7 @@ class Variant:
 
 
 def read_variant(text: str) -> Variant:
+    """Reads `ala` or `ala(tol=1e-5, mu0=2)`."""
     call = _CALL.fullmatch(text)
     pairs = [item.partition("=") for item in split_outside_brackets(call[2] or "")] if call else []
     if not call or not all(name.strip() and value.strip() for name, _, value in pairs):

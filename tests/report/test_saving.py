@@ -11,9 +11,9 @@ from command_line import HS71
 from pytest import approx
 
 import symopt
+from symopt.records.result import plain
 from symopt.report import files
 from symopt.report.saving import csv_text
-from symopt.result import plain
 
 
 @pytest.fixture(scope="module")

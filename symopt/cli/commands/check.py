@@ -7,14 +7,15 @@ import numpy as np
 from symopt.cli.console import FAILURE, SUCCESS
 from symopt.cli.job import Job
 from symopt.model import Model
+from symopt.records.result import plain
 from symopt.report.files import json_text
 from symopt.report.summary import format_summary, measure
-from symopt.result import plain
 from symopt.solvers.auto import classify
 from symopt.solving import prepare
 
 
 def execute(job: Job) -> int:
+    """Describes the compiled problem without solving it, and returns the exit status."""
     model, variant = job.compile(), job.variant
     method, _ = prepare(job.problem, variant.method, variant.values(job.problem))
     picked, reason = classify.plan(model)

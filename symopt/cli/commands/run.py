@@ -4,17 +4,19 @@ import sys
 
 from symopt.cli.console import exit_status, paint
 from symopt.cli.job import Job
+from symopt.model.status import Status
 from symopt.result import Result
 from symopt.solvers.driver import Observer
 from symopt.solving import solve
 
 
 def execute(job: Job) -> int:
+    """Solves from one start or from many, reports the result, and returns the exit status."""
     arguments = job.arguments
     job.check_targets()
     result = _solve_once(job) if arguments.multistart is None else _solve_from_many_starts(job)
     job.deliver(result, None if arguments.json else _report(result, arguments.trace))
-    return exit_status(result.success, result.status == "interrupted")
+    return exit_status(result.success, result.status == Status.INTERRUPTED)
 
 
 def _solve_once(job: Job) -> Result:

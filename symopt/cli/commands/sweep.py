@@ -15,6 +15,7 @@ _RANGE_FORM = "write lo:hi:count, as 0:1:11, or lo:hi:count:log with ends of one
 
 
 def execute(job: Job) -> int:
+    """Solves for each value of `--over`, prints the table, and returns the exit status."""
     over: dict[str, list[Any]] = {}
     for name, text in job.arguments.over:
         if name in over:

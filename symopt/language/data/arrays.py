@@ -14,6 +14,7 @@ from symopt.language.data.request import Request, listing, quote
 
 
 def read_npy(file: BinaryIO, request: Request) -> np.ndarray:
+    """The array in a .npy file as floats, or one column or field of it."""
     with warnings.catch_warnings(action="ignore"):  # About files saved by Python 2.
         shape, dtype = _header(file, request)
         request.check_entries(math.prod(shape))

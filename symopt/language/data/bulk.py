@@ -22,12 +22,14 @@ _last: dict[tuple[object, ...], np.ndarray] = {}
 
 
 def forget() -> None:
+    """Drops the table that was kept from the last file."""
     _last.clear()
 
 
 def read_in_bulk(
     text: str, lines: list[str], table: Table, request: Request, delimiter: str
 ) -> np.ndarray | None:
+    """The wanted columns by `numpy.loadtxt`, or None if the file must be read cell by cell."""
     wanted = table.wanted(request)
     sampled = [row.cell(column) for row in table.first_rows for column in wanted]
     mark = request.decimal or proven_mark(sampled, table)

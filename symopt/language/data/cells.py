@@ -25,6 +25,7 @@ class Row(NamedTuple):
         return width
 
     def cell(self, column: int) -> Cell:
+        """The cell at a position counted from 0; empty past the end of the row."""
         return self.cells[column] if column < len(self.cells) else ""
 
 
@@ -69,6 +70,7 @@ def to_number(cell: Cell, mark: str) -> float | None:
 
 
 def is_number(cell: Cell) -> bool:
+    """Whether the cell is a number with either decimal mark."""
     return not isinstance(cell, str) or bool(_NUMBER["."].fullmatch(cell) or _NUMBER[","].fullmatch(cell))
 
 
@@ -80,10 +82,12 @@ def marks_that_fit(cell: Cell) -> str:
 
 
 def is_missing(cell: Cell) -> bool:
+    """Whether the cell says that there is no value, as `NA` and `#DIV/0!` do."""
     return isinstance(cell, str) and (cell == UNCALCULATED or bool(_MISSING.fullmatch(cell)))
 
 
 def has_word(cell: Cell) -> bool:
+    """Whether the cell holds three letters in a row."""
     return isinstance(cell, str) and bool(_WORD.search(cell))
 
 

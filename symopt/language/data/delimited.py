@@ -26,6 +26,7 @@ _DIGIT = re.compile("[0-9]")
 
 
 def read_delimited(file: BinaryIO, request: Request) -> np.ndarray:
+    """The table in a text file, or one column of it, as a matrix."""
     request.check_bytes(os.fstat(file.fileno()).st_size)
     text = decode(file.read(), request.name)
     lines = text.split("\n")

@@ -26,6 +26,7 @@ _SETTLE = 'add decimal="," if the comma is the decimal mark, or decimal="." if t
 
 
 def extract(rows: Iterable[Row], table: Table, request: Request, delimiter: str = "") -> np.ndarray:
+    """The wanted columns of the rows as a matrix. A cell that is no number is an error with its place."""
     wanted = table.wanted(request)
     row_numbers: list[int] = []
     cells: list[Cell] = []

@@ -11,9 +11,14 @@ from symopt.language.data.cells import Cell, Row, has_word, is_missing, is_numbe
 from symopt.language.data.request import Request, listing, quote
 from symopt.language.data.splitting import SPACES, WIDE_SPACES, split_line, uncommented
 
+_MOST_GUESSES = 200  # headers searched for a near spelling
+_MOST_COMMENT_ROWS = 20  # rows above the data that are searched for names
+
 
 @dataclass(frozen=True)
 class Table:
+    """The layout of a table, as its first rows show it."""
+
     first_rows: list[Row]  # Of data.
     names: list[str]  # By position in a row; empty if there is no header.
     width: int
@@ -22,10 +27,12 @@ class Table:
     blank: list[int]  # The positions left out because they are empty.
 
     def describe(self, column: int) -> str:
+        """A column for a message: its number from 1, and its header if it has one."""
         name = self.names[column] if column < len(self.names) else ""
         return f"{column + 1} ({quote(name)})" if name else str(column + 1)
 
     def wanted(self, request: Request) -> list[int]:
+        """The positions of the columns that the request asks for."""
         if request.column is None:
             return self.columns
         if not isinstance(request.column, str) or not any(self.names):
@@ -37,12 +44,13 @@ class Table:
             raise request.error(cause, "rename one, or give the column's number")
         if not found:
             names = [name for name in self.names if name]
-            fixes = f"the headers are {listing(names)}", did_you_mean(request.column, names[:200])
+            fixes = f"the headers are {listing(names)}", did_you_mean(request.column, names[:_MOST_GUESSES])
             raise request.error(f"there is no column {quote(request.column)}", "; ".join(filter(None, fixes)))
         return found
 
 
 def same_name(first: str, second: str) -> bool:
+    """Whether two headers are equal but for letter case, spacing and Unicode spelling."""
     first, second = (
         " ".join(unicodedata.normalize("NFKC", name).casefold().split()) for name in (first, second)
     )
@@ -58,6 +66,7 @@ def usual_width(rows: list[Row]) -> int:
 
 
 def find_table(sample: list[Row], request: Request, delimiter: str = "") -> Table:
+    """Tells titles, header and data apart in the first rows of a file."""
     rows = [row for row in sample if not row.is_comment]
     with_numbers = [row for row in rows if any(map(is_number, row.cells))]
     if not with_numbers:
@@ -192,7 +201,7 @@ def _has_row_names(header: Row, data: list[Row], request: Request) -> bool:
 def _remarked_names(above: list[Row], width: int, request: Request, has_header: bool) -> list[str]:
     """Names in a comment, as `numpy.savetxt` writes them; their delimiter need not be that of the data."""
     fitting: list[list[str]] = []
-    for row in reversed(above[-20:]):
+    for row in reversed(above[-_MOST_COMMENT_ROWS:]):
         for text in (uncommented(row.line), row.line):
             for delimiter in ("\t", ";", ",", "|", SPACES, WIDE_SPACES):
                 split = Row(0, split_line(text.strip(), delimiter) or [])

@@ -32,6 +32,7 @@ _VALUES = {
 
 
 def read_matrix_market(file: BinaryIO, request: Request) -> np.ndarray | csr_array:
+    """The matrix in a .mtx file, or one column of it. The coordinate layout stays sparse."""
     request.check_bytes(os.fstat(file.fileno()).st_size)
     text = decode(file.read(), request.name).replace("−", "-") + "\n"
     banner = _BANNER.match(text)

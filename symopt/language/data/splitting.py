@@ -59,6 +59,7 @@ def is_comment(line: str, delimiter: str) -> bool:
 
 
 def uncommented(line: str) -> str:
+    """A comment without its leading marks."""
     return line.lstrip(_PADDING).lstrip("#%!/")
 
 

@@ -22,6 +22,7 @@ _SAMPLE_ROWS = 200
 
 
 def read_workbook(file: BinaryIO, request: Request) -> np.ndarray:
+    """The table on one sheet, or one column of it, as a matrix."""
     try:
         with warnings.catch_warnings(action="ignore"):  # About styles and extensions, which hold no data.
             title, rows = _sheet_rows(file, request)

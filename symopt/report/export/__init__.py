@@ -7,21 +7,19 @@ string literal made by `ascii`. The module is ASCII, so it reads the same in eve
 from __future__ import annotations
 
 import inspect
-from typing import TYPE_CHECKING
 
 from symopt.compiler.compiled import CompiledModel
 from symopt.errors import ModelError
+from symopt.records.problem import AnyProblem
 from symopt.report.export import runtime, template
 from symopt.report.export.literals import Literals, comment
 from symopt.report.export.stages import ChainWriter, layout_comments, quoted
 
-if TYPE_CHECKING:
-    from symopt.problem import Problem
-
 _MACHINERY = (runtime.Kernel, runtime.Term, runtime.Stage, runtime.Chain, runtime.assemble, runtime.matrix)
 
 
-def export_module(problem: Problem) -> str:
+def export_module(problem: AnyProblem) -> str:
+    """The source of a module that evaluates the problem and its derivatives without symopt."""
     model = problem.compile()
     if not isinstance(model, CompiledModel):
         raise ModelError("a problem made of callables has no formulas to export")
@@ -59,7 +57,7 @@ def _heading(text: str) -> str:
     return f"# ---- {text}"
 
 
-def _variables(problem: Problem, model: CompiledModel) -> str:
+def _variables(problem: AnyProblem, model: CompiledModel) -> str:
     places = [f"    {block.name!a}: ({block.offset}, {block.shape})," for block in model.variable_blocks]
     lines = [
         comment(f"From {problem.name}"),

@@ -13,7 +13,7 @@ _CALL = re.compile(r"(?<![\w.])(?<!def )([a-z]\w*)\(")
 
 
 class Kernels:
-    """Their source holds only placeholders and the names of operations, never a user's text."""
+    """Collects the source of each distinct kernel. It holds placeholders, and never a user's text."""
 
     def __init__(self) -> None:
         self.definitions: list[str] = []
@@ -21,6 +21,7 @@ class Kernels:
         self._names: dict[Kernel, str] = {}
 
     def name(self, kernel: Kernel, comments: Sequence[str]) -> str:
+        """The name of a kernel in the module. Its definition is added the first time."""
         if kernel not in self._names:
             self._names[kernel] = name = f"formula_{len(self._names) + 1}"
             roles = ("value", "gradient", "hessian")

@@ -22,6 +22,7 @@ def comment(text: str) -> str:
 
 
 def number(value: float) -> str:
+    """A float as source that reads back exactly, infinity included."""
     return repr(value) if math.isfinite(value) else f"{'-' * (value < 0)}np.{abs(value)}"
 
 
@@ -33,10 +34,11 @@ class Literals:
         self._names: dict[tuple[str, bytes], str] = {}
 
     def spread(self, values: np.ndarray) -> str:
-        """For a place where one number stands for a whole array of it."""
+        """As `array`, but one number if all are equal, for a place where NumPy broadcasts it."""
         return number(values[0].item()) if (values == values[0]).all() else self.array(values)
 
     def array(self, values: np.ndarray) -> str:
+        """An expression for the array: a rule, a short list, or the name of its definition."""
         if not len(values):
             return "np.zeros(0)"
         if len(values) > 2 and (short := _by_rule(values)):

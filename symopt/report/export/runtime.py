@@ -67,6 +67,7 @@ class Stage:
     terms: Sequence[Term] = ()
 
     def value(self, z: np.ndarray) -> np.ndarray:
+        """The stage's vector at z."""
         result = np.zeros(self.size) + self.constant
         if self.linear is not None:
             result += self.linear @ z
@@ -89,6 +90,7 @@ class Stage:
         return result
 
     def jacobian(self, z: np.ndarray) -> sparse.csr_array:
+        """The derivative of value(z) with respect to z."""
         entries = []
         for rows, columns, weight, block in self.blocks:
             i, j = np.indices(block.shape).reshape(2, -1)
@@ -110,6 +112,7 @@ class Stage:
 
 
 def assemble(shape: tuple[int, int], entries: Sequence[tuple[Any, Any, Any]]) -> sparse.csr_array:
+    """One sparse matrix from several lists of rows, columns and values."""
     if not entries:
         return sparse.csr_array(shape)
     result = matrix(shape, *(np.concatenate(part) for part in zip(*entries, strict=True)))
@@ -140,6 +143,7 @@ class Chain:
         return np.split(adjoint, [len(z) for z in inputs])
 
     def last_input_jacobian(self, inputs: list[np.ndarray]) -> sparse.csr_array:
+        """The derivative of the last stage's z with respect to x."""
         result = sparse.eye_array(len(inputs[0]), format="csr")
         for stage, z in zip(self.stages[:-1], inputs, strict=False):
             result = sparse.vstack([result, stage.jacobian(z) @ result], format="csr")
@@ -147,14 +151,17 @@ class Chain:
 
     @np.errstate(all="ignore")
     def value(self, x: Any) -> np.ndarray:
+        """The function at x, as a vector."""
         return self.stages[-1].value(self.inputs(x)[-1])
 
     @np.errstate(all="ignore")
     def gradient(self, x: Any) -> np.ndarray:
+        """The gradient at x of a function with one value."""
         return self.seeds(self.inputs(x), np.ones(1))[0]
 
     @np.errstate(all="ignore")
     def jacobian(self, x: Any) -> sparse.csr_array:
+        """The derivative at x, with a row for each value."""
         inputs = self.inputs(x)
         return sparse.csr_array(self.stages[-1].jacobian(inputs[-1]) @ self.last_input_jacobian(inputs))
 

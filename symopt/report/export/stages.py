@@ -23,6 +23,7 @@ Part = tuple[int, str]  # a number of entries, and what they are
 
 
 def quoted(span: Span | None) -> str:
+    """The line and the text that a value comes from, for a comment."""
     return f"line {span.line}: {span.brief}" if span else "an intermediate value"
 
 
@@ -52,6 +53,8 @@ def _bracketed(opening: str, lines: Sequence[str], closing: str) -> list[str]:
 
 
 class ChainWriter:
+    """Writes compiled functions as source, collecting the arrays and kernels that they share."""
+
     def __init__(self) -> None:
         self.literals, self.kernels = Literals(), Kernels()
 

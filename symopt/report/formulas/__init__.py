@@ -16,22 +16,22 @@ from symopt.report.formulas import latex as typeset
 from symopt.report.formulas.text import as_text
 
 if TYPE_CHECKING:
-    from symopt.problem import Problem, TextProblem
+    from symopt.records.problem import AnyProblem, WrittenProblem
 
 
-def show(problem: Problem, latex: bool = False) -> str:
+def show(problem: AnyProblem, latex: bool = False) -> str:
     """As text in the language's own spelling, or as a LaTeX document."""
     from symopt.report.formulas.sheet import derivative_sections
 
     if not hasattr(problem, "program"):
         raise ModelError("a problem made of callables has no formulas to show")
-    problem = cast("TextProblem", problem)
+    problem = cast("WrittenProblem", problem)
     with room_to_recurse():
         sections = derivative_sections(problem)
         return typeset.as_document(problem, sections) if latex else as_text(problem, sections)
 
 
-def statement_latex(problem: TextProblem) -> str:
+def statement_latex(problem: WrittenProblem) -> str:
     """The problem alone, as one display for a notebook."""
     with room_to_recurse():
         rows = "\\\\\n".join(typeset.statement_rows(problem))

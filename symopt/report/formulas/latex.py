@@ -14,7 +14,7 @@ from symopt.report.formulas.mathematics import Typesetter
 from symopt.report.formulas.outline import Equation, Section, shown_statements, supplied_value
 
 if TYPE_CHECKING:
-    from symopt.problem import TextProblem
+    from symopt.records.problem import WrittenProblem
 
 # A formula that cannot be broken to the width of the page is scaled down to it.
 _PREAMBLE = r"""\documentclass{article}
@@ -31,7 +31,7 @@ _SYMBOLS_IN_LINE = 65
 _INVISIBLE = re.compile(r"\\(?:left|right|mathrm|frac|text|,)|[{}^_ ]|(?<=\\[a-z])[a-z]+|\\")
 
 
-def as_document(problem: TextProblem, sections: Sequence[Section]) -> str:
+def as_document(problem: WrittenProblem, sections: Sequence[Section]) -> str:
     parts = [_PREAMBLE, _section("Problem", [statement_rows(problem)], [])]
     parts += [_section(each.title, list(map(_equation, each.equations)), each.notes) for each in sections]
     return "\n\n".join([*parts, r"\end{document}"]) + "\n"
@@ -61,7 +61,7 @@ def _rows(head: str, pieces: Sequence[str]) -> list[str]:
     return rows
 
 
-def statement_rows(problem: TextProblem) -> list[str]:
+def statement_rows(problem: WrittenProblem) -> list[str]:
     statements, constraints, notes = shown_statements(problem)
     rows, previous = [], ""
     for statement in statements:
@@ -81,7 +81,7 @@ def _loops(loops: Sequence[syntax.Loop], typeset: Typesetter) -> list[str]:
     return [r"\qquad \text{for } " + r",\ ".join(typeset.loops(loops))] if loops else []
 
 
-def _statement(statement: syntax.Statement, problem: TextProblem) -> tuple[str, list[str]]:
+def _statement(statement: syntax.Statement, problem: WrittenProblem) -> tuple[str, list[str]]:
     typeset = Typesetter(_NODES_IN_STATEMENT)
     if isinstance(statement, syntax.Objective):
         label = [f"{typeset(statement.label)} ="] if statement.label else []

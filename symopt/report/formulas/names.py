@@ -16,14 +16,14 @@ from symopt.report.formulas.arrays import Axis
 from symopt.report.formulas.nodes import Entry, Index, Loop, Unprintable, Verbatim, entry, is_op
 
 if TYPE_CHECKING:
-    from symopt.problem import TextProblem
+    from symopt.records.problem import WrittenProblem
 
 _STEPS_FOR_ONE, _STEPS_FOR_ALL = 12_000, 50_000
 _DEEPEST_LETS = 30
 
 
 class Names:
-    def __init__(self, problem: TextProblem) -> None:
+    def __init__(self, problem: WrittenProblem) -> None:
         self.declared, self.supplied = problem.declarations(), set(problem.params)
         self.statements = {
             statement.name.name: statement

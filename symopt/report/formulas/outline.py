@@ -9,7 +9,7 @@ from symopt.errors import MissingParameterError
 from symopt.language import syntax
 
 if TYPE_CHECKING:
-    from symopt.problem import TextProblem
+    from symopt.records.problem import WrittenProblem
 
 MOST_CONSTRAINTS = 40
 _MOST_DECLARATIONS = 40
@@ -39,7 +39,7 @@ class Section:
 
 
 def shown_statements(
-    problem: TextProblem,
+    problem: WrittenProblem,
 ) -> tuple[list[syntax.Statement], list[syntax.Constraint], list[str]]:
     """The declarations and the objective, the constraints, and notes on what is left out."""
     statements = problem.program.statements
@@ -57,7 +57,7 @@ def shown_statements(
     return [*declarations[:_MOST_DECLARATIONS], *objective], constraints[:MOST_CONSTRAINTS], notes
 
 
-def supplied_value(problem: TextProblem, statement: syntax.Statement) -> str | None:
+def supplied_value(problem: WrittenProblem, statement: syntax.Statement) -> str | None:
     """A number, or a shape in words, for a param that the caller has set."""
     if not isinstance(statement, syntax.Param) or statement.name.name not in problem.params:
         return None

@@ -26,7 +26,7 @@ from symopt.report.formulas.translation import translate
 from symopt.report.formulas.writing import Writer
 
 if TYPE_CHECKING:
-    from symopt.problem import TextProblem
+    from symopt.records.problem import WrittenProblem
 
 _MOST_TERMS = 60  # of a sum that is written out in the file
 _MOST_EQUATIONS = 60
@@ -46,14 +46,14 @@ class _Function:
     formula: Expr
 
 
-def derivative_sections(problem: TextProblem) -> list[Section]:
+def derivative_sections(problem: WrittenProblem) -> list[Section]:
     # SymPy would otherwise turn the user's 2*(x - 1) into 2*x - 2.
     with distribute(False), np.errstate(all="ignore"):
         return _Sheet(problem).sections()
 
 
 class _Sheet:
-    def __init__(self, problem: TextProblem) -> None:
+    def __init__(self, problem: WrittenProblem) -> None:
         self.problem, self.names = problem, Names(problem)
         self.writer = Writer(self.names)
         self.lagrangian = entry(self.names.coin("L", "Lagrangian"))

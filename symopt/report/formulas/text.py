@@ -11,7 +11,7 @@ from symopt.language import syntax
 from symopt.report.formulas.outline import Equation, Section, shown_statements, supplied_value
 
 if TYPE_CHECKING:
-    from symopt.problem import TextProblem
+    from symopt.records.problem import WrittenProblem
 
 _WIDTH = 100
 _LONGEST_DATA, _LONGEST_FORMULA = 150, 800
@@ -19,7 +19,7 @@ _STRING_OR_COMMENT = re.compile(r'("[^"\n]*"|“[^”\n]*”)|#[^\n]*')
 _MARKS = re.compile(r"[][()]| (?:[-+]|for|then|else) ")
 
 
-def as_text(problem: TextProblem, sections: Sequence[Section]) -> str:
+def as_text(problem: WrittenProblem, sections: Sequence[Section]) -> str:
     statements, constraints, notes = shown_statements(problem)
     lines = [_statement(statement, problem) for statement in statements]
     lines += ["subject to"] * bool(constraints)
@@ -68,7 +68,7 @@ def _written(span: Span, longest: int = _LONGEST_FORMULA) -> str:
     return f"{text[:longest].rsplit(' ', 1)[0]} ..."
 
 
-def _statement(statement: syntax.Statement, problem: TextProblem) -> str:
+def _statement(statement: syntax.Statement, problem: WrittenProblem) -> str:
     if isinstance(statement, syntax.Objective):
         label = f"{statement.label.name}: " if statement.label else ""
         return f"{'maximize' if statement.maximize else 'minimize'} {label}{_written(statement.value.span)}"

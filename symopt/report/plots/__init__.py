@@ -1,23 +1,18 @@
-"""Pictures of results and studies. They use Matplotlib's figures directly, and so need no display."""
+"""Pictures of results. They use Matplotlib's figures directly, and so need no display."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
+from symopt.records.result import ResultRecord
 from symopt.report.files import FileName
 from symopt.report.plots.canvas import Picture, compose
 from symopt.report.plots.convergence import convergence_panels
 from symopt.report.plots.landscape import landscape_panels
-from symopt.report.plots.runs import study_panels
 from symopt.report.plots.values import fit_panels, variable_panels
 from symopt.report.tables import counted
 
-if TYPE_CHECKING:
-    from symopt.result import Result
-    from symopt.studies.study import Study
 
-
-def plot_result(result: Result, path: FileName | None = None) -> Picture:
+def plot_result(result: ResultRecord, path: FileName | None = None) -> Picture:
+    """One figure with every panel that suits the result; saved too, given a path."""
     panels = [
         *fit_panels(result),
         *landscape_panels(result),
@@ -27,10 +22,3 @@ def plot_result(result: Result, path: FileName | None = None) -> Picture:
     title = f"{result.status} after {counted(result.iterations, 'iteration')} of {result.method}"
     name = result.problem.name if result.problem else "<none>"
     return compose(panels, title if name.startswith("<") else f"{name}: {title}", path)
-
-
-def plot_study(study: Study, path: FileName | None = None) -> Picture:
-    subject = (
-        "Comparison of methods" if study.kind == "compare" else f"Sweep over {', '.join(study[0].settings)}"
-    )
-    return compose(study_panels(study), subject, path)

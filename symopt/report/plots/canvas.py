@@ -21,6 +21,7 @@ Panel: TypeAlias = Callable[[Axes], None]
 # Okabe and Ito's colours, which stay distinct under colour blindness.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "#000000", "#888888")
+FEW_POINTS = 60  # Up to this, marks on a line can be told apart.
 MANY_POINTS = 5000  # Past this, marks are drawn as an image, which keeps .svg and .pdf files small.
 
 _PANEL_INCHES = (5.2, 3.9)
@@ -52,6 +53,7 @@ class Picture(Figure):
 
 
 def compose(panels: Sequence[Panel], title: str, path: files.FileName | None) -> Picture:
+    """Draws the panels in a grid under a title, and saves the figure if there is a path."""
     suffix = None if path is None else files.suffix_of(path, files.PICTURE_SUFFIXES)
     columns = 2 if len(panels) == 4 else min(3, max(1, len(panels)))
     rows = max(1, math.ceil(len(panels) / columns))
@@ -74,6 +76,7 @@ def literal(text: str, width: int = 48) -> str:
 
 
 def label(axes: Axes, title: str, x: str, y: str, legend: bool = True) -> None:
+    """Gives a panel its title, its axis labels and, if any curve is named, a legend."""
     axes.set_title(literal(title))
     axes.set_xlabel(literal(x))
     axes.set_ylabel(literal(y))
@@ -83,6 +86,7 @@ def label(axes: Axes, title: str, x: str, y: str, legend: bool = True) -> None:
 
 
 def whole_ticks(axis: Any) -> None:
+    """Puts an axis's ticks at whole numbers only."""
     axis.set_major_locator(MaxNLocator(nbins=7, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
 
@@ -94,4 +98,4 @@ def drawable(values: Any, positive: bool = False) -> np.ndarray:
 
 def marks(count: int, marker: str = "o") -> dict[str, Any]:
     """Markers on a line, while they can be told apart."""
-    return {"marker": marker if count <= 60 else "", "markersize": 3.5}
+    return {"marker": marker if count <= FEW_POINTS else "", "markersize": 3.5}

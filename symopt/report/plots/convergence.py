@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from symopt.records.result import ResultRecord
 from symopt.report.plots.canvas import BLUE, GREEN, PURPLE, RED, Panel, drawable, label, marks, whole_ticks
-
-if TYPE_CHECKING:
-    from symopt.result import Result
 
 History = Sequence[Mapping[str, Any]]
 
@@ -25,7 +23,8 @@ _SERIES = (
 )
 
 
-def convergence_panels(result: Result) -> list[Panel]:
+def convergence_panels(result: ResultRecord) -> list[Panel]:
+    """The residuals by iteration, and μ and the rounded objective where the method has them."""
     history = result.history
     if not history:
         return []
@@ -38,6 +37,7 @@ def convergence_panels(result: Result) -> list[Panel]:
 
 
 def column(history: History, name: str, positive: bool = False) -> np.ndarray:
+    """One column of the history, with NaN for what cannot be drawn."""
     return drawable([row.get(name) for row in history], positive)
 
 

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 
 from symopt.model import Model
 from symopt.model.blocks import entry_name
+from symopt.records.result import ResultRecord, flatten
 from symopt.report.plots.canvas import (
     BLUE,
     GREEN,
@@ -25,17 +26,19 @@ from symopt.report.plots.canvas import (
     literal,
     marks,
 )
-from symopt.result import Result, flatten
 
 _SAMPLING_SECONDS = 3.0
 _MOST_SAMPLES, _FEWEST_SAMPLES = 101**2, 15**2
 _MOST_CURVES = 40
 _CURVE_COLOURS = (GREEN, ORANGE, PURPLE, SKY)
 _SHADE: dict[str, Any] = {"color": "0.45", "alpha": 0.25, "linewidth": 0}
-_RUNAWAY = 1e3  # Iterates this many times further out than the start and the answer stay out of view.
+_NO_EXCESS = -1e50  # stands for -inf, which would leave a gap in the picture
+_MOST_SAMPLES_ON_A_LINE = 801
+_FAR_OUT = 1e3  # Iterates this many times further out than the start and the answer stay out of view.
 
 
-def landscape_panels(result: Result) -> list[Panel]:
+def landscape_panels(result: ResultRecord) -> list[Panel]:
+    """The objective's curve or contours with the iterates; nothing for more than two unknowns."""
     if result.problem is None or len(result.x) not in (1, 2):
         return []
     model = result.problem.compile()
@@ -43,7 +46,7 @@ def landscape_panels(result: Result) -> list[Panel]:
     return [partial(_curve if model.n == 1 else _contours, result, model, path)]
 
 
-def _optima(result: Result) -> np.ndarray:
+def _optima(result: ResultRecord) -> np.ndarray:
     """A row of x and the objective for the answer, and for each other optimum that a multistart found."""
     others = result.multistart["minima"][1:] if result.multistart else []
     rows = [flatten([*other["variables"].values(), other["objective"]]) for other in others]
@@ -60,7 +63,10 @@ class _Samples:
         for share in (0.4, 0.5, 0.6):
             self._sample(model, self.low + share * (self.high - self.low))
         affordable = 3 * _SAMPLING_SECONDS / (time.perf_counter() - began + 1e-9)
-        side = min(801, round(np.clip(affordable, _FEWEST_SAMPLES, _MOST_SAMPLES) ** (1 / model.n)))
+        side = min(
+            _MOST_SAMPLES_ON_A_LINE,
+            round(np.clip(affordable, _FEWEST_SAMPLES, _MOST_SAMPLES) ** (1 / model.n)),
+        )
         self.grid = np.meshgrid(*np.linspace(self.low, self.high, side).T)
         points = np.stack(self.grid, axis=-1).reshape(-1, model.n)
         values = drawable([self._sample(model, x) for x in points]).T.reshape(-1, *self.grid[0].shape)
@@ -71,13 +77,13 @@ class _Samples:
         values = model.constraints(x)
         rows = np.maximum(model.constraint_lower - values, values - model.constraint_upper)[~model.equalities]
         bounds = np.maximum(model.lower - x, x - model.upper)[model.lower < model.upper]
-        excess = max(rows.max(initial=-1e50), bounds.max(initial=-1e50))
+        excess = max(rows.max(initial=_NO_EXCESS), bounds.max(initial=_NO_EXCESS))
         return [model.sense * model.objective(x), excess, *values[self.rows]]
 
 
 def _window(model: Model, path: np.ndarray, optima: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     anchors = np.nan_to_num(np.vstack([path[0], optima]))
-    reach = _RUNAWAY * max(1.0, np.abs(anchors).max())
+    reach = _FAR_OUT * max(1.0, np.abs(anchors).max())
     points = np.vstack([anchors, path[(np.abs(path) <= reach).all(axis=1)]])
     low, high = points.min(axis=0), points.max(axis=0)
     size = np.maximum(np.abs(low), np.abs(high))
@@ -93,7 +99,7 @@ def _window(model: Model, path: np.ndarray, optima: np.ndarray) -> tuple[np.ndar
     return low - margin, high + margin
 
 
-def _curve(result: Result, model: Model, path: np.ndarray, axes: Axes) -> None:
+def _curve(result: ResultRecord, model: Model, path: np.ndarray, axes: Axes) -> None:
     optima = _optima(result)
     samples = _Samples(model, path, optima)
     (x,) = samples.grid
@@ -123,7 +129,7 @@ def _keep_poles_out_of_view(axes: Axes, values: np.ndarray, heights: np.ndarray)
             axes.set_ylim(np.nanmin(seen) - spread / 15, np.nanmax(seen) + spread / 15)
 
 
-def _contours(result: Result, model: Model, path: np.ndarray, axes: Axes) -> None:
+def _contours(result: ResultRecord, model: Model, path: np.ndarray, axes: Axes) -> None:
     optima = _optima(result)
     samples = _Samples(model, path, optima)
     axes.grid(False)

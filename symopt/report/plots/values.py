@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from symopt.model import Model
 from symopt.model.blocks import VariableBlock
+from symopt.records.result import ResultRecord
 from symopt.report.entries import Entries, State, index_ranges, variable_entries
 from symopt.report.plots.canvas import (
     BLUE,
+    FEW_POINTS,
     GREEN,
     MANY_POINTS,
     RED,
@@ -24,28 +26,28 @@ from symopt.report.plots.canvas import (
     whole_ticks,
 )
 
-if TYPE_CHECKING:
-    from symopt.result import Result
-
 _MOST_VARIABLES = 6
+_MOST_BARS = 30
 _MOST_DOTS = 50_000
 _FAR_BOUND = 20  # times the size of the values; drawing such a bound would flatten them
 
 
-def variable_panels(result: Result) -> list[Panel]:
+def variable_panels(result: ResultRecord) -> list[Panel]:
+    """A line for each vector and a heat map for each matrix, or else bars for the scalars."""
     model = result.problem.compile() if result.problem else None
     if model and model.n <= 2:  # The landscape shows them better.
         return []
     arrays = [item for item in variable_entries(result) if item.values.ndim and item.values.size > 1]
     if not arrays and not (model and model.least_squares):
-        return [partial(_scalars, result)] if 0 < len(result.variables) <= 30 else []
+        return [partial(_scalars, result)] if 0 < len(result.variables) <= _MOST_BARS else []
     return [
         partial(_line, item, model) if item.values.ndim == 1 else partial(_heat_map, item)
         for item in arrays[:_MOST_VARIABLES]
     ]
 
 
-def fit_panels(result: Result) -> list[Panel]:
+def fit_panels(result: ResultRecord) -> list[Panel]:
+    """The data with the fitted values, and the residuals; nothing unless the problem is a fit."""
     fit = result.problem.compile().least_squares if result.problem else None
     if fit is None or fit.size < 3:
         return []
@@ -69,7 +71,7 @@ def fit_panels(result: Result) -> list[Panel]:
 
 
 def _dots(count: int) -> dict[str, Any]:
-    size = 5.5 if count <= 60 else 4 if count <= 200 else 2 if count <= MANY_POINTS else 0.7
+    size = 5.5 if count <= FEW_POINTS else 4 if count <= 200 else 2 if count <= MANY_POINTS else 0.7
     return {
         "marker": "o",
         "linestyle": "",
@@ -152,7 +154,7 @@ def _heat_map(item: Entries, axes: Axes) -> None:
     label(axes, f"Variable {item.title}", "second index" if len(leading) == 1 else "last index", side)
 
 
-def _scalars(result: Result, axes: Axes) -> None:
+def _scalars(result: ResultRecord, axes: Axes) -> None:
     scalars = {name: value for name, value in result.variables.items() if np.size(value) == 1}
     values = drawable([np.ravel(value)[0] for value in scalars.values()])
     axes.barh(range(len(scalars)), values, color=BLUE, height=0.6)

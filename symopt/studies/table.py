@@ -5,15 +5,13 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Mapping
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from symopt.report.numbers import Precision
 from symopt.report.tables import WIDTH, Table, shorten
 from symopt.report.text import format_detail
-
-if TYPE_CHECKING:
-    from symopt.result import Result
-    from symopt.studies.study import Study
+from symopt.result import Result
+from symopt.studies.record import StudyRecord
 
 _MEASURES = ("objective", "feasibility", "optimality", "iterations", "inner", "evaluations", "seconds")
 _DETAILS = ("forward_error", "condition_number", "memory")
@@ -24,6 +22,7 @@ _MOST_NOTES = 10
 
 
 def settings_label(settings: Mapping[str, Any]) -> str:
+    """A run's settings as `n=16, rho=2`."""
     return ", ".join(f"{name}={_setting(value)}" for name, value in settings.items())
 
 
@@ -43,16 +42,17 @@ def measures(result: Result) -> dict[str, Any]:
 
 
 def shown_scalars(result: Result) -> dict[str, float]:
+    """The `show` values that are single numbers."""
     return {name: float(value) for name, value in result.shown.items() if isinstance(value, Real)}
 
 
-def flat_rows(study: Study) -> list[dict[str, Any]]:
-    """Every row has every key. A name of the user's that is also one of ours gets a prefix."""
+def flat_rows(study: StudyRecord) -> list[dict[str, Any]]:
+    """A dict for each run, all with the same keys. A user's name that is also ours gets a prefix."""
     ours = {"status", "message", "mu", *_MEASURES, *_DETAILS}
     rows = []
     for trial in study:
         row = {f"setting.{name}" if name in ours else name: value for name, value in trial.settings.items()}
-        row["status"] = trial.status
+        row["status"] = str(trial.status)
         if result := trial.result:
             scalars = {name: value for name, value in result.variables.items() if isinstance(value, Real)}
             row |= measures(result)
@@ -63,7 +63,8 @@ def flat_rows(study: Study) -> list[dict[str, Any]]:
     return [{key: row.get(key) for key in keys} for row in rows]
 
 
-def study_table(study: Study) -> Table:
+def study_table(study: StudyRecord) -> Table:
+    """A row for each run: its settings, its status, its measures and its first `show` values."""
     found = [measures(trial.result) if trial.result else {} for trial in study]
     shown = [shown_scalars(trial.result) if trial.result else {} for trial in study]
     columns = _informative(found, study)
@@ -82,7 +83,7 @@ def study_table(study: Study) -> Table:
     return Table(header, rows, words=tuple(range(len(settings) + 1)))
 
 
-def study_notes(study: Study) -> list[str]:
+def study_notes(study: StudyRecord) -> list[str]:
     """Why each run that failed did so."""
     notes = [
         f"{trial.label}: {trial.result.message if trial.result else _sentence(trial.error)}"
@@ -93,12 +94,13 @@ def study_notes(study: Study) -> list[str]:
     return notes[:_MOST_NOTES] + [f"... and {more} more; --output saves every message"] * (more > 0)
 
 
-def format_study(study: Study) -> str:
+def format_study(study: StudyRecord) -> str:
+    """The table as text, followed by the reason for each failure."""
     notes = [textwrap.fill(note, WIDTH, subsequent_indent="  ") for note in study_notes(study)]
     return "\n".join([*study_table(study).lines(), *[""] * bool(notes), *notes])
 
 
-def _informative(found: list[dict[str, Any]], study: Study) -> list[str]:
+def _informative(found: list[dict[str, Any]], study: StudyRecord) -> list[str]:
     """Leaves out the columns that would say nothing, and μ where it means different things."""
     made = [numbers for numbers in found if numbers]
     idle = {

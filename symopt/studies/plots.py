@@ -1,31 +1,50 @@
-"""The runs of a comparison or a sweep."""
+"""Pictures of the runs of a comparison or a sweep."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 
-from symopt.report.plots.canvas import COLOURS, Panel, drawable, label, literal, marks, whole_ticks
+from symopt.report.files import FileName
+from symopt.report.plots.canvas import (
+    COLOURS,
+    Panel,
+    Picture,
+    compose,
+    drawable,
+    label,
+    literal,
+    marks,
+    whole_ticks,
+)
 from symopt.report.plots.convergence import INNER, ROUNDING_LEVEL, column
-from symopt.report.runs import settings_label, shown_scalars
-
-if TYPE_CHECKING:
-    from symopt.result import Result
-    from symopt.studies.study import Study
+from symopt.result import Result
+from symopt.studies.record import StudyRecord
+from symopt.studies.table import settings_label, shown_scalars
 
 _MOST_LABELS = 16
 _MOST_SHOWN = 3
 _MOST_TICKS = 8
-_FLAT = 1e-5
+_FLAT = 1e-5  # Values that differ by less, relative to their size, differ only by the tolerance.
+_WIDE_RANGE = 30  # Values that differ by this factor get a logarithmic axis.
+_MOST_GROWTH = 1e6  # A residual that grows by more has diverged, and is cropped.
 _DASHES = ("-", "--", ":", "-.")
 
 
-def study_panels(study: Study) -> list[Panel]:
+def plot_study(study: StudyRecord, path: FileName | None = None) -> Picture:
+    """Each run's convergence and, for a sweep, its outcomes against the swept value."""
+    subject = (
+        "Comparison of methods" if study.kind == "compare" else f"Sweep over {', '.join(study[0].settings)}"
+    )
+    return compose(_panels(study), subject, path)
+
+
+def _panels(study: StudyRecord) -> list[Panel]:
     panels: list[Panel] = [partial(_convergence, study)]
     if study.kind == "sweep":
         panels.append(partial(_against_setting, study, "objective", lambda result: result.objective))
@@ -52,7 +71,7 @@ def _style(position: int, count: int, text: str) -> dict[str, Any]:
     return {"color": colour, "linewidth": 1, "label": literal(text) if named else None}
 
 
-def _convergence(study: Study, axes: Axes) -> None:
+def _convergence(study: StudyRecord, axes: Axes) -> None:
     results, lengths = study.results, []
     for position, (name, result) in enumerate(results.items()):
         history = result.history
@@ -64,8 +83,8 @@ def _convergence(study: Study, axes: Axes) -> None:
         lengths.append(max(1, history[-1]["inner"] if history else 0))
     if any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
         axes.set_yscale("log")
-        _crop_blow_ups(axes)
-    if max(lengths) > 30 * min(lengths):
+        _crop_divergence(axes)
+    if max(lengths) > _WIDE_RANGE * min(lengths):
         axes.set_xscale("symlog", linthresh=1, linscale=0.4)
         axes.set_xlim(left=0)
     else:
@@ -82,15 +101,15 @@ def _convergence(study: Study, axes: Axes) -> None:
         axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
 
 
-def _crop_blow_ups(axes: Axes) -> None:
+def _crop_divergence(axes: Axes) -> None:
     """A run that diverges leaves by the top, rather than squeezing the others."""
     curves = [np.nan_to_num(line.get_ydata(), nan=1.0) for line in axes.lines]
-    ceiling = 1e6 * max(1.0, *(curve[0] for curve in curves if len(curve)))
+    ceiling = _MOST_GROWTH * max(1.0, *(curve[0] for curve in curves if len(curve)))
     if axes.get_ylim()[1] > ceiling:
         axes.set_ylim(min(curve.min(initial=1.0) for curve in curves) / 10, ceiling)
 
 
-def _against_setting(study: Study, quantity: str, read: Callable[[Result], float], axes: Axes) -> None:
+def _against_setting(study: StudyRecord, quantity: str, read: Callable[[Result], float], axes: Axes) -> None:
     """Against the first numeric setting, with a line for each combination of the others."""
     names = list(study[0].settings)
     numeric = [name for name in names if not any(isinstance(trial.settings[name], str) for trial in study)]
@@ -142,7 +161,7 @@ def _scale_values(axes: Axes, values: np.ndarray, whole: bool) -> None:
     if not len(values):
         return
     low, high = values.min(), values.max()
-    if low > 0 and high >= 30 * low:
+    if low > 0 and high >= _WIDE_RANGE * low:
         axes.set_yscale("log")
     elif whole:
         whole_ticks(axes.yaxis)

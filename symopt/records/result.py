@@ -1,0 +1,98 @@
+"""The numbers of a result, and their plain form. `symopt.result` adds printing, drawing and saving."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from symopt.model.status import SUCCESSES, Status
+from symopt.records.problem import AnyProblem
+
+FORMAT_VERSION = 1
+
+# The fields of a saved result: those that hold values by name, those always written, and the optional ones.
+FIELDS_BY_NAME = ("variables", "multipliers", "bound_multipliers", "shown")
+REQUIRED_FIELDS = (
+    "status",
+    "message",
+    "method",
+    "objective",
+    *FIELDS_BY_NAME,
+    "residuals",
+    "iterations",
+    "evaluations",
+    "seconds",
+)
+OPTIONAL_FIELDS = ("standard_errors", "details", "warnings", "multistart")
+
+
+@dataclass(eq=False, repr=False)
+class ResultRecord:
+    """The fields of a `Result`. Values by name are floats for scalars, and arrays of the declared shape."""
+
+    status: Status
+    message: str
+    method: str
+    objective: float
+    variables: dict[str, Any]
+    multipliers: dict[str, Any]
+    bound_multipliers: dict[str, Any]
+    shown: dict[str, Any]
+    residuals: dict[str, float]
+    iterations: int
+    evaluations: dict[str, int]
+    seconds: dict[str, float]
+    standard_errors: dict[str, Any] | None = None
+    history: list[dict[str, Any]] = field(default_factory=list)
+    details: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    problem: AnyProblem | None = None
+    tolerance: float = 1e-6  # the `tol` that it was judged by
+    multistart: dict[str, Any] | None = None  # starts, seed, statuses and the distinct minima
+
+    @property
+    def success(self) -> bool:
+        """Whether the point is an answer: the status is `optimal`, `converged` or `feasible`."""
+        return self.status in SUCCESSES
+
+    @property
+    def x(self) -> np.ndarray:
+        """The variables as the flat vector that the compiled model takes."""
+        return flatten(self.variables.values())
+
+    def __getitem__(self, key: object) -> Any:
+        name = str(key)  # so that a SymPy symbol will do
+        return self.variables[name] if name in self.variables else self.shown[name]
+
+    def to_dict(self, history: bool = False) -> dict[str, Any]:
+        """Plain lists, numbers and strings that make strict JSON: None stands for NaN and infinity."""
+        keys = [
+            *REQUIRED_FIELDS,
+            *(key for key in OPTIONAL_FIELDS if getattr(self, key)),
+            *["history"] * history,
+        ]
+        return {key: plain(getattr(self, key)) for key in keys} | {"format_version": FORMAT_VERSION}
+
+
+def flatten(arrays: Iterable[Any]) -> np.ndarray:
+    """Scalars and arrays joined into one vector."""
+    return np.concatenate([np.zeros(0), *map(np.ravel, arrays)])
+
+
+def plain(value: Any) -> Any:
+    """`value` without NumPy's types, and with None for what is not finite."""
+    if isinstance(value, Status):
+        return value.value
+    if isinstance(value, dict):
+        return {plain(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        if value.dtype.kind == "f" and not np.isfinite(value).all():
+            return np.where(np.isfinite(value), np.asarray(value, dtype=object), np.array(None)).tolist()
+        return value.tolist()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
