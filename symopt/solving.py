@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import contextlib
-import threading
 import time
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
-from weakref import WeakKeyDictionary
 
-from symopt.analysis import warnings as cautions
+from symopt.analysis.warnings import lost_in_tolerance, undetermined, unseen_jumps
 from symopt.errors import MethodError
 from symopt.model import EVALUATIONS, Model, Vector
 from symopt.model.status import Status
@@ -22,10 +20,6 @@ from symopt.solvers.start import starting_point
 
 if TYPE_CHECKING:
     from symopt.problem import Problem
-
-
-# A model remembers its latest values, so two threads must not solve it at once.
-_LOCKS: WeakKeyDictionary[Model, threading.RLock] = WeakKeyDictionary()
 
 
 def choose(problem: Problem, name: str | None, given: Mapping[str, Any]) -> tuple[Method, Options]:
@@ -44,8 +38,8 @@ def choose(problem: Problem, name: str | None, given: Mapping[str, Any]) -> tupl
 def prepare(problem: Problem, name: str | None, given: Mapping[str, Any]) -> tuple[Method, Options]:
     """As `choose`, and refuses a method or options that do not suit the compiled problem."""
     method, options = choose(problem, name, given)
-    model = problem.compile()
-    with _LOCKS.setdefault(model, threading.RLock()), _blaming_the_file(problem, name is None):
+    model = problem.compile().view()
+    with model.lock, _blaming_the_file(problem, name is None):
         registry.require_applicable(method, model)
     with _blaming_the_file(problem, name is None and not given):
         method.check_options(model, options)
@@ -70,11 +64,12 @@ def solve(
     start: Any = None,
     callback: Observer | None = None,
 ) -> Result:
+    """Solves the problem with the method `name`, or the file's own, and the options `given`."""
     if callback is not None and not callable(callback):
         raise MethodError(f"`callback` must be a function of one row of the history, not {callback!r}")
     method, options = prepare(problem, name, given)
-    model = problem.compile()
-    with _LOCKS[model], _blaming_the_file(problem, name is None and not given):
+    model = problem.compile().view()  # which takes up any change that the caller has made to the bounds
+    with model.lock, _blaming_the_file(problem, name is None and not given):
         return _solve(problem, model, method, options, start, callback)
 
 
@@ -105,10 +100,10 @@ def _solve(
         details=outcome.details,
         warnings=[
             *model.warnings,
-            *cautions.unseen_jumps(model, method),
+            *unseen_jumps(model, method),
             *outcome.warnings,
-            *cautions.undetermined(model, x, errors),
-            *(cautions.lost_in_tolerance(model, x, options.tol) if verdict.feasible else ()),
+            *undetermined(model, x, errors),
+            *(lost_in_tolerance(model, x, options.tol) if verdict.feasible else ()),
         ],
         problem=problem,
         tolerance=options.tol,
@@ -116,7 +111,7 @@ def _solve(
 
 
 def _standard_errors(model: Model, outcome: Outcome) -> Vector | None:
-    if model.m or outcome.status not in ("optimal", "converged") or model.least_squares is None:
+    if model.m or outcome.status not in (Status.OPTIMAL, Status.CONVERGED) or model.least_squares is None:
         return None
     from symopt.analysis.statistics import standard_errors
 

@@ -10,12 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from symopt.errors import LimitError
-from symopt.linalg.matrices import all_finite, row_maxima
+from symopt.linalg.matrices import EPS, all_finite, row_maxima
 from symopt.model import Matrix, Model, Vector
 from symopt.model.blocks import entry_name
-from symopt.solvers.optimality.scaling import nearby, scattered
+from symopt.model.sampling import nearby, scattered
 
-_EPS = float(np.finfo(float).eps)
 _TOLERANCE = 1e-6  # relative, on top of the differences' own error
 _MOST_ENTRYWISE = 60  # variables; a larger model is compared along a few directions
 _DIRECTIONS = 3
@@ -24,6 +23,8 @@ _RADII = (0.1, 0.03, 0.01, 1e-3, 1e-4, 0.5, 1.0, 3.0)
 
 
 class Comparison(NamedTuple):
+    """One derivative, held against finite differences."""
+
     what: str  # "gradient", "Jacobian" or "Hessian"
     error: float  # the largest relative error among the entries that differences can resolve
     entry: str  # where that is
@@ -33,6 +34,8 @@ class Comparison(NamedTuple):
 
 @dataclass(frozen=True)
 class DerivativeReport:
+    """The comparisons for all of a model's derivatives."""
+
     ok: bool
     comparisons: list[Comparison]
 
@@ -157,7 +160,7 @@ def _slope(subject: _Subject, x: Vector, direction: Vector) -> tuple[Vector, Vec
     slopes = _extrapolated((ahead - behind) / (2 * steps), _SHRINKAGE**2)
     # At a kink the slopes on the two sides differ by an amount that does not shrink with the step.
     jumps = np.abs(_extrapolated((ahead + behind - 2 * centre) / steps, _SHRINKAGE))
-    rounding = np.nan_to_num(subject.rounding, posinf=0) + _EPS * np.abs(centre)
+    rounding = np.nan_to_num(subject.rounding, posinf=0) + EPS * np.abs(centre)
     changes = np.abs(np.diff(slopes, axis=0))
     # Values may be noisier than their bound says, which shows at the shortest steps.
     rounding = np.fmax(rounding, (changes * steps[2:])[-2:].max(axis=0))

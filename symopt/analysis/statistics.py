@@ -5,14 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from symopt.linalg import matrices
-from symopt.linalg.matrices import dense
+from symopt.linalg.matrices import EPS, dense
 from symopt.model import Matrix, Model, Vector
 
 # Past these sizes the inverse of JᵀJ would cost more than the fit did.
 _MOST_SPARSE_UNKNOWNS, _MOST_DENSE_UNKNOWNS = 500, 2000
 _MOST_DENSIFIED_ENTRIES = 2_000_000
 _SAFE_EIGENVALUE = 1e-8  # of the scaled JᵀJ, which then keeps about seven digits
-_EPS = float(np.finfo(float).eps)
+_ON_BOUND = 1e-9  # relative to the unknown
+_IN_NULL_SPACE = (
+    1e-7  # a larger component along a direction that the data cannot see leaves a parameter undetermined
+)
 
 
 def standard_errors(model: Model, x: Vector) -> Vector | None:
@@ -40,7 +43,8 @@ def standard_errors(model: Model, x: Vector) -> Vector | None:
 
 
 def off_bounds(model: Model, x: Vector) -> np.ndarray:
-    margin = 1e-9 * np.minimum(np.abs(x), model.upper - model.lower)
+    """True for each unknown that is clear of both its bounds."""
+    margin = _ON_BOUND * np.minimum(np.abs(x), model.upper - model.lower)
     return (x - model.lower > margin) & (model.upper - x > margin)
 
 
@@ -64,7 +68,7 @@ def _variances(jacobian: Matrix) -> tuple[Vector, int] | None:
     ):
         return None
     _, values, vectors = np.linalg.svd(qr(dense(jacobian) / norms, mode="raw", overwrite_a=True)[1])
-    kept = values > 100 * _EPS * np.sqrt(n + m**0.5)
+    kept = values > 100 * EPS * np.sqrt(n + m**0.5)
     variances = ((vectors[kept] / values[kept, None]) ** 2).sum(axis=0)
-    variances[np.linalg.norm(vectors[~kept], axis=0) > 1e-7] = np.nan
+    variances[np.linalg.norm(vectors[~kept], axis=0) > _IN_NULL_SPACE] = np.nan
     return variances / norms**2, int(kept.sum())

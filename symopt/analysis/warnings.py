@@ -11,6 +11,7 @@ _ROUNDED_ZERO = 1e-14  # such as sin(pi), as the right-hand side of a linear row
 
 
 def unseen_jumps(model: Model, method: Method) -> list[str]:
+    """For each function that jumps, when the method goes by derivatives."""
     if not method.uses_derivatives:
         return []
     return [
@@ -20,6 +21,7 @@ def unseen_jumps(model: Model, method: Method) -> list[str]:
 
 
 def undetermined(model: Model, x: Vector, standard_errors: Vector | None) -> list[str]:
+    """For the parameters of a fit that the data leave open."""
     if standard_errors is None:
         return []
     from symopt.analysis.statistics import off_bounds

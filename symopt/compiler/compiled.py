@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import dataclasses
+from collections import Counter
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -19,16 +20,23 @@ from symopt.graph.transform.domain import domain_problem
 from symopt.graph.transform.lifting import lift
 from symopt.limits import room_to_recurse
 from symopt.model import Lifting, Matrix, Model, Vector
+from symopt.model.memory import EvaluationMemory
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 _ONE = np.ones(1)
 
 
 class CompiledModel(Model):
+    """A formulation with kernels for its functions and their derivatives."""
+
     def __init__(self, formulation: Formulation) -> None:
         super().__init__()
         self.formulation = formulation
         rows = formulation.constraints
-        self.x0, self.lower, self.upper = formulation.start, formulation.lower, formulation.upper
+        self.x0 = formulation.start.copy()
+        self.lower, self.upper = formulation.lower.copy(), formulation.upper.copy()
         self.constraint_lower = np.concatenate([np.zeros(0), *(each.lower for each in rows)])
         self.constraint_upper = np.concatenate([np.zeros(0), *(each.upper for each in rows)])
         self.variable_blocks, self.constraint_blocks = formulation.variables, [each.block for each in rows]
@@ -40,7 +48,24 @@ class CompiledModel(Model):
         self._appears = self.objective_function.used() | self.constraint_function.used()
         self.warnings = self._likely_slips()
         self._liftings: dict[bool, Lifting | None] = {}
-        self._constant_hessian: tuple[float, Matrix] | None = None
+
+    def view(
+        self, lower: ArrayLike | None = None, upper: ArrayLike | None = None, start: ArrayLike | None = None
+    ) -> Self:
+        view = super().view(lower, upper, start)
+        formulation = self.formulation
+        # Convexity and lifting rest on the signs of the unknowns, so they hold in any smaller box.
+        if (view.lower < formulation.lower).any() or (view.upper > formulation.upper).any():
+            view.formulation, view._liftings = view.as_formulation(), {}
+            with room_to_recurse(), np.errstate(all="ignore"):
+                view.structure = structure_of(view.formulation)
+        return view
+
+    def as_formulation(self) -> Formulation:
+        """The formulation, with the bounds and the start of this view."""
+        return dataclasses.replace(
+            self.formulation, start=self.x0, lower=self.lower.copy(), upper=self.upper.copy()
+        )
 
     @property
     def unused(self) -> np.ndarray:
@@ -62,24 +87,45 @@ class CompiledModel(Model):
     def _jacobian(self, x: Vector) -> Matrix:
         return self.constraint_function.jacobian(x)
 
-    @cached_property
+    @property
     def _second_derivatives(self) -> Hessian:
-        return Hessian([self.objective_function, self.constraint_function])
+        if "hessian" not in self._facts:
+            self._facts["hessian"] = Hessian([self.objective_function, self.constraint_function])
+        return self._facts["hessian"]
 
     def _hessian(self, x: Vector, multipliers: Vector, objective_weight: float) -> Matrix:
-        if self._constant_hessian and self._constant_hessian[0] == objective_weight:
-            return self._constant_hessian[1]
+        weight, hessian = self._facts.get("constant hessian", (None, None))
+        if weight == objective_weight:
+            return hessian
         hessian = self._second_derivatives.evaluate(x, [objective_weight * _ONE, multipliers])
         if self.objective_function.degree <= 2 and self.constraint_function.degree <= 1:
-            self._constant_hessian = objective_weight, hessian
+            self._facts["constant hessian"] = objective_weight, hessian
         return hessian
 
-    @cached_property
+    @property
     def least_squares(self) -> CompiledSquares | None:
-        squares = find_squares(self.formulation.objective)
-        return CompiledSquares(self, squares) if squares else None
+        if "squares" not in self._facts:
+            squares = find_squares(self.formulation.objective)
+            self._facts["squares"] = squares and CompiledSquares(squares, self.formulation, self.evaluations)
+        return self._facts["squares"]
 
     def lifted(self, kinks: bool) -> Lifting | None:
+        lifting = self._lifting(kinks)
+        if lifting is None:
+            return None
+        larger, n = lifting.model, self.n
+        lower, upper = np.append(self.lower, larger.lower[n:]), np.append(self.upper, larger.upper[n:])
+        is_same_start = np.array_equal(larger.x0[:n], self.x0)
+        return Lifting(
+            larger.view(lower, upper, None if is_same_start else lifting.extend(self.x0)), lifting.extend
+        )
+
+    @property
+    def lifts_kinks(self) -> bool:
+        return self._lifting(True) is not self._lifting(False)
+
+    def _lifting(self, kinks: bool) -> Lifting | None:
+        """Compiled once, for the bounds of the formulation."""
         kinks = kinks and bool(self.structure.kinks)
         if kinks not in self._liftings:
             found = lift(self.formulation, kinks)
@@ -87,7 +133,7 @@ class CompiledModel(Model):
         return self._liftings[kinks]
 
     def domain_problem(self, x: Vector, margin: float) -> Model | None:
-        formulation = domain_problem(self.formulation, x, margin)
+        formulation = domain_problem(self.as_formulation(), x, margin)
         return CompiledModel(formulation) if formulation else None
 
     def shown(self, x: Vector) -> dict[str, Any]:
@@ -128,40 +174,37 @@ class CompiledModel(Model):
 
 
 class CompiledSquares:
-    """The `LeastSquares` form of a model's objective. It is compiled when first evaluated."""
+    """The `LeastSquares` form of a model's objective. It is compiled when first evaluated.
 
-    def __init__(self, model: CompiledModel, squares: Squares) -> None:
-        self._model, self._squares = model, squares
+    It does not refer to its model: that cycle would keep a dead model's arrays until the next collection.
+    """
+
+    def __init__(self, squares: Squares, formulation: Formulation, evaluations: Counter[str]) -> None:
+        self.squares, self._formulation = squares, formulation
         self.size = sum(residual.size for residual in squares.residuals)
         self.constant = squares.constant
-        self._x = np.full(model.n, np.nan)
-        self._remembered: dict[str, Any] = {}
         self.linear = all(residual.degree <= 1 for residual in squares.residuals)
+        self._memory = EvaluationMemory(evaluations)  # not the model's, which the check takes to other points
 
     @cached_property
     def function(self) -> Function:
+        """The residuals, compiled."""
         with room_to_recurse():
-            return Function(self._squares.residuals, self._model.n, self._model.max_entries)
+            return Function(
+                self.squares.residuals, len(self._formulation.start), self._formulation.max_entries
+            )
 
     def residuals(self, x: Vector) -> Vector:
-        return self._evaluate("objective", self.function.value, x)
+        self._memory.move_to(np.asarray(x, dtype=float))
+        return self._memory.value("objective", self.function.value)
 
     def jacobian(self, x: Vector) -> Matrix:
-        return self._evaluate("gradient", self.function.jacobian, x)
-
-    def _evaluate(self, counted_as: str, function: Callable[[Vector], Any], x: Vector) -> Any:
-        """Remembered apart from the model's own values, which the check takes to other points."""
-        if not (x == self._x).all():
-            self._x, self._remembered = np.array(x, dtype=float), {}
-        if counted_as not in self._remembered:
-            self._model.evaluations[counted_as] += 1
-            with np.errstate(all="ignore"):
-                self._remembered[counted_as] = function(self._x)
-        return self._remembered[counted_as]
+        self._memory.move_to(np.asarray(x, dtype=float))
+        return self._memory.value("gradient", self.function.jacobian)
 
     def observations(self, x: Vector) -> tuple[Vector, Vector] | None:
-        return self._squares.observations(x)
+        return self.squares.observations(x)
 
     @property
     def abscissa(self) -> tuple[str, Vector] | None:
-        return self._squares.abscissa(self._model.formulation.parameters)
+        return self.squares.abscissa(self._formulation.parameters)

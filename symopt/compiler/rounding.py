@@ -14,12 +14,12 @@ import numpy as np
 from symopt.compiler.function import Function
 from symopt.compiler.stages import Stage, extent
 from symopt.compiler.terms import Term
+from symopt.linalg.matrices import EPS
 from symopt.model import Vector
 
 if TYPE_CHECKING:
     from symopt.compiler.kernels import Evaluator
 
-_EPSILON = np.finfo(float).eps
 _NUDGE = 2.0**-30
 _SAMPLE = 20_000
 
@@ -27,7 +27,7 @@ _SAMPLE = 20_000
 def value_rounding(function: Function, x: Vector) -> Vector:
     """A bound on the rounding error of each value at x."""
     z = function.state(x)
-    return _EPSILON * _stage_magnitudes(function.output, z, _magnitudes(function, z))
+    return EPS * _stage_magnitudes(function.output, z, _magnitudes(function, z))
 
 
 def gradient_rounding(function: Function, x: Vector, seed: Vector) -> Vector:
@@ -39,7 +39,7 @@ def gradient_rounding(function: Function, x: Vector, seed: Vector) -> Vector:
     _pull_back(function.output, z, sizes, np.abs(seed), np.abs(seed), errors)
     for stage in reversed(function.hidden):
         _pull_back(stage, z, sizes, np.abs(adjoint[stage.entries]), errors[stage.entries], errors)
-    return _EPSILON * errors[: function.n]
+    return EPS * errors[: function.n]
 
 
 def _magnitudes(function: Function, z: Vector) -> Vector:

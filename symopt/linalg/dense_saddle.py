@@ -14,6 +14,8 @@ _FEW_ROWS = 60
 
 
 class DenseSaddle:
+    """A `SaddleSolver` for small or full matrices, through LAPACK."""
+
     def factorise(
         self, hessian: Matrix, jacobian: Matrix, p: Vector, d: Vector, convex: bool = False
     ) -> Inertia:

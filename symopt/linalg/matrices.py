@@ -15,6 +15,7 @@ EPS = float(np.finfo(float).eps)  # the spacing of doubles at 1
 
 
 def dense(matrix: Matrix) -> np.ndarray:
+    """The matrix as a NumPy array."""
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
@@ -24,6 +25,7 @@ def stored(matrix: Matrix) -> np.ndarray:
 
 
 def all_finite(matrix: Matrix) -> bool:
+    """Whether no entry is NaN or infinite."""
     return bool(np.isfinite(stored(matrix)).all())
 
 
@@ -54,6 +56,7 @@ def entries(matrix: Matrix) -> tuple[np.ndarray, np.ndarray]:
 
 
 def scale_rows(matrix: Matrix, factors: Vector) -> Matrix:
+    """The matrix with each row multiplied by its factor."""
     if isinstance(matrix, np.ndarray):
         return matrix * factors[:, None]
     return with_values(matrix, matrix.data * np.repeat(factors, np.diff(matrix.indptr)))
@@ -106,6 +109,7 @@ def add(first: Matrix, second: Matrix) -> Matrix:
 
 
 def add_diagonal(matrix: Matrix, diagonal: Vector | float) -> Matrix:
+    """The matrix with these values added along its diagonal."""
     entries = np.broadcast_to(diagonal, matrix.shape[:1]).astype(float)
     if isinstance(matrix, np.ndarray):
         result = matrix.copy()

@@ -24,6 +24,8 @@ _WORST_ACCEPTED = 1e-4
 
 
 class SparseSaddle:
+    """A `SaddleSolver` for large sparse matrices."""
+
     _living: ClassVar[WeakValueDictionary[tuple[int, int], SparseSaddle]] = WeakValueDictionary()
 
     @classmethod

@@ -5,12 +5,13 @@ from collections.abc import Callable
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from symopt.linalg.factorisations import Factorisation
-from symopt.linalg.matrices import Matrix, Vector, dense, stored
+from symopt.linalg.factorisations import Factorisation, cholesky
+from symopt.linalg.matrices import Matrix, Vector, add_diagonal, dense, row_maxima, stored
 
 Operator = Callable[[Vector], Vector]
 
-EXACT_SIZE = 500
+EXACT_SIZE = 500  # up to this order, all the eigenvalues cost less than iterating for one
+ROUNDING_SHIFT = 1e-13  # of a row's size: lifts a semidefinite matrix just clear of its rounding error
 _LANCZOS_TOLERANCE = 1e-2
 _LANCZOS_RESTARTS = 20
 # A Lanczos value lies inside the spectrum; this much more takes it past the end.
@@ -39,7 +40,18 @@ def extreme_eigenvalue(apply: Operator, size: int, which: str = "LM") -> float:
 
 
 def is_diagonal(matrix: Matrix) -> bool:
+    """Whether every entry off the diagonal is 0."""
     return bool(np.count_nonzero(stored(matrix)) == np.count_nonzero(matrix.diagonal()))
+
+
+def is_semidefinite(symmetric: Matrix, max_entries: int) -> bool:
+    """Whether no eigenvalue is negative by more than rounding, as shown by a Cholesky factorisation."""
+    sizes = row_maxima(symmetric)
+    try:
+        cholesky(add_diagonal(symmetric, np.where(sizes > 0, ROUNDING_SHIFT * sizes, 1.0)), max_entries)
+    except LinAlgError:
+        return False
+    return True
 
 
 def least_eigenvalue(definite: Matrix, factors: Factorisation) -> float:

@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symopt.linalg.matrices import Vector
+from symopt.linalg.matrices import EPS, Vector
 from symopt.model.numeric import Model
 
-_EPS = float(np.finfo(float).eps)
 # The relative steps that balance truncation against rounding.
-FORWARD_STEP, CENTRAL_STEP = _EPS ** (1 / 2), _EPS ** (1 / 3)
+FORWARD_STEP, CENTRAL_STEP = EPS ** (1 / 2), EPS ** (1 / 3)
 _SMALLEST_UNIT = 1e-3
 _MOST_LENGTHENINGS = 4
 
@@ -21,6 +20,8 @@ Change = Callable[[float], Any]  # of a function's value, for a step in one vari
 
 
 class Differences(NamedTuple):
+    """Derivatives by finite differences, with the step used for each unknown."""
+
     slopes: np.ndarray  # with a last axis for the variables
     steps: Vector  # infinite for a fixed variable, whose slope is given as 0
 
@@ -47,7 +48,7 @@ def differences(
     slopes = np.zeros((*value.shape, len(x)))
     for k in np.flatnonzero(steps):
         if central:
-            slopes[..., k], steps[k] = _central(partial(change, int(k)), steps[k], _EPS * np.abs(value))
+            slopes[..., k], steps[k] = _central(partial(change, int(k)), steps[k], EPS * np.abs(value))
         else:
             slopes[..., k] = _forward(partial(change, int(k)), steps[k])
     return Differences(slopes, np.where(steps == 0, np.inf, steps))

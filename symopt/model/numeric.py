@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
+import copy
+import threading
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, Protocol, Self, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
-from symopt.errors import ModelError
+from symopt.errors import LimitError, ModelError
 from symopt.limits import MAX_ENTRIES
-from symopt.linalg.matrices import Matrix, Vector
+from symopt.linalg.matrices import EPS, Matrix, Vector, row_maxima
+from symopt.linalg.spectra import is_semidefinite
 from symopt.model.blocks import ConstraintBlock, VariableBlock, entry_name, listing
+from symopt.model.memory import EvaluationMemory
+from symopt.model.sampling import nearby
+from symopt.model.slopes import Slopes
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -23,7 +29,9 @@ if TYPE_CHECKING:
 Degree: TypeAlias = Literal["constant", "linear", "quadratic", "nonlinear"]
 
 EVALUATIONS = ("objective", "gradient", "constraints", "jacobian", "hessian")
-_MOST_NAMES = 6
+_MOST_NAMES = 6  # in one message
+_FOUND_FOR_EACH_VIEW = ("equalities", "has_bounds", "start_slopes", "typical_slopes")
+_TYPICAL_DISTANCE = 0.5  # from the start and relative to it: far enough to leave a stationary point
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +54,11 @@ class LeastSquares(Protocol):
     constant: float
     linear: bool
 
-    def residuals(self, x: Vector) -> Vector: ...
+    def residuals(self, x: Vector) -> Vector:
+        """The values that are squared."""
 
-    def jacobian(self, x: Vector) -> Matrix: ...
+    def jacobian(self, x: Vector) -> Matrix:
+        """The first derivatives of the residuals."""
 
     def observations(self, x: Vector) -> tuple[Vector, Vector] | None:
         """The data and the fitted values, where each residual is written as their difference."""
@@ -71,6 +81,8 @@ class Model(ABC):
 
     Outside their domain the functions return NaN or infinity; they neither raise nor warn. The latest
     value of each is remembered, so asking twice at one point costs one evaluation.
+
+    A model is its functions: `view` gives the same ones with other bounds or another start.
     """
 
     x0: Vector
@@ -86,9 +98,26 @@ class Model(ABC):
     warnings: Sequence[str] = ()
 
     def __init__(self) -> None:
-        self.evaluations: Counter[str] = Counter()
-        self._point = np.full(1, np.nan)
-        self._remembered: dict[str, Any] = {}
+        self._memory = EvaluationMemory()
+        self._facts: dict[str, Any] = {}  # of the functions alone, and so shared with every view
+
+    def view(
+        self, lower: ArrayLike | None = None, upper: ArrayLike | None = None, start: ArrayLike | None = None
+    ) -> Self:
+        """The same functions with other bounds or another start. Nothing is compiled again.
+
+        What is left out stays as it is, but the start is moved inside the bounds. A view shares its model's
+        remembered values and `evaluations`.
+        """
+        view = copy.copy(self)
+        for name in _FOUND_FOR_EACH_VIEW:
+            vars(view).pop(name, None)
+        view.lower = _flat(self.lower if lower is None else lower, self.n, "`lower`").copy()
+        view.upper = _flat(self.upper if upper is None else upper, self.n, "`upper`").copy()
+        if len(crossed := np.flatnonzero(~(view.lower <= view.upper))):
+            raise ModelError(f"the bounds of {self.variable_names(crossed)} cross")
+        view.x0 = view.project(_flat(self.x0 if start is None else start, self.n, "`start`"))
+        return view
 
     @abstractmethod
     def _objective(self, x: Vector) -> float: ...
@@ -107,18 +136,32 @@ class Model(ABC):
 
     @property
     def n(self) -> int:
+        """The number of unknowns."""
         return len(self.x0)
 
     @property
     def m(self) -> int:
+        """The number of constraint rows."""
         return len(self.constraint_lower)
+
+    @property
+    def evaluations(self) -> Counter[str]:
+        """How often each function has been evaluated."""
+        return self._memory.counts
+
+    @property
+    def lock(self) -> threading.RLock:
+        """Held while the model, or any view of it, is being solved."""
+        return self._memory.lock
 
     @cached_property
     def equalities(self) -> np.ndarray:
+        """True for each row whose two limits are equal."""
         return self.constraint_lower == self.constraint_upper
 
     @cached_property
     def has_bounds(self) -> bool:
+        """Whether any unknown has a finite bound."""
         return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
 
     @property
@@ -128,16 +171,19 @@ class Model(ABC):
 
     @property
     def hessian_is_dense(self) -> bool:
-        """Known without forming it."""
+        """Whether the Hessian is stored dense, which is known without forming it."""
         return False
 
     def objective(self, x: ArrayLike) -> float:
+        """The value to minimise: a maximised objective is negated."""
         return float(self._evaluate("objective", self._objective, x))
 
     def gradient(self, x: ArrayLike) -> Vector:
+        """The objective's first derivatives."""
         return self._evaluate("gradient", self._gradient, x).copy()
 
     def constraints(self, x: ArrayLike) -> Vector:
+        """The value of each row, in file order."""
         return self._evaluate("constraints", self._constraints, x).copy() if self.m else np.zeros(0)
 
     def jacobian_matrix(self, x: ArrayLike) -> Matrix:
@@ -155,6 +201,7 @@ class Model(ABC):
             return self._hessian(point, weights, objective_weight)
 
     def jacobian(self, x: ArrayLike) -> sparse.csr_array:
+        """The rows' first derivatives, as a sparse array of the caller's own."""
         return sparse.csr_array(self.jacobian_matrix(x), copy=True)
 
     def hessian(self, x: ArrayLike, multipliers: ArrayLike | None = None) -> sparse.csr_array:
@@ -167,22 +214,57 @@ class Model(ABC):
         with np.errstate(invalid="ignore"):
             return values - np.clip(values, self.constraint_lower, self.constraint_upper)
 
+    def slopes(self, x: Vector) -> Slopes:
+        """How steep each function is at x."""
+        return Slopes(float(row_maxima(self.gradient(x)[None])[0]), row_maxima(self.jacobian_matrix(x)))
+
+    @cached_property
+    def start_slopes(self) -> Slopes:
+        """How steep each function is at the start."""
+        return self.slopes(self.x0)
+
+    @cached_property
+    def typical_slopes(self) -> Slopes:
+        """At the start or near it, whichever is steeper."""
+        return self.start_slopes.with_larger(self.slopes(nearby(self, self.x0, _TYPICAL_DISTANCE)))
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether convexity is proved: by composition rules, or by factorising a quadratic's Hessian."""
+        structure = self.structure
+        if structure.convex or not structure.convex_constraints or structure.objective != "quadratic":
+            return structure.convex
+        if "semidefinite" not in self._facts:
+            try:
+                self._facts["semidefinite"] = is_semidefinite(self.hessian_matrix(self.x0), self.max_entries)
+            except LimitError:
+                self._facts["semidefinite"] = False
+        return self._facts["semidefinite"]
+
     def project(self, x: Vector) -> Vector:
+        """The nearest point within the bounds."""
         return np.clip(x, self.lower, self.upper) if self.has_bounds else x
 
     @property
     def least_squares(self) -> LeastSquares | None:
+        """The objective as a sum of squares, if it is written as one."""
         return None
 
     def lifted(self, kinks: bool) -> Lifting | None:
         """The model with variables for sums that would fill its Hessian, and for convex `kinks`."""
         return None
 
+    @property
+    def lifts_kinks(self) -> bool:
+        """Whether `lifted(kinks=True)` is another model than `lifted(kinks=False)`."""
+        return False
+
     def domain_problem(self, x: Vector, margin: float) -> Model | None:
         """The problem of the point nearest to x with every argument `margin` inside its function's domain."""
         return None
 
     def shown(self, x: Vector) -> dict[str, Any]:
+        """The value of each `show` at x."""
         return {}
 
     def explain_failure(self, x: Vector) -> str:
@@ -192,18 +274,19 @@ class Model(ABC):
     def constraint_rounding(self, x: Vector) -> Vector:
         """A first-order bound on the rounding error of each row."""
         terms = abs(self.jacobian_matrix(x)) @ np.abs(x) + np.abs(self.constraints(x))
-        return np.finfo(float).eps * terms
+        return EPS * terms
 
     def objective_rounding(self, x: Vector) -> float:
+        """A first-order bound on the rounding error of the objective."""
         terms = np.abs(self.gradient(x)) @ np.abs(x) + abs(self.objective(x))
-        return float(np.finfo(float).eps * terms)
+        return float(EPS * terms)
 
     def gradient_rounding(self, x: Vector, multipliers: Vector, objective_weight: float) -> Vector:
-        """The same for each entry of objective_weight·∇f + Jᵀ·multipliers."""
+        """A bound on the rounding error of each entry of objective_weight·∇f + Jᵀ·multipliers."""
         terms = abs(self.hessian_matrix(x, multipliers, objective_weight)) @ np.abs(x)
         terms += objective_weight * np.abs(self.gradient(x))
         terms += abs(self.jacobian_matrix(x)).T @ np.abs(multipliers)
-        return np.finfo(float).eps * terms
+        return EPS * terms
 
     def unpack(self, x: ArrayLike) -> dict[str, Any]:
         """The flat vector by variable: a float for a scalar, else an array of the declared shape."""
@@ -211,6 +294,7 @@ class Model(ABC):
         return {block.name: _shaped(flat[block.entries], block.shape) for block in self.variable_blocks}
 
     def unpack_multipliers(self, multipliers: Vector) -> dict[str, Any]:
+        """The flat multipliers by constraint, each in its declared shape."""
         return {
             block.name: _shaped(multipliers[block.entries].reshape(block.parts, -1).sum(0), block.shape)
             for block in self.constraint_blocks
@@ -233,24 +317,15 @@ class Model(ABC):
         return listing((entry_name(self.variable_blocks, k) for k in positions[:_MOST_NAMES]), len(positions))
 
     def constraint_names(self, rows: np.ndarray) -> str:
+        """The names of these rows, cut short when there are many."""
         return listing((entry_name(self.constraint_blocks, k) for k in rows[:_MOST_NAMES]), len(rows))
 
     def _move_to(self, x: ArrayLike) -> Vector:
-        """Our own copy of x: the same object for as long as the point stays the same."""
-        if x is not self._point:
-            point = _flat(x, self.n, "x")
-            if point.shape != self._point.shape or not (point == self._point).all():
-                self._point, self._remembered = point.copy(), {}
-        return self._point
+        return x if x is self._memory.point else self._memory.move_to(_flat(x, self.n, "x"))
 
     def _evaluate(self, name: str, function: Callable[[Vector], Any], x: ArrayLike) -> Any:
-        point = self._move_to(x)
-        remembered = self._remembered
-        if name not in remembered:
-            self.evaluations[name] += 1
-            with np.errstate(all="ignore"):
-                remembered[name] = function(point)
-        return remembered[name]
+        self._move_to(x)
+        return self._memory.value(name, function)
 
 
 def _flat(values: ArrayLike, size: int, what: str) -> Vector:

@@ -10,8 +10,8 @@ import numpy as np
 
 from symopt.errors import LimitError
 from symopt.model import Matrix, Model, Vector
+from symopt.model.sampling import nearby
 from symopt.report.tables import WIDTH, counted
-from symopt.solvers.optimality.scaling import nearby
 
 _LABEL_WIDTH = 13
 _NUDGE = 0.1  # how far from the start, where many entries are 0, the matrices are counted

@@ -11,17 +11,19 @@ import numpy as np
 
 from symopt.linalg.matrices import largest
 from symopt.model import Model
-from symopt.model.status import STOPPED_EARLY
-from symopt.solvers.method import Ending, Method, Outcome, Point, Rewrite
+from symopt.model.status import STOPPED_EARLY, Status
+from symopt.solvers.method import Ending, Method, Outcome, Point
 from symopt.solvers.optimality import termination
 from symopt.solvers.optimality.check import Residuals, Verdict, judge
-from symopt.solvers.optimality.scaling import start_slopes
+from symopt.solvers.optimality.divergence import detect_divergence
 from symopt.solvers.options import Options
+from symopt.solvers.reductions.reduction import Reduction
 
 # Gets each row of the history, with the iterate under "x". Returning True ends the run.
 Observer = Callable[[dict[str, Any]], object]
 
 _LONGEST_STORED_ITERATE = 20
+_STANDSTILL = 1e-8  # a relative step of about √ε, below which the values of a smooth function stop changing
 
 
 class Stop(Exception):
@@ -41,23 +43,22 @@ class Run:
         options: Options,
         start: Point | None = None,
         observer: Observer | None = None,
-        rewrites: Sequence[Rewrite] | None = None,
+        reductions: Sequence[Reduction] | None = None,
     ) -> None:
         self.method, self.observer = method, observer
         self.options: Any = options  # of the method's own class
         self.details: dict[str, Any] = {}  # plain values that a method adds to the result
         self.warnings: list[str] = []
-        self.is_doubtful = False  # set by a method whose path crossed ground that is not convex
+        self.met_negative_curvature = False  # set by a method whose path crossed ground that is not convex
         self.most_evaluations = math.inf  # of the model, in all: a limit on work that repeats exactly
         self.history: list[dict[str, Any]] = []
         self.deadline = time.perf_counter() + (math.inf if options.time_limit is None else options.time_limit)
         self.original = model
-        with np.errstate(all="ignore"):
-            start_slopes(model)  # for the check, now, while the method is about to need the same values
+        _ = model.start_slopes  # for the check, now, while the method is about to need the same values
         self._first = self._last = self._best = self.start = start or Point(model.x0.copy())
-        self._rewrites = method.rewrites(model, self.start) if rewrites is None else rewrites
-        for rewrite in self._rewrites:
-            model, self.start = rewrite.model, rewrite.apply(self.start)
+        self._reductions = method.reductions(model, self.start) if reductions is None else reductions
+        for reduction in self._reductions:
+            model, self.start = reduction.model, reduction.apply(self.start)
         self.model = model
         self._best_rank = (2, math.inf)
         self._inner = 0
@@ -72,6 +73,7 @@ class Run:
         return max(0, len(self.history) - 1)
 
     def execute(self) -> Outcome:
+        """Runs the method to its end, and returns the checked outcome."""
         try:
             with np.errstate(all="ignore"):
                 ending = self.method.solve(self)
@@ -84,7 +86,7 @@ class Run:
         except Stop as stop:
             ending = stop.ending
         except KeyboardInterrupt:
-            ending = Ending("interrupted", "interrupted; this is the best point so far")
+            ending = Ending(Status.INTERRUPTED, "interrupted; this is the best point so far")
         return self._conclude(ending)
 
     def record(
@@ -122,8 +124,8 @@ class Run:
         self._last = point
         self._keep_if_best(point, found, objective)
         if self.observer and self.observer(row | {"x": point.x.copy()}) is True:
-            raise Stop(Ending("interrupted", "stopped by the callback; this is the best point so far"))
-        if ending := termination.blow_up(
+            raise Stop(Ending(Status.INTERRUPTED, "stopped by the callback; this is the best point so far"))
+        if ending := detect_divergence(
             self.original, self._first, point, found, self.history, self.options.tol
         ):
             raise Stop(ending)
@@ -132,20 +134,20 @@ class Run:
         if ending := termination.small_change(self.history, self.options):
             raise Stop(ending)
         if self.iteration >= self.options.max_iter:
-            raise Stop(Ending("iteration_limit", f"stopped at max_iter = {self.options.max_iter}"))
+            raise Stop(Ending(Status.ITERATION_LIMIT, f"stopped at max_iter = {self.options.max_iter}"))
         self.check_time()
 
     def end_at_only_point(self) -> Ending:
         """For a model with no unknown left to move: its one point passes the check, or is infeasible."""
         self.record(Point(self.start.x, np.zeros(self.model.m)))
-        return Ending("infeasible", "", Point(self.start.x))
+        return Ending(Status.INFEASIBLE, "", Point(self.start.x))
 
     def check_time(self) -> None:
         """For inner loops, which may run long between two records."""
         if time.perf_counter() >= self.deadline:
-            raise Stop(Ending("time_limit", f"stopped at time_limit = {self.options.time_limit:g} s"))
+            raise Stop(Ending(Status.TIME_LIMIT, f"stopped at time_limit = {self.options.time_limit:g} s"))
         if self.original.evaluations.total() > self.most_evaluations:
-            raise Stop(Ending("stalled", "progress was too slow"))
+            raise Stop(Ending(Status.STALLED, "progress was too slow"))
 
     def passes(self, point: Point) -> bool:
         """Whether the check would call `point` optimal; for trying a point without recording it."""
@@ -156,8 +158,8 @@ class Run:
         self._stop_if_settled(self._restore(point))
 
     def _restore(self, point: Point) -> Point:
-        for rewrite in reversed(self._rewrites):
-            point = rewrite.restore(point)
+        for reduction in reversed(self._reductions):
+            point = reduction.restore(point)
         return point
 
     def _verdict(self, point: Point) -> Verdict:
@@ -185,7 +187,7 @@ class Run:
         if (
             has_fallen
             or self.iteration < self._next_examination
-            or self.history[-1]["step"] > 1e-8 * max(1.0, largest(point.x))
+            or self.history[-1]["step"] > _STANDSTILL * max(1.0, largest(point.x))
         ):
             return False
         self._next_examination = self.iteration + 1 + self.iteration // 8
@@ -194,7 +196,7 @@ class Run:
     def _stop_if_settled(self, point: Point) -> None:
         verdict = self._verdict(point)
         if verdict.optimal or (verdict.descent and verdict.descent.curved):
-            raise Stop(Ending("stalled", "", point))  # the verdict has the last word
+            raise Stop(Ending(Status.STALLED, "", point))  # the verdict has the last word
 
     def _conclude(self, ending: Ending) -> Outcome:
         stopped_early = ending.status in STOPPED_EARLY
@@ -214,7 +216,7 @@ class Run:
             self.history,
             self.details,
             self.warnings,
-            self.is_doubtful,
+            self.met_negative_curvature,
         )
 
 

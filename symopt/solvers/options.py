@@ -19,6 +19,8 @@ class Domain(NamedTuple):
 
 
 def number(description: str, holds: Callable[[float], bool], kind: type = float) -> Domain:
+    """The numbers for which `holds` is true, kept as `kind`."""
+
     def read(value: Any) -> Any:
         if isinstance(value, bool) or not isinstance(value, Real) or not holds(float(value)):
             raise ValueError
@@ -42,6 +44,8 @@ def one_of(*words: str) -> Domain:
 
 
 def either(first: Domain, second: Domain) -> Domain:
+    """The values of `first`, and those of `second`."""
+
     def read(value: Any) -> Any:
         try:
             return first.read(value)
@@ -70,14 +74,18 @@ def option(default: Any, domain: Domain, help: str) -> Any:
 
 
 def tolerance(default: float) -> Any:
+    """The field `tol`, with a method's own default."""
     return option(default, POSITIVE, "limit on the feasibility and optimality residuals")
 
 
 def iteration_limit(default: int) -> Any:
+    """The field `max_iter`, with a method's own default."""
     return option(default, COUNT, "most outer iterations")
 
 
 class OptionInfo(NamedTuple):
+    """One row of a method's table of options."""
+
     name: str
     default: Any
     values: str
@@ -97,6 +105,7 @@ class Options:
 
     @classmethod
     def describe(cls) -> list[OptionInfo]:
+        """The options, for `symopt methods` and the manual."""
         return [
             OptionInfo(
                 entry.name, entry.default, entry.metadata["domain"].description, entry.metadata["help"]

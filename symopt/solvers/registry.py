@@ -31,6 +31,7 @@ _SUGGESTED = ("auto", "ipm", "ala")
 
 
 def find(name: str) -> Method:
+    """The method of this name, in any letter case."""
     key = str(name).lower()
     if key not in _MODULES:
         known = f"the methods are {', '.join(NAMES)}"
@@ -40,10 +41,12 @@ def find(name: str) -> Method:
 
 
 def applicable(model: Model) -> list[Method]:
+    """The methods that can take the model."""
     return [method for method in map(find, NAMES) if method.refusal(model) is None]
 
 
 def require_applicable(method: Method, model: Model) -> None:
+    """Raises MethodError, naming methods that would do, if this one cannot take the model."""
     if reason := method.refusal(model):
         able = [f"`{name}`" for name in _SUGGESTED if find(name).refusal(model) is None]
         raise MethodError(

@@ -11,6 +11,7 @@ from symopt.records.result import plain
 from symopt.report.files import json_text
 from symopt.report.summary import format_summary, measure
 from symopt.solvers.auto import classify
+from symopt.solvers.auto.first_choice import first_choice
 from symopt.solving import prepare
 
 
@@ -18,11 +19,11 @@ def execute(job: Job) -> int:
     """Describes the compiled problem without solving it, and returns the exit status."""
     model, variant = job.compile(), job.variant
     method, _ = prepare(job.problem, variant.method, variant.values(job.problem))
-    picked, reason = classify.plan(model)
+    choice = first_choice(model)
     found: dict[str, Any] = {
         "class": classify.problem_class(model),
         **measure(model),
-        "auto": {"method": picked, "reason": reason},
+        "auto": {"method": choice.method, "reason": choice.reason},
         "method": method.name,
         "warnings": _warnings(model, method.uses_derivatives),
     }

@@ -10,42 +10,46 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symopt.model.status import SUCCESSES
-from symopt.solvers import registry
+from symopt.model.status import SUCCESSES, Status
 from symopt.solvers.driver import Observer, Run, stored_row
+from symopt.solvers.ipm import IPM
 from symopt.solvers.method import Method, Outcome, Point
-from symopt.solvers.reductions.lifted import general_rewrites
+from symopt.solvers.reductions.lifted import general_reductions
 
-_MOST_ESCAPES = 6
+_MOST_ESCAPES = 6  # from saddles, in one attempt
+_SAME_MINIMUM = 1e-6  # the relative difference between two runs to one minimum
 
 
-class Try(NamedTuple):
+class Attempt(NamedTuple):
+    """One method, to be run from one start."""
+
     method: Method
     start: Point
     options: Mapping[str, Any] = {}
     kinks: bool = True  # whether kinks get variables of their own
-    evaluations: float = math.inf
+    evaluations: float = math.inf  # its budget
+    after_saddle: Method = IPM  # the method that goes on from beside a saddle
 
 
 def _is_lower(outcome: Outcome, other: Outcome) -> bool:
     """By more than two runs to the same minimum would differ."""
     level, size = other.verdict.objective, min(1, abs(other.history[0]["objective"]))
-    return outcome.verdict.objective < level - 1e-6 * abs(level) - 1e-9 * size
+    return outcome.verdict.objective < level - _SAME_MINIMUM * (abs(level) + size / 1000)
 
 
 def _rank(outcome: Outcome) -> tuple[int, float]:
     verdict = outcome.verdict
-    if outcome.status in (*SUCCESSES, "unbounded"):
-        return (1 if outcome.status == "unbounded" else 0), verdict.objective
+    if outcome.status in (*SUCCESSES, Status.UNBOUNDED):
+        return (1 if outcome.status == Status.UNBOUNDED else 0), verdict.objective
     if verdict.feasible:
         return 2, verdict.objective
-    # A stationary violation is a finding; another try's stop beats it only by being clearly lower.
+    # A stationary violation is a finding; another attempt's stop beats it only by being clearly lower.
     violation = np.nan_to_num(verdict.feasibility, nan=math.inf)
-    return 3, violation / 10 if outcome.status == "infeasible" else violation
+    return 3, violation / 10 if outcome.status == Status.INFEASIBLE else violation
 
 
-class Tries:
-    """The history, and so `iterations`, runs on through every try that is kept."""
+class Attempts:
+    """The history, and so `iterations`, runs on through every attempt that is kept."""
 
     def __init__(self, run: Run) -> None:
         self.run, self.model, self.options = run, run.model, run.options
@@ -56,42 +60,49 @@ class Tries:
 
     @property
     def best(self) -> Outcome:
+        """The outcome to return if nothing more is tried."""
         return min(self.outcomes, key=_rank)
 
     @property
     def found_unbounded(self) -> bool:
-        return any(outcome.status == "unbounded" for outcome in self.outcomes)
+        """Whether any attempt found a path with no bottom."""
+        return any(outcome.status == Status.UNBOUNDED for outcome in self.outcomes)
 
     def is_over(self, outcome: Outcome) -> bool:
         """Whether one of the user's own limits has ended the search."""
         out_of_iterations = "max_iter" in self.options.given and len(self.history) > self.options.max_iter
-        return outcome.status in ("interrupted", "time_limit") or out_of_iterations
+        return outcome.status in (Status.INTERRUPTED, Status.TIME_LIMIT) or out_of_iterations
 
-    def make(self, attempt: Try) -> Outcome:
+    def make(self, attempt: Attempt) -> Outcome:
+        """Runs an attempt in full view of the history and the callback."""
         self.outcomes += self._follow(attempt, self._observe)
         return self.outcomes[-1]
 
-    def keep_if_lower(self, attempt: Try) -> Outcome:
-        """Makes a try unseen, and lets it into the history only if it finds a lower minimum."""
+    def keep_if_lower(self, attempt: Attempt) -> Outcome:
+        """Makes an attempt, but adds it to the history and the outcomes only if it finds a lower minimum."""
         rows: list[dict[str, Any]] = []
         outcomes = self._follow(attempt, rows.append)
-        if outcomes[-1].status == "interrupted":
+        if outcomes[-1].status == Status.INTERRUPTED:
             raise KeyboardInterrupt
-        if outcomes[-1].status == "optimal" and _is_lower(outcomes[-1], self.best):
+        if outcomes[-1].status == Status.OPTIMAL and _is_lower(outcomes[-1], self.best):
             self.outcomes += outcomes
             for row in rows:
                 self._observe(row)
         return outcomes[-1]
 
     def interrupt(self) -> None:
-        self.outcomes.append(dataclasses.replace(self.best, status="interrupted", message="interrupted"))
+        """Records that the user stopped the run between two attempts."""
+        self.outcomes.append(
+            dataclasses.replace(self.best, status=Status.INTERRUPTED, message=Status.INTERRUPTED)
+        )
 
     def conclusion(self) -> Outcome:
+        """The best outcome, with the whole history and the list of attempts."""
         best, last = self.best, self.outcomes[-1]
-        if last.status == "interrupted" or (self.is_over(last) and best.status not in SUCCESSES):
+        if last.status == Status.INTERRUPTED or (self.is_over(last) and best.status not in SUCCESSES):
             best = dataclasses.replace(best, status=last.status, message=self._why_stopped(last))
         warnings = list(best.warnings)
-        if best.status == "optimal" and self.found_unbounded:
+        if best.status == Status.OPTIMAL and self.found_unbounded:
             warnings.append("this optimum is only local: along another path the objective has no limit")
         details = best.details | ({"tries": self._log} if len(self.outcomes) > 1 else {})
         iterations = max(0, len(self.history) - 1)
@@ -100,16 +111,16 @@ class Tries:
         )
 
     def _why_stopped(self, last: Outcome) -> str:
-        """In terms of the user's limits, not of what was left of them for the last try."""
+        """In terms of the user's limits, not of what was left of them for the last attempt."""
         cause = last.message.split(";")[0]
-        if last.status == "time_limit":
+        if last.status == Status.TIME_LIMIT:
             cause = f"stopped at time_limit = {self.options.time_limit:g} s"
-        elif last.status == "iteration_limit":
+        elif last.status == Status.ITERATION_LIMIT:
             cause = f"stopped at max_iter = {self.options.max_iter}"
         return f"{cause}; this is the best point so far"
 
-    def _follow(self, attempt: Try, observer: Observer) -> list[Outcome]:
-        """One try, continued from beside each saddle that it ends on."""
+    def _follow(self, attempt: Attempt, observer: Observer) -> list[Outcome]:
+        """One attempt, continued from beside each saddle that it ends on."""
         outcomes = [self._execute(attempt, observer)]
         while (descent := outcomes[-1].verdict.descent) and len(outcomes) <= _MOST_ESCAPES:
             gained = len(outcomes) < 2 or _is_lower(outcomes[-1], outcomes[-2])
@@ -117,13 +128,11 @@ class Tries:
                 break
             # Multipliers make it a warm start, which stays near enough not to slide back to the saddle.
             beside = Point(descent.x, np.zeros(self.model.m))
-            method = attempt.method if attempt.method.name == "lm" else registry.find("ipm")
-            outcomes.append(
-                self._execute(Try(method, beside, {}, attempt.kinks, attempt.evaluations), observer)
-            )
+            onward = attempt._replace(method=attempt.after_saddle, start=beside, options={})
+            outcomes.append(self._execute(onward, observer))
         return outcomes
 
-    def _execute(self, attempt: Try, observer: Observer) -> Outcome:
+    def _execute(self, attempt: Attempt, observer: Observer) -> Outcome:
         method, own = attempt.method, self.options
         values = {**attempt.options, **{name: getattr(own, name) for name in own.given}, "tol": own.tol}
         if "max_iter" in own.given:
@@ -132,9 +141,9 @@ class Tries:
             values["time_limit"] = max(0.0, self.run.deadline - time.perf_counter())
         options = method.options.read(values, method.name)
         options = dataclasses.replace(options, given=own.given | set(attempt.options))
-        is_general = method.rewrites is general_rewrites
-        rewrites = general_rewrites(self.model, attempt.start, attempt.kinks) if is_general else None
-        run = Run(self.model, method, options, attempt.start, observer, rewrites)
+        is_general = method.reductions is general_reductions
+        reductions = general_reductions(self.model, attempt.start, attempt.kinks) if is_general else None
+        run = Run(self.model, method, options, attempt.start, observer, reductions)
         run.most_evaluations = self.model.evaluations.total() + attempt.evaluations
         outcome = run.execute()
         settings = ", ".join(f"{key}={value}" for key, value in attempt.options.items() if key != "max_iter")

@@ -10,12 +10,14 @@ import numpy as np
 
 from symopt.linalg.matrices import all_finite, dense, largest
 from symopt.model import Model, Vector
+from symopt.model.status import Status
 from symopt.solvers.driver import Run
 from symopt.solvers.method import Ending, Method, Point
 from symopt.solvers.options import GeneralOptions
 
 _MOST_REPAIRS = 20
 _MOST_ENTRIES = 250_000
+_LEAST_FALL = 1e-4  # relative, in each step: an objective that levels off has a limit
 
 
 def _repaired(model: Model, x: Vector) -> Vector | None:
@@ -50,16 +52,16 @@ def _solve(run: Run) -> Ending:
             _repaired(model, model.project(x + share * sizes * pull / largest(pull)))
             for share in (3, 0.5, 0.1)
         )
-        fall = 1e-4 * max(1.0, abs(objective))
+        fall = _LEAST_FALL * max(1.0, abs(objective))
         x = next(
             (trial for trial in trials if trial is not None and model.objective(trial) < objective - fall),
             None,
         )
-    return Ending("stalled", "the objective does not go on falling")
+    return Ending(Status.STALLED, "the objective does not go on falling")
 
 
-RUNAWAY = Method(
-    "runaway",  # it goes on with another method's run, whose name the result keeps
+UNBOUNDED_PATH = Method(
+    "unbounded path",  # it goes on with another method's run, whose name the result keeps
     "follows a falling objective outwards",
     "anything",
     GeneralOptions,

@@ -11,10 +11,12 @@ from scipy import sparse
 
 from symopt.linalg.matrices import largest, row_maxima, scale_rows
 from symopt.model import Model, Vector
+from symopt.model.status import Status
 from symopt.solvers.driver import Run
 from symopt.solvers.method import Ending, Method, Point
+from symopt.solvers.optimality.divergence import runaway_size
 from symopt.solvers.options import GeneralOptions, iteration_limit
-from symopt.solvers.reductions.lifted import general_rewrites
+from symopt.solvers.reductions.lifted import general_reductions
 
 _SOLVED, _AT_LIMIT = 0, 1
 
@@ -74,11 +76,11 @@ class _Program:
         bounds = np.append(model.lower, np.zeros(2 * m)), np.append(model.upper, np.full(2 * m, np.inf))
         nearest = self.solve(np.append(np.zeros(n), np.ones(2 * m)), elastic, (self.low, self.high), bounds)
         if nearest.status != _SOLVED:
-            return Ending("stalled", "HiGHS found no solution")
+            return Ending(Status.STALLED, "HiGHS found no solution")
         x = model.project(nearest.x[:n])
         if nearest.fun > 1e-10:
             return Ending(
-                "infeasible", "", Point(x, nearest.multipliers * self.row_scale, shows_conflict=True)
+                Status.INFEASIBLE, "", Point(x, nearest.multipliers * self.row_scale, shows_conflict=True)
             )
         cone = [
             np.where(np.isfinite(limit), 0, limit)
@@ -88,8 +90,8 @@ class _Program:
             self.cost, self.matrix, (cone[0], cone[1]), (np.maximum(cone[2], -1), np.minimum(cone[3], 1))
         )
         if ray.status != _SOLVED or ray.fun >= 0:
-            return Ending("stalled", "HiGHS found no solution")
-        return Ending("unbounded", "", Point(x + 1e20 * max(1.0, largest(x)) * ray.x))
+            return Ending(Status.STALLED, "HiGHS found no solution")
+        return Ending(Status.UNBOUNDED, "", Point(x + runaway_size(x) * ray.x))
 
 
 def _solve(run: Run) -> Ending:
@@ -103,15 +105,16 @@ def _solve(run: Run) -> Ending:
     )
     run.check_time()
     if result.status == _AT_LIMIT:
-        return Ending("iteration_limit", f"HiGHS stopped at max_iter = {run.options.max_iter}")
+        return Ending(Status.ITERATION_LIMIT, f"HiGHS stopped at max_iter = {run.options.max_iter}")
     if result.status != _SOLVED:
         return program.why_no_solution()
     point = Point(model.project(result.x), result.multipliers * program.row_scale / program.cost_scale)
     run.record(point, inner=int(result.nit), examine=True)
-    return Ending("optimal", "HiGHS found a vertex", point)
+    return Ending(Status.OPTIMAL, "HiGHS found a vertex", point)
 
 
 def not_linear(model: Model) -> str | None:
+    """Why the model is not a linear program; None if it is one."""
     if model.structure.objective not in ("constant", "linear"):
         return "the objective is not linear"
     curved = np.flatnonzero(~model.structure.linear_rows)
@@ -120,6 +123,8 @@ def not_linear(model: Model) -> str | None:
 
 @dataclass(frozen=True)
 class HighsOptions(GeneralOptions):
+    """The options of `highs`."""
+
     max_iter: int = iteration_limit(10**9)
 
 
@@ -130,6 +135,7 @@ HIGHS = Method(
     HighsOptions,
     _solve,
     not_linear,
-    rewrites=general_rewrites,
+    reductions=general_reductions,
     prefers_feasible=True,
+    is_direct=True,
 )

@@ -10,10 +10,11 @@ import numpy as np
 from symopt.errors import MethodError
 from symopt.linalg.matrices import all_finite, entries, stored
 from symopt.model import Model, Vector
+from symopt.model.status import Status
 from symopt.solvers.driver import Run, Stop
 from symopt.solvers.method import Ending, Method, Point
 from symopt.solvers.options import GeneralOptions
-from symopt.solvers.reductions.lifted import general_rewrites
+from symopt.solvers.reductions.lifted import general_reductions
 
 _INFEASIBLE, _DIVERGING, _INVALID_NUMBER = 2, 4, -13
 
@@ -112,9 +113,11 @@ def _solve(run: Run) -> Ending:
         raise callbacks.stop
     x = model.project(x)
     if info["status"] in (_INFEASIBLE, _INVALID_NUMBER):
-        return Ending("infeasible" if info["status"] == _INFEASIBLE else "evaluation_error", "", Point(x))
+        return Ending(
+            Status.INFEASIBLE if info["status"] == _INFEASIBLE else Status.EVALUATION_ERROR, "", Point(x)
+        )
     said = bytes(info["status_msg"]).decode(errors="replace").split(" (")[0].rstrip(".")
-    status = "diverged" if info["status"] == _DIVERGING else "stalled"
+    status = Status.DIVERGED if info["status"] == _DIVERGING else Status.STALLED
     return Ending(status, f"Ipopt stopped: {said}", Point(x, info["mult_g"]))
 
 
@@ -125,6 +128,6 @@ IPOPT = Method(
     GeneralOptions,
     _solve,
     _refusal,
-    rewrites=general_rewrites,
+    reductions=general_reductions,
     prefers_feasible=True,
 )

@@ -12,6 +12,7 @@ from symopt.errors import MethodError
 from symopt.limits import check_entries
 from symopt.linalg.matrices import dense
 from symopt.model import Model, Vector
+from symopt.model.status import Status
 from symopt.solvers.driver import Run
 from symopt.solvers.method import Ending, Method
 from symopt.solvers.optimality.multiplier_estimate import with_multipliers
@@ -30,6 +31,8 @@ _LARGEST_FOR_SLSQP = 300
 
 @dataclass(frozen=True)
 class ScipyOptions(Options):
+    """The options of `scipy`."""
+
     max_iter: int = iteration_limit(10_000)
     method: str | None = option(None, one_of(*_NAMES), "unless given, L-BFGS-B, SLSQP or trust-constr")
 
@@ -104,11 +107,11 @@ def _solve(run: Run) -> Ending:
                 options=dict.fromkeys(_LIMITS.get(name, ("maxiter",)), 10**9),
             )
         except (ValueError, ArithmeticError) as error:
-            return Ending("stalled", f"SciPy's {name} gave up: {error}")
+            return Ending(Status.STALLED, f"SciPy's {name} gave up: {error}")
     if not np.isfinite(result.x).all():
-        return Ending("diverged", f"SciPy's {name} ended at a point that is not finite")
+        return Ending(Status.DIVERGED, f"SciPy's {name} ended at a point that is not finite")
     point = with_multipliers(model, model.project(result.x), tol)
-    return Ending("stalled", f"SciPy's {name} stopped: {str(result.message).rstrip('.')}", point)
+    return Ending(Status.STALLED, f"SciPy's {name} stopped: {str(result.message).rstrip('.')}", point)
 
 
 SCIPY = Method(

@@ -11,6 +11,7 @@ from symopt.errors import MethodError
 from symopt.linalg.matrices import largest
 from symopt.model import Model, Vector
 from symopt.model.differences import differences
+from symopt.model.status import Status
 from symopt.solvers.driver import Run, Stop
 from symopt.solvers.first_order.step_rules import SCHEDULES, Armijo
 from symopt.solvers.method import Ending, Method, Point
@@ -36,6 +37,8 @@ _SCHEDULE = _ANY_RULE._replace(description=one_of(*SCHEDULES).description)
 
 @dataclass(frozen=True)
 class FirstOrderOptions(Options):
+    """What every first-order method takes."""
+
     max_iter: int = iteration_limit(50_000)
     derivatives: str = option(
         "symbolic", one_of("symbolic", "forward", "central"), "exact gradients, or finite differences"
@@ -44,12 +47,16 @@ class FirstOrderOptions(Options):
 
 @dataclass(frozen=True)
 class ScheduleOptions(FirstOrderOptions):
+    """The options of a method whose step size may follow a schedule."""
+
     step: str = option("fixed", _SCHEDULE, _STEP_HELP)
     decay: float = option(0.2, NON_NEGATIVE, "μ of the exponential and inverse rules")
 
 
 @dataclass(frozen=True)
 class GradientOptions(ScheduleOptions):
+    """The options of `gradient`."""
+
     step: str = option("armijo", _ANY_RULE, _STEP_HELP)
     alpha0: float | None = option(
         None, POSITIVE, "first step length: 1 for armijo, 0.1 for a decaying step, 0.01 for a fixed one"
@@ -67,6 +74,8 @@ class GradientOptions(ScheduleOptions):
 
 @dataclass(frozen=True)
 class MomentumOptions(ScheduleOptions):
+    """The options of `momentum` and `nesterov`."""
+
     alpha0: float = option(0.01, POSITIVE, "first step length")
     eta: float | str = option(
         0.9, either(FRACTION, one_of("adaptive")), "share of the last step that is kept; adaptive is 1 − α"
@@ -87,6 +96,8 @@ class MomentumOptions(ScheduleOptions):
 
 @dataclass(frozen=True)
 class AdamOptions(FirstOrderOptions):
+    """The options of `adam`."""
+
     alpha0: float = option(0.001, POSITIVE, "step length")
     beta1: float = option(0.9, FRACTION, "memory of the mean gradient")
     beta2: float = option(0.999, FRACTION, "memory of the mean squared gradient")
@@ -95,6 +106,8 @@ class AdamOptions(FirstOrderOptions):
 
 @dataclass(frozen=True)
 class SubgradientOptions(FirstOrderOptions):
+    """The options of `subgradient`."""
+
     max_iter: int = iteration_limit(10_000)
     alpha0: float = option(1.0, POSITIVE, "length of the first step")
 
@@ -120,7 +133,7 @@ def _visit(run: Run, x: Vector) -> Vector:
     slope = _gradient_of(run)(x)
     run.record(Point(x, None, value, slope))
     if not np.isfinite(slope).all():
-        raise Stop(Ending("stalled", f"no step can be taken: {run.model.explain_failure(x)}"))
+        raise Stop(Ending(Status.STALLED, f"no step can be taken: {run.model.explain_failure(x)}"))
     return slope
 
 
@@ -129,7 +142,7 @@ def _descend_by_armijo(run: Run) -> Ending:
     x: Vector | None = run.start.x
     while x is not None:
         x = rule.step(x, _visit(run, x))
-    return Ending("stalled", "no step along the gradient lowers the objective")
+    return Ending(Status.STALLED, "no step along the gradient lowers the objective")
 
 
 def _descend_by_schedule(run: Run, eta: float | str, looks_ahead: bool = False) -> Ending:
@@ -146,7 +159,7 @@ def _descend_by_schedule(run: Run, eta: float | str, looks_ahead: bool = False) 
         following = model.project(y - alpha * slope)
         if share < _DEAD_STEP or (np.array_equal(following, x) and np.array_equal(x, previous)):
             cure = "raise `alpha0`" if options.step == "fixed" else "lower `decay`"
-            return Ending("stalled", f"the step has died before the minimum, at α = {alpha:.1e}; {cure}")
+            return Ending(Status.STALLED, f"the step has died before the minimum, at α = {alpha:.1e}; {cure}")
         x, previous = following, x
 
 
@@ -184,7 +197,7 @@ def _solve_subgradient(run: Run) -> Ending:
                 best, lowest = x, value
             slope = np.where(model.lower < model.upper, _visit(run, x), 0.0)
             if not slope.any():
-                return Ending("stalled", "the subgradient is zero", Point(best))
+                return Ending(Status.STALLED, "the subgradient is zero", Point(best))
             direction = slope / largest(slope)  # whose norm cannot overflow
             step = run.options.alpha0 / (run.iteration + 1)
             x = model.project(x - step * direction / np.linalg.norm(direction))

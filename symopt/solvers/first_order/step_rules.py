@@ -7,10 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from symopt.linalg.matrices import largest
+from symopt.linalg.matrices import EPS, largest
 from symopt.model import Model, Vector
-
-_EPS = float(np.finfo(float).eps)
 
 # αₖ/α₀ from the decay μ and the iteration k, which counts from 0.
 SCHEDULES: dict[str, Callable[[float, int], float]] = {
@@ -50,5 +48,5 @@ class Armijo:
             alpha /= 2
         if self._noise is not None:
             return None
-        self._noise = 10 * largest(np.nan_to_num(falls[-12:], posinf=0, neginf=0)) + 100 * _EPS * abs(value)
+        self._noise = 10 * largest(np.nan_to_num(falls[-12:], posinf=0, neginf=0)) + 100 * EPS * abs(value)
         return self.step(x, slope)

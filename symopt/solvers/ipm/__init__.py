@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from symopt.solvers.ipm.solver import InteriorPoint
 from symopt.solvers.method import Method
 from symopt.solvers.options import FLAG, POSITIVE, GeneralOptions, one_of, option
-from symopt.solvers.reductions.lifted import general_rewrites
+from symopt.solvers.reductions.lifted import general_reductions
 
 
 @dataclass(frozen=True)
 class IpmOptions(GeneralOptions):
+    """The options of `ipm`."""
+
     barrier: str = option("adaptive", one_of("adaptive", "monotone"), "how the barrier parameter μ falls")
     mu0: float = option(0.1, POSITIVE, "the first μ of the monotone rule")
     scaling: bool = option(True, FLAG, "scale steep functions down, by their gradients at the start")
@@ -23,6 +25,6 @@ IPM = Method(
     "any smooth problem",
     IpmOptions,
     lambda run: InteriorPoint(run).solve(),
-    rewrites=general_rewrites,
+    reductions=general_reductions,
     prefers_feasible=True,
 )

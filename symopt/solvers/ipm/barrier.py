@@ -15,8 +15,14 @@ from symopt.model import Vector
 from symopt.solvers.ipm.form import Iterate
 from symopt.solvers.ipm.system import Direction, NewtonSystem, longest_step
 
+_LEAST_MARGIN = 1e-8  # of a gap, that a step must leave
+_LARGEST_GROWTH = 1e3  # of μ, over the first mean of gap·z
+_SHIFTED_FLOOR = 1e-4  # of the infeasibility, for μ
+
 
 class BarrierUpdate:
+    """Keeps μ, and whether it is chosen freely or held until its barrier problem is solved."""
+
     def __init__(self, mu: float, smallest: float, adaptive: bool) -> None:
         self.mu, self.smallest, self.adaptive = mu, smallest, adaptive
         self.is_free = adaptive
@@ -25,7 +31,8 @@ class BarrierUpdate:
 
     @property
     def boundary_fraction(self) -> float:
-        return max(0.99, 1 - self.mu) if self.mu > 1e-8 else 1 - 1e-8
+        """τ: the share of its distance to a bound that a step may use up."""
+        return max(0.99, 1 - max(self.mu, _LEAST_MARGIN))
 
     def hold(self, iterate: Iterate) -> None:
         """Leaves the free mode, after a step that failed."""
@@ -34,6 +41,7 @@ class BarrierUpdate:
             self.mu = min(max(0.8 * iterate.mean_product, self.smallest), self._largest)
 
     def rescale(self, factor: float) -> None:
+        """Follows a change of the objective's scale by `factor`."""
         self.mu, self.smallest, self._largest = (
             self.mu * factor,
             self.smallest * factor,
@@ -55,7 +63,7 @@ class BarrierUpdate:
 
     def _choose_mode(self, iterate: Iterate, stuck: bool) -> None:
         if self._largest == np.inf:
-            self._largest = 1e3 * iterate.mean_product
+            self._largest = _LARGEST_GROWTH * iterate.mean_product
         parts = (iterate.dual_residual, iterate.primal.residual, iterate.products)
         error = float(sum(part @ part / max(1, len(part)) for part in parts))
         progresses = len(self._recent) < 4 or error <= 0.9999 * max(self._recent)
@@ -75,7 +83,7 @@ class BarrierUpdate:
         # μ must not run far ahead of the other residuals, or the iterates cling to the wrong bounds.
         floor = min((0.1 if shifted else 0.01) * iterate.mean_product, 1e-2 * iterate.infeasibility)
         if shifted:  # the predictor means little where the Hessian had to be changed
-            floor = max(floor, 1e-4 * min(iterate.infeasibility, 1e2))
+            floor = max(floor, _SHIFTED_FLOOR * min(iterate.infeasibility, 1e2))
         self.mu = min(max(centring * iterate.mean_product, floor, self.smallest), self._largest)
         correction = primal_step * dual_step * predictor.gaps * predictor.z
         corrected = self._centred(iterate, system, correction, 0 if shifted else 2)

@@ -6,19 +6,49 @@ steps reach it exactly, converge to the last digit, and leave inactive multiplie
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from symopt.linalg.matrices import largest
 from symopt.linalg.saddle import Inertia
 from symopt.model import Vector
 from symopt.solvers.ipm.form import Form, Primal
-from symopt.solvers.ipm.system import NewtonSystem
+from symopt.solvers.ipm.system import ACCURACY, NewtonSystem
 from symopt.solvers.method import Point
 
 _RIGID = 1e40  # on the diagonal, holds a variable where it is
-_NEGLIGIBLE_STEP = 1e-10
-_CHORD_RATE = 1e-3
+_NEGLIGIBLE_STEP = 1e-10  # relative: with quadratic convergence, the next would be lost in rounding
+_NEGLIGIBLE_ERROR = 1e-10  # growth below this is rounding, not divergence
+_CHORD_RATE = 1e-3  # old factors serve while each step is this much shorter than the last
+_FRESH_ACCURACY = 1e-12  # of a solve with new factors, which may be the last
+_CROSSED, _PULLED = 1e-13, 1e-12  # the least violation and multiplier that are more than rounding
+# Primal and dual, in turn. Where the minimum or its multipliers are not unique, they pick the nearest.
+_REGULARIZATIONS = ((0.0, 0.0), (0.0, 1e-11), (1e-9, 1e-11))
 _MOST_STEPS = 30
+
+
+class _Guess(NamedTuple):
+    """A point on a guessed active set."""
+
+    primal: Primal
+    multipliers: Vector
+    side: np.ndarray
+    lagrangian_gradient: Vector
+
+    @property
+    def free_gradient(self) -> Vector:
+        return np.where(self.side == 0, self.lagrangian_gradient, 0.0)
+
+    @property
+    def error(self) -> float:
+        return max(largest(self.free_gradient), largest(self.primal.residual))
+
+
+class _Step(NamedTuple):
+    v: Vector
+    multipliers: Vector
+    size: float  # relative to x
 
 
 class ActiveSetNewton:
@@ -29,50 +59,39 @@ class ActiveSetNewton:
 
     def run(self, v: Vector, multipliers: Vector, side: np.ndarray, patience: int) -> list[Point]:
         """The iterates, for as long as they converge. `patience` steps may change the active set."""
-        form, points = self.form, list[Point]()
+        points: list[Point] = []
         last_step = last_error = np.inf
-        is_factorised = False
-        for _ in range(_MOST_STEPS):
-            primal, multipliers = self._placed(v, multipliers, side)
-            if not primal.is_usable:
-                break
-            slope = primal.gradient + primal.pull(multipliers)
-            revised = self._revise(primal, slope, side) if is_factorised else side
-            if changed := bool((revised != side).any()):
+        for count in range(_MOST_STEPS):
+            guess = self._place(v, multipliers, side)
+            has_factors = count > 0
+            if guess and has_factors and ((revised := self._revised_sides(guess, v)) != side).any():
                 patience, side, last_step, last_error = patience - 1, revised, np.inf, np.inf
-                if patience < 0:
-                    break
-                primal, multipliers = self._placed(primal.v, multipliers, side)
-                if not primal.is_usable:
-                    break
-                slope = primal.gradient + primal.pull(multipliers)
-            slope[side != 0] = 0
-            error = max(largest(slope), largest(primal.residual))
-            if error > max(4 * last_error, 1e-10):
+                guess = self._place(guess.primal.v, guess.multipliers, side) if patience >= 0 else None
+                has_factors = False
+            if guess is None or guess.error > max(4 * last_error, _NEGLIGIBLE_ERROR):
                 break
-            if is_factorised:
-                points.append(form.point(primal.x, multipliers))
-            is_current = is_factorised and not changed
-            if is_current:
-                # The old factors tell what is left, and serve again while the steps shrink fast.
-                dv, dy = self.system.solve(slope, primal.residual)
-                if _relative(dv, primal) <= _NEGLIGIBLE_STEP:
-                    x = form.model.project(primal.x + np.where(side == 0, dv, 0)[: form.n])
-                    points[-1] = form.point(x, self._without_inactive(multipliers + dy, side))
-                    break
-                is_current = _relative(dv, primal) <= _CHORD_RATE * last_step
-            if is_current:
-                points.pop()  # a step with old factors belongs to the iteration that made them
-            elif self._factorise(primal, multipliers, side):
-                is_factorised = True
-                dv, dy = self.system.solve(slope, primal.residual, 1e-12)
-            else:
+            # The old factors tell what is left, and serve again while the steps shrink fast.
+            step = self._step(guess) if has_factors else None
+            if step and step.size <= _NEGLIGIBLE_STEP:
+                return [*points, self._final_point(guess, step)]
+            if not (step and step.size <= _CHORD_RATE * last_step):
+                if count:
+                    points.append(self.form.point(guess.primal.x, guess.multipliers))
+                step = self._step(guess, _FRESH_ACCURACY) if self._factorise(guess) else None
+            if not (step and step.size < 0.9 * last_step):
                 break
-            step = _relative(dv, primal)
-            if not step < 0.9 * last_step:
-                break
-            v, multipliers, last_step, last_error = primal.v + dv, multipliers + dy, step, error
+            v, multipliers = guess.primal.v + step.v, guess.multipliers + step.multipliers
+            last_step, last_error = step.size, guess.error
         return points
+
+    def _step(self, guess: _Guess, accuracy: float = ACCURACY) -> _Step:
+        dv, dy = self.system.solve(guess.free_gradient, guess.primal.residual, accuracy)
+        return _Step(dv, dy, _relative(dv, guess.primal))
+
+    def _final_point(self, guess: _Guess, step: _Step) -> Point:
+        form = self.form
+        x = form.model.project(guess.primal.x + np.where(guess.side == 0, step.v, 0)[: form.n])
+        return form.point(x, self._without_inactive(guess.multipliers + step.multipliers, guess.side))
 
     def _without_inactive(self, multipliers: Vector, side: np.ndarray) -> Vector:
         multipliers = multipliers.copy()
@@ -86,29 +105,33 @@ class ActiveSetNewton:
     def _held(self, v: Vector, side: np.ndarray) -> Vector:
         return np.where(side == 0, v, np.where(side < 0, self.form.exact_lower, self.form.exact_upper))
 
-    def _placed(self, v: Vector, multipliers: Vector, side: np.ndarray) -> tuple[Primal, Vector]:
-        """Held entries on their bounds, and each free slack equal to its row."""
-        x = self.on_bounds(v, side)
-        self._overshoot = np.sign(v[: self.form.n] - x)
-        primal = Primal(self.form, self._held(self.form.with_slacks(x), side))
-        return primal, self._without_inactive(multipliers, side)
+    def _place(self, v: Vector, multipliers: Vector, side: np.ndarray) -> _Guess | None:
+        """Held entries on their bounds, and each free slack equal to its row. None outside the domain."""
+        primal = Primal(self.form, self._held(self.form.with_slacks(self.on_bounds(v, side)), side))
+        if not primal.is_usable:
+            return None
+        multipliers = self._without_inactive(multipliers, side)
+        return _Guess(primal, multipliers, side, primal.gradient + primal.pull(multipliers))
 
-    def _revise(self, primal: Primal, slope: Vector, side: np.ndarray) -> np.ndarray:
-        """Holds what has crossed a bound, and frees what its multiplier pulls inwards."""
-        form = self.form
+    def _revised_sides(self, guess: _Guess, aimed_at: Vector) -> np.ndarray:
+        """Holds what the step to `aimed_at` took across a bound, and frees what is pulled inwards."""
+        form, side, primal = self.form, guess.side, guess.primal
         beyond = np.where(side[form.n :] == 0, primal.residual[form.inequalities], 0)
-        crossed = np.append(self._overshoot, np.where(np.abs(beyond) > 1e-13, np.sign(beyond), 0))
-        return np.where(side == 0, crossed, np.where(side * slope > 1e-12, 0, side)).astype(side.dtype)
+        crossed = np.sign(
+            np.append(aimed_at[: form.n] - primal.x, np.where(np.abs(beyond) > _CROSSED, beyond, 0))
+        )
+        is_pulled_in = side * guess.lagrangian_gradient > _PULLED
+        return np.where(side == 0, crossed, np.where(is_pulled_in, 0, side)).astype(side.dtype)
 
-    def _factorise(self, primal: Primal, multipliers: Vector, side: np.ndarray) -> bool:
-        form, hessian = self.form, primal.hessian(multipliers)
+    def _factorise(self, guess: _Guess) -> bool:
+        form, side, primal = self.form, guess.side, guess.primal
+        hessian = primal.hessian(guess.multipliers)
         diagonal = np.where(side != 0, _RIGID, 0.0)
         diagonal[form.n :] += 1 / _RIGID
-        # Where the minimum or its multipliers are not unique, a slight shift picks the nearest.
-        for shift, softness in ((0.0, 0.0), (0.0, 1e-11), (1e-9, 1e-11)):
+        for shift, dual_regularization in _REGULARIZATIONS:
             diagonal[: form.n] += shift / np.maximum(1, np.abs(primal.x)) ** 2
             if (
-                self.system.factorise(hessian, primal.jacobian, diagonal, softness, self.convex)
+                self.system.factorise(hessian, primal.jacobian, diagonal, dual_regularization, self.convex)
                 is Inertia.CORRECT
             ):
                 return True

@@ -10,10 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from symopt.linalg.matrices import all_finite, scale_rows
+from symopt.linalg.matrices import EPS, all_finite, scale_rows
 from symopt.model import Matrix, Model, Vector
 from symopt.solvers.method import Point
-from symopt.solvers.optimality.scaling import Slopes, typical_slopes
 
 PUSH = 1e-2  # how far inside its bounds the start is moved, relative to their size
 _STEEPEST = 100.0
@@ -21,7 +20,8 @@ _FLATTEST = 0.1
 # A linear pull towards a bound that has no opposite, lest the barrier push a variable away for ever.
 _DAMPING = 1e-5
 _FAR = 1e30  # a bound this far away gets no barrier
-_EPSILON = float(np.finfo(float).eps)
+_WIDENING = 1e-3  # of `tol`
+_SMALLEST_GAP = 1e-100  # so that z/gap cannot overflow
 
 
 def _scale_for(slope: Vector) -> Vector:
@@ -31,6 +31,7 @@ def _scale_for(slope: Vector) -> Vector:
 
 
 def pushed_inside(values: Vector, lower: Vector, upper: Vector, push: float) -> Vector:
+    """The values, moved away from each bound by `push` times its size or the width between the two."""
     width = upper - lower
     low = np.where(np.isfinite(lower), lower + push * np.minimum(np.maximum(1, np.abs(lower)), width), lower)
     high = np.where(np.isfinite(upper), upper - push * np.minimum(np.maximum(1, np.abs(upper)), width), upper)
@@ -38,18 +39,20 @@ def pushed_inside(values: Vector, lower: Vector, upper: Vector, push: float) -> 
 
 
 class Form:
+    """The scales, slacks and list of bounds of one model."""
+
     def __init__(self, model: Model, x: Vector, tol: float, scaled: bool = True) -> None:
         self.model, self.n, self.m = model, model.n, model.m
-        slopes = Slopes.at(model, x).together
+        slopes = model.slopes(x).together
         if slopes.min() < _FLATTEST:  # perhaps only here
-            slopes = np.maximum(slopes, np.minimum(typical_slopes(model).together, 1))
+            slopes = np.maximum(slopes, np.minimum(model.typical_slopes.together, 1))
         scales = _scale_for(slopes)
         scales = scales if scaled else np.maximum(scales, 1)
         self.objective_scale, self.row_scale = float(scales[-1]), scales[:-1]
         self.inequalities = np.flatnonzero(~model.equalities)
         self.targets = np.where(model.equalities, model.constraint_lower, 0) * self.row_scale
         # Limits widened by far less than the tolerance give an interior to a pair such as g ≤ 0, g ≥ 0.
-        widening = np.minimum(1, self.row_scale) * 1e-3 * tol / np.sqrt(max(1, self.m))
+        widening = np.minimum(1, self.row_scale) * _WIDENING * tol / np.sqrt(max(1, self.m))
         low, high = model.constraint_lower * self.row_scale, model.constraint_upper * self.row_scale
         self.exact_lower = np.append(model.lower, low[self.inequalities])
         self.exact_upper = np.append(model.upper, high[self.inequalities])
@@ -60,13 +63,14 @@ class Form:
         self.sign = np.repeat([1.0, -1.0], [len(below), len(above)])
         self.limit = np.append(self.lower[below], self.upper[above])
         self.damping = _DAMPING * (self.upper - self.lower >= _FAR)[self.at]
-        self.smallest_gap = np.maximum(_EPSILON * np.abs(self.limit), 1e-100)
+        self.smallest_gap = np.maximum(EPS * np.abs(self.limit), _SMALLEST_GAP)
         # Within μ of its kink, a norm's gradient is off by ε/μ, so μ must not go needlessly low.
         self.has_norms = "norm" in model.structure.kinks
         self._rows_are_scaled = bool((self.row_scale != 1).any())
 
     @property
     def size(self) -> int:
+        """The length of v."""
         return len(self.lower)
 
     def on_variables(self, by_bound: Vector) -> Vector:
@@ -74,13 +78,16 @@ class Form:
         return np.bincount(self.at, by_bound, self.size).astype(float, copy=False)
 
     def jacobian(self, x: Vector) -> Matrix:
+        """The Jacobian of the scaled rows with respect to x."""
         jacobian = self.model.jacobian_matrix(x)
         return scale_rows(jacobian, self.row_scale) if self._rows_are_scaled else jacobian
 
     def with_slacks(self, x: Vector) -> Vector:
+        """v, with each slack equal to its row."""
         return np.append(x, (self.model.constraints(x) * self.row_scale)[self.inequalities])
 
     def point(self, x: Vector, multipliers: Vector) -> Point:
+        """The point in the model's own scale."""
         return Point(x, multipliers * self.row_scale / self.objective_scale)
 
 
@@ -110,6 +117,7 @@ class Primal:
 
     @cached_property
     def jacobian(self) -> Matrix:
+        """Of the scaled rows, with respect to x."""
         return self.form.jacobian(self.x)
 
     def pull(self, multipliers: Vector) -> Vector:
@@ -129,6 +137,7 @@ class Primal:
 
     @property
     def is_usable(self) -> bool:
+        """Whether the functions and their first derivatives are finite here."""
         values_are_finite = np.isfinite(self.objective + self.violation)
         return bool(values_are_finite and all_finite(self.gradient) and all_finite(self.jacobian))
 
@@ -140,12 +149,13 @@ class Iterate:
         self.primal, self.multipliers, self.z = primal, multipliers, z
 
     @cached_property
-    def slope(self) -> Vector:
+    def lagrangian_gradient(self) -> Vector:
         """The gradient of the Lagrangian, but for the bounds."""
         return self.primal.gradient + self.primal.pull(self.multipliers)
 
     @cached_property
     def products(self) -> Vector:
+        """gap·z for each bound, which equals μ on the central path."""
         return self.z * self.primal.gaps
 
     @cached_property
@@ -155,6 +165,7 @@ class Iterate:
 
     @cached_property
     def mean_product(self) -> float:
+        """The average complementarity."""
         return float(self.products.mean()) if len(self.z) else 0.0
 
     @cached_property
@@ -164,7 +175,8 @@ class Iterate:
 
     @cached_property
     def dual_residual(self) -> Vector:
-        return self.slope - self.primal.form.on_variables(self.primal.form.sign * self.z)
+        """The gradient of the Lagrangian, bounds included."""
+        return self.lagrangian_gradient - self.primal.form.on_variables(self.primal.form.sign * self.z)
 
     @cached_property
     def infeasibility(self) -> float:
@@ -177,4 +189,5 @@ class Iterate:
         return max(self.infeasibility, float(np.abs(self.products - mu).max(initial=0.0)) / self._dual_scale)
 
     def point(self) -> Point:
+        """The iterate in the model's own scale."""
         return self.primal.form.point(self.primal.x, self.multipliers)

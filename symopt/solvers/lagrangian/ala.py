@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symopt.model import Vector
+from symopt.model.status import Status
 from symopt.solvers.driver import Run, Stop
 from symopt.solvers.lagrangian.subproblem import (
     MOST_NEWTON_STEPS,
@@ -30,20 +31,28 @@ from symopt.solvers.trust_region.step import length
 _WINDOW = 10  # outer iterations over which a lack of progress is judged
 _MOST_RETRIES, _MOST_ESCAPES = 10, 3
 _LARGEST_GROWTH = 1e30  # of μ over mu0
+_LOOSEST_INNER_TOL = 1e-8  # the textbook iterates assume that each inner problem is solved
+_STANDSTILL = 1e-6  # the relative change of the objective over one window
 
 
 @dataclass(frozen=True)
 class PenaltyOptions(Options):
+    """The options of `penalty`."""
+
     max_iter: int = iteration_limit(200)
     mu0: float = option(1.0, POSITIVE, "first weight μ of the squared constraints")
 
 
 @dataclass(frozen=True)
 class AlaOptions(PenaltyOptions):
+    """The options of `ala`."""
+
     z0: float = option(0.0, FINITE, "first value of every multiplier")
 
 
 class Iterate(NamedTuple):
+    """The result of one outer iteration."""
+
     point: Point
     mu: float  # after its update
     inner: int
@@ -53,7 +62,7 @@ def iterates(
     run: Run, x: Vector, z: Vector, mu: float, keeps_multipliers: bool = True, by_lm: bool = True
 ) -> Iterator[Iterate]:
     """The start, then each outer iterate. The penalty method is this with z = 0 and μ always doubled."""
-    model, inner_tol = run.model, min(run.options.tol, 1e-6) / 100
+    model, inner_tol = run.model, min(run.options.tol / 100, _LOOSEST_INNER_TOL)
     yield Iterate(Point(x, z), mu, 0)
     previous = length(model.violation(x))
     while True:
@@ -99,7 +108,9 @@ def _follow(run: Run, z: Vector, keeps_multipliers: bool) -> Ending:
         except Stop as stop:
             # A saddle too flat for the inner solver to see: go on from the better point beside it.
             descent = (
-                judge(run.model, point, run.options.tol).descent if stop.ending.status == "stalled" else None
+                judge(run.model, point, run.options.tol).descent
+                if stop.ending.status == Status.STALLED
+                else None
             )
             if descent is None or not escapes or run.iteration >= run.options.max_iter:
                 raise
@@ -109,7 +120,7 @@ def _follow(run: Run, z: Vector, keeps_multipliers: bool) -> Ending:
         if violation < least:
             nearest, least = point.x, violation
         if reason := _why_hopeless(run, point.x, mu):
-            return Ending("stalled", f"{reason}; try `ipm`")
+            return Ending(Status.STALLED, f"{reason}; try `ipm`")
         if not _violation_is_stuck(run):
             continue
         lowest = minimise_violation(run, point.x)
@@ -146,7 +157,7 @@ def _why_hopeless(run: Run, x: Vector, mu: float) -> str | None:
     if later[-1]["inner"] - earlier[-1]["inner"] >= _WINDOW * MOST_NEWTON_STEPS:
         return f"none of the last {_WINDOW} inner problems was solved"
     fall = abs(later[0]["objective"] - later[-1]["objective"])
-    if fall <= 1e-6 * abs(later[-1]["objective"]) and is_feasible(run, x):
+    if fall <= _STANDSTILL * abs(later[-1]["objective"]) and is_feasible(run, x):
         return "the residuals have stopped falling"
     return None
 

@@ -36,9 +36,11 @@ class Augmented:
         return np.maximum(above, 0) + np.minimum(below, 0)
 
     def residuals(self, x: Vector) -> Vector:
+        """(λ + ρg)/√ρ, clipped at 0 for an inequality."""
         return self.estimate(x) / math.sqrt(self.rho)
 
     def jacobian(self, x: Vector) -> Matrix:
+        """The first derivatives of the residuals."""
         active = self.model.equalities | (self.estimate(x) != 0)
         return finite_part(scale_rows(self.model.jacobian_matrix(x), active * math.sqrt(self.rho)))
 

@@ -10,19 +10,24 @@ from scipy import sparse
 from symopt.errors import MethodError
 from symopt.linalg.matrices import dense, largest
 from symopt.model import Matrix, Model, Vector
+from symopt.model.sampling import scattered
+from symopt.model.status import Status
 from symopt.solvers.driver import Run, Stop
 from symopt.solvers.lagrangian.ala import PenaltyOptions, iterates
 from symopt.solvers.method import Ending, Method, Point
-from symopt.solvers.optimality.scaling import scattered
 from symopt.solvers.options import FLAG, iteration_limit, one_of, option
 from symopt.solvers.trust_region.levenberg_marquardt import LevenbergMarquardt
 
 MOST_EXHAUSTIVE = 30  # unknowns
 _INNER_SIGNS, _OUTER_PATTERNS = 12, 128  # a block of patterns is one matrix product of this size
+_LEAST_GAIN = 1e-12  # relative: a flip that gains less may be rounding, and could cycle
+_ROOT_ACCURACY = 1e-14  # to which a row must vanish at ±1
 
 
 @dataclass(frozen=True)
 class BooleanOptions(PenaltyOptions):
+    """The options of `boolean`."""
+
     max_iter: int = iteration_limit(100)
     search: str = option(
         "ala", one_of("ala", "exhaustive"), "round the iterates of ala, or try every pattern"
@@ -65,17 +70,17 @@ def _solve(run: Run) -> Ending:
     try:
         if exhaustive:
             _try_all(run, best)
-            return Ending("exhausted", f"of all 2^{n} sign patterns", best.point())
+            return Ending(Status.OPTIMAL, f"of all 2^{n} sign patterns", best.point(), is_exhaustive=True)
         _round_iterates(run, best)
     except KeyboardInterrupt:
-        return Ending("interrupted", "interrupted; this is the best point so far", best.point())
+        return Ending(Status.INTERRUPTED, "interrupted; this is the best point so far", best.point())
     except Stop as stop:
-        if stop.ending.status in ("interrupted", "evaluation_error"):
+        if stop.ending.status in (Status.INTERRUPTED, Status.EVALUATION_ERROR):
             return stop.ending._replace(point=best.point())
         message += f" ({stop.ending.message})"
     if run.options.polish:
         run.details["flips"] = _polish(run, best)
-    return Ending("feasible", message, best.point())
+    return Ending(Status.FEASIBLE, message, best.point())
 
 
 def _round_iterates(run: Run, best: _Best) -> None:
@@ -106,7 +111,7 @@ def _polish(run: Run, best: _Best) -> int:
     gram, linear = _quadratic_form(run.model)
     signs, diagonal, flips = best.signs.copy(), gram.diagonal(), 0
     pull = gram @ signs + linear
-    least_gain = 1e-12 * (largest(diagonal) + largest(pull))
+    least_gain = _LEAST_GAIN * (largest(diagonal) + largest(pull))
     while True:
         gains = signs * pull - diagonal  # a quarter of what each flip saves
         k = int(np.argmax(gains))
@@ -143,7 +148,7 @@ def _try_all(run: Run, best: _Best) -> None:
     try:
         run.record(best.point(), inner=2**model.n, may_stop=False, rounded=model.sense * best.value)
     except Stop as stop:  # a limit that is reached now takes nothing from a finished search
-        if stop.ending.status == "interrupted":
+        if stop.ending.status == Status.INTERRUPTED:
             raise
 
 
@@ -166,7 +171,7 @@ def _has_sign_constraints(model: Model) -> bool:
     if not ((jacobian.sum(axis=0) == 1).all() and (jacobian.sum(axis=1) == 1).all()):
         return False
     misses = np.abs(model.violation(np.ones(n))) + np.abs(model.violation(-np.ones(n)))
-    return bool((misses < 1e-14 * np.abs(model.violation(np.zeros(n)))).all())
+    return bool((misses < _ROOT_ACCURACY * np.abs(model.violation(np.zeros(n)))).all())
 
 
 BOOLEAN = Method(

@@ -12,6 +12,7 @@ import numpy as np
 from symopt.errors import MethodError
 from symopt.linalg.matrices import largest
 from symopt.model import Model, Vector
+from symopt.model.status import Status
 from symopt.solvers.driver import Run
 from symopt.solvers.lagrangian.policies import LINEAR_SOLVERS, GeneralPolicy, Policy, QuadraticPolicy
 from symopt.solvers.method import Ending, Method, Point
@@ -27,6 +28,8 @@ def _read_policy(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class MultiplierOptions(Options):
+    """The options of `multipliers`."""
+
     max_iter: int = iteration_limit(10_000)
     rho: float = option(1.0, POSITIVE, "the weight of the penalty, and the dual step")
     policy: str | Policy = option(
@@ -102,7 +105,7 @@ def _solve(run: Run) -> Ending:
             break
         if k % quadratic.CONFLICT_PERIOD == 0 and (ending := _conflict(model, x, run.options.tol)):
             return ending
-    return Ending("stalled", "the point and the multipliers have stopped changing")
+    return Ending(Status.STALLED, "the point and the multipliers have stopped changing")
 
 
 def _conflict(model: Model, x: Vector, tol: float) -> Ending | None:

@@ -10,7 +10,7 @@ from numpy.linalg import LinAlgError
 
 from symopt.model import Vector
 from symopt.solvers.lagrangian.augmented import Augmented
-from symopt.solvers.lagrangian.piecewise_model import Hinges
+from symopt.solvers.lagrangian.piecewise_model import PiecewiseModel
 from symopt.solvers.trust_region.descent import Sample, TrustRegion, finite_part
 from symopt.solvers.trust_region.quadratic_model import Quadratic
 from symopt.solvers.trust_region.step import Step
@@ -23,7 +23,7 @@ class Newton(TrustRegion):
 
     def __init__(self, penalty: Augmented, x: Vector, check_time: Callable[[], None]) -> None:
         self.penalty = penalty
-        self._hinges: Hinges | None = None
+        self._piecewise: PiecewiseModel | None = None
         super().__init__(penalty.model, x, check_time)
         self.rescale()
         self.radius = 0.3 * math.sqrt(len(x))
@@ -44,12 +44,12 @@ class Newton(TrustRegion):
     def propose(self) -> Step:
         if self.model.equalities.all():
             return super().propose()
-        if self._hinges is None or self._hinges.local is not self.local:
+        if self._piecewise is None or self._piecewise.local is not self.local:
             root = math.sqrt(self.penalty.rho)
             above, below = self.penalty.one_sided(self.x)
             slopes = root * finite_part(self.model.jacobian_matrix(self.x))
-            self._hinges = Hinges(self.local, slopes, above / root, below / root)
-        return self._hinges.minimise(self.step_for)
+            self._piecewise = PiecewiseModel(self.local, slopes, above / root, below / root)
+        return self._piecewise.minimise(self.step_for)
 
     def curves_down(self) -> bool:
         """Whether the free variables have a direction of negative curvature, as at a saddle."""

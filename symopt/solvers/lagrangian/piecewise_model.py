@@ -17,7 +17,7 @@ _BISECTIONS = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Hinges:
+class PiecewiseModel:
     """The model whose residuals are max(above + slopes·p, 0) + min(below + slopes·p, 0).
 
     It is quadratic in pieces, and `local` is the piece at p = 0.
@@ -61,11 +61,12 @@ class Hinges:
         return replace(self.local, gradient=gradient, jacobian=jacobian, residuals=residuals)
 
     def _decrease(self, move: Vector) -> float:
-        hinged = self._residuals(self.slopes @ move)
+        piecewise = self._residuals(self.slopes @ move)
         straight = self.local.residuals + self.local.jacobian @ move
         changed = self._sides(move) != self._sides(0 * move)
         return (
-            self.local.decrease(move) - float((hinged - straight)[changed] @ (hinged + straight)[changed]) / 2
+            self.local.decrease(move)
+            - float((piecewise - straight)[changed] @ (piecewise + straight)[changed]) / 2
         )
 
     def _lowest_between(self, start: Vector, end: Vector) -> Vector:

@@ -15,6 +15,7 @@ from symopt.linalg.factorisations import Factorisation
 from symopt.linalg.matrices import add, add_diagonal, dense
 from symopt.linalg.spectra import regular
 from symopt.model import Matrix, Model, Vector
+from symopt.model.status import Status
 from symopt.solvers.driver import Run, Stop
 from symopt.solvers.method import Ending
 from symopt.solvers.qp import quadratic
@@ -23,6 +24,7 @@ LINEAR_SOLVERS = ("auto", "cholesky", "ldl", "lu", "qr", "cg")
 # The inner solves are this much more accurate than the run, so that the iterates are the textbook's.
 _INNER_ACCURACY = 1e-3
 _HARMLESS_FILL = 1_000_000
+_PROXIMAL_WEIGHT = 1e-8  # of the diagonal: enough to factorise, and too little to slow the iteration
 
 
 @runtime_checkable
@@ -105,11 +107,13 @@ class QuadraticPolicy:
         # A semidefinite matrix has many minimisers, and a small proximal term picks the one nearest x.
         self._shifted = True
         diagonal = matrix.diagonal()
-        return factorise(add_diagonal(matrix, 1e-8 * np.where(diagonal > 0, diagonal, diagonal.max() or 1.0)))
+        return factorise(
+            add_diagonal(matrix, _PROXIMAL_WEIGHT * np.where(diagonal > 0, diagonal, diagonal.max() or 1.0))
+        )
 
     def _no_minimum(self, x: Vector) -> Ending:
         return quadratic.overflow(self._run.model, x, self._hessian, self._rows) or Ending(
-            "stalled",
+            Status.STALLED,
             f"H + rho*B'B is not positive definite at rho = {self._run.options.rho:g}, so the subproblem has"
             " no single minimum; try a larger `rho`, or `kkt`",
         )

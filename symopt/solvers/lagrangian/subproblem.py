@@ -10,12 +10,14 @@ import numpy as np
 from symopt.errors import LimitError
 from symopt.linalg.matrices import all_finite, largest
 from symopt.model import Model, Vector
+from symopt.model.sampling import nearby
 from symopt.solvers.driver import Run
 from symopt.solvers.lagrangian.augmented import Augmented, AugmentedFit
 from symopt.solvers.lagrangian.newton import Newton
 from symopt.solvers.method import Point
 from symopt.solvers.optimality.check import judge
-from symopt.solvers.optimality.scaling import nearby, tolerance_factors
+from symopt.solvers.optimality.divergence import runaway_size
+from symopt.solvers.optimality.scaling import tolerance_factors
 from symopt.solvers.trust_region.descent import Sample, free_variables
 from symopt.solvers.trust_region.levenberg_marquardt import LevenbergMarquardt
 from symopt.solvers.trust_region.step import length
@@ -25,7 +27,7 @@ MOST_NEWTON_STEPS = 300
 _NUDGE = 1e-2  # relative to x
 _BALANCE = 1e-6  # what is left of terms that cancel at a stationary point
 _ROUNDING_STEP = 1e-10  # relative to x
-_FAR, _RUNAWAY = 1e12, 1e20  # relative to the start
+_FAR = 1e12  # times the start: from here a step is followed along its ray
 
 
 def minimise_augmented(
@@ -43,7 +45,7 @@ def minimise_augmented(
     if model.least_squares is None or not by_lm:
         return _by_newton(run, penalty, x, tol)
     solver = LevenbergMarquardt(AugmentedFit(model.least_squares, penalty), model, x, run.check_time)
-    while steps < _MOST_LM_STEPS and 2 * length(solver.slope) > tol and solver.advance():
+    while steps < _MOST_LM_STEPS and 2 * length(solver.projected_gradient) > tol and solver.advance():
         steps += 1
     # Gauss-Newton cannot see a saddle, and crawls where the multipliers' curvature matters.
     try:
@@ -76,6 +78,8 @@ def refined_multipliers(model: Model, x: Vector, multipliers: Vector, rho: float
 
 
 class LeastViolation(NamedTuple):
+    """Where a descent on the violation alone has ended."""
+
     violation: float
     x: Vector
     is_conflict: bool  # whether x is a local minimum of the violation, and not feasible
@@ -100,11 +104,13 @@ def minimise_violation(run: Run, x: Vector) -> LeastViolation:
 
 
 def is_feasible(run: Run, x: Vector) -> bool:
+    """Whether the check accepts x as feasible."""
     return judge(run.model, Point(x), run.options.tol).feasible
 
 
 def has_run_away(run: Run, x: Vector) -> bool:
-    return largest(x) >= _RUNAWAY * max(1.0, largest(run.start.x))
+    """Whether x is so far from the start that it counts as infinite."""
+    return largest(x) >= runaway_size(run.start.x)
 
 
 def _with_finite_slopes(model: Model, x: Vector) -> Vector:
@@ -124,13 +130,13 @@ def _by_newton(run: Run, penalty: Augmented, x: Vector, tol: float) -> tuple[Vec
     solver, steps = Newton(penalty, x, run.check_time), 0
     size = max(1.0, largest(run.start.x))
     while steps < MOST_NEWTON_STEPS and not has_run_away(run, solver.x):
-        before = solver.here
-        if (length(solver.slope) <= tol and not solver.curves_down()) or not solver.advance():
+        before = solver.current
+        if (length(solver.projected_gradient) <= tol and not solver.curves_down()) or not solver.advance():
             break
         steps += 1
         if (
             largest(solver.x) >= _FAR * size
-            and (far := _end_of_ray(solver, before, 10 * _RUNAWAY * size)) is not None
+            and (far := _end_of_ray(solver, before, 10 * runaway_size(run.start.x))) is not None
         ):
             return far, steps
     return solver.x, steps
@@ -141,8 +147,8 @@ def _end_of_ray(solver: Newton, before: Sample, distance: float) -> Vector | Non
 
     Rounding in the Hessian would stop the steps themselves from growing so long.
     """
-    step, fall = solver.x - before.x, before.value - solver.here.value
+    step, fall = solver.x - before.x, before.value - solver.current.value
     reach = distance / largest(step)
     far = solver.model.project(solver.x + reach * step)
-    keeps_falling = fall > 0 and solver.sample(far).value <= solver.here.value - reach * fall / 2
+    keeps_falling = fall > 0 and solver.sample(far).value <= solver.current.value - reach * fall / 2
     return far if keeps_falling else None

@@ -10,10 +10,11 @@ from symopt.errors import LimitError
 from symopt.linalg.factorisations import cholesky
 from symopt.linalg.matrices import add_diagonal, all_finite, largest
 from symopt.model import Model, Vector
-from symopt.solvers.method import Point
-from symopt.solvers.optimality.scaling import tolerance_factors, typical_slopes
+from symopt.model.point import Point
+from symopt.solvers.optimality.scaling import tolerance_factors
 from symopt.solvers.optimality.second_order import Descent, find_descent
-from symopt.solvers.optimality.subdifferential import balancing_multipliers, shortest_slope
+from symopt.solvers.optimality.subdifferential import balancing_multipliers, generalised_gradient
+from symopt.solvers.optimality.tangent_space import NEAR_BOUND
 from symopt.solvers.reductions.presolve import pinned
 
 # First-order rounding bounds count one error for each term; a term takes several operations.
@@ -41,16 +42,20 @@ class Residuals:
         x = point.x
         self.objective = model.objective(x) if point.objective is None else point.objective
         self.gradient = model.gradient(x) if point.gradient is None else point.gradient
-        self.slope = self.gradient
+        self.lagrangian_gradient = self.gradient
         self.multipliers = self.violation = self.gaps = np.zeros(0)
         if model.m:
             self._measure_rows(model, point)
         self.reach: Vector | float = 1.0
-        self.stationarity, outside = self.slope, 0.0
+        self.stationarity, outside = self.lagrangian_gradient, 0.0
         if model.has_bounds:
-            self.reach = np.clip(np.where(self.slope > 0, x - model.lower, model.upper - x), 0, 1)
+            self.reach = np.clip(
+                np.where(self.lagrangian_gradient > 0, x - model.lower, model.upper - x), 0, 1
+            )
             self.stationarity = np.where(
-                (self.reach == 0) & ~np.isnan(self.slope), 0, self.slope * self.reach
+                (self.reach == 0) & ~np.isnan(self.lagrangian_gradient),
+                0,
+                self.lagrangian_gradient * self.reach,
             )
             outside = _norm(x - model.project(x))
         if not all_finite(self.stationarity):  # as the slope of sqrt(y[0]) is, where y[0] = 0
@@ -73,11 +78,13 @@ class Residuals:
         if np.isnan(pull).any():  # an infinite slope counts for nothing in a row with no multiplier
             used = np.flatnonzero(self.multipliers)
             pull = self.multipliers[used] @ jacobian[used]
-        self.slope = self.gradient + pull
+        self.lagrangian_gradient = self.gradient + pull
 
 
 @dataclass(eq=False)
 class Verdict:
+    """What the check found at a point."""
+
     objective: float
     feasibility: float
     optimality: float
@@ -89,6 +96,7 @@ class Verdict:
 
     @property
     def optimal(self) -> bool:
+        """Feasible and stationary, with no better point beside it."""
         return self.feasible and self.stationary and self.descent is None
 
 
@@ -123,8 +131,8 @@ def _judge(model: Model, point: Point, tol: float) -> Verdict:
     stationary = feasible and _is_stationary(model, x, found, limit)
     if feasible and not stationary and (at_kink := _stationary_at_kink(model, x, found, limit)):
         found, stationary = at_kink, True
-    held = (found.reach == 0) | ((found.reach < 1e-3) & (np.abs(found.slope) > limit))
-    bound_multipliers = np.where(held, -found.slope, 0.0) + 0.0
+    held = (found.reach == 0) | ((found.reach < NEAR_BOUND) & (np.abs(found.lagrangian_gradient) > limit))
+    bound_multipliers = np.where(held, -found.lagrangian_gradient, 0.0) + 0.0
     verdict = Verdict(
         found.objective,
         found.feasibility,
@@ -135,7 +143,7 @@ def _judge(model: Model, point: Point, tol: float) -> Verdict:
         stationary,
     )
     if stationary:
-        verdict.descent = find_descent(model, x, found.multipliers, found.slope, limit)
+        verdict.descent = find_descent(model, x, found.multipliers, found.lagrangian_gradient, limit)
     return verdict
 
 
@@ -149,10 +157,13 @@ def _stationary_at_kink(model: Model, x: Vector, found: Residuals, limit: float)
             if (multipliers := balancing_multipliers(model, x, found.multipliers)) is None:
                 return None
             found = Residuals(model, Point(x, multipliers))
-        if (mixed := shortest_slope(model, x, found.multipliers, found.reach)) is None:
+        if (mixed := generalised_gradient(model, x, found.multipliers, found.reach)) is None:
             return None
         if (optimality := float(np.hypot(_norm(mixed), _norm(found.gaps)))) <= limit:
-            found.optimality, found.slope = optimality, np.where(np.equal(found.reach, 0), found.slope, mixed)
+            found.optimality, found.lagrangian_gradient = (
+                optimality,
+                np.where(np.equal(found.reach, 0), found.lagrangian_gradient, mixed),
+            )
             return found
     return None
 
@@ -177,7 +188,7 @@ def _is_stationary(model: Model, x: Vector, found: Residuals, limit: float) -> b
         return True
     rounding = model.gradient_rounding(x, found.multipliers, 1.0)
     if largest(rounding) > _LARGEST_ROUNDING_SHARE * largest(found.gradient):
-        most = _LARGEST_ROUNDING_SHARE * max(largest(found.gradient), typical_slopes(model).objective)
+        most = _LARGEST_ROUNDING_SHARE * max(largest(found.gradient), model.typical_slopes.objective)
         capped = np.minimum(rounding, most)
         if largest(rounding) > most and _is_isolated(model, x, found):
             capped = np.maximum(capped, model.gradient_rounding(x, np.zeros(model.m), 1.0))

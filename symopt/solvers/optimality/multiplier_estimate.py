@@ -7,9 +7,10 @@ from scipy import sparse
 
 from symopt.linalg.matrices import all_finite, dense
 from symopt.model import Model, Vector
-from symopt.solvers.method import Point
+from symopt.model.point import Point
 
 _MOST_DENSE_ENTRIES = 40_000
+_DENSE_ACCURACY, _SPARSE_ACCURACY = 1e-14, 1e-12  # near rounding, so that the check judges the point itself
 
 
 def with_multipliers(model: Model, x: Vector, tol: float) -> Point:
@@ -31,8 +32,10 @@ def with_multipliers(model: Model, x: Vector, tol: float) -> Point:
     normals = sparse.vstack([sparse.csr_array(jacobian), sparse.eye_array(model.n)], format="csr")[active].T
     signs = np.where(at_lower[active], -np.inf, 0), np.where(at_upper[active], np.inf, 0)
     if len(active) * model.n <= _MOST_DENSE_ENTRIES:
-        found = lsq_linear(dense(normals), -gradient, signs, "bvls", tol=1e-14).x
+        found = lsq_linear(dense(normals), -gradient, signs, "bvls", tol=_DENSE_ACCURACY).x
     else:
-        found = lsq_linear(normals, -gradient, signs, tol=1e-12, lsmr_tol=1e-12, max_iter=20).x
+        found = lsq_linear(
+            normals, -gradient, signs, tol=_SPARSE_ACCURACY, lsmr_tol=_SPARSE_ACCURACY, max_iter=20
+        ).x
     multipliers[active[active < model.m]] = found[active < model.m]
     return Point(x, multipliers)

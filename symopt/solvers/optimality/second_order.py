@@ -14,33 +14,39 @@ import numpy as np
 
 from symopt.linalg.matrices import largest
 from symopt.model import Model, Vector
-from symopt.solvers.optimality.tangent_space import Tangent
+from symopt.solvers.optimality.tangent_space import TangentSpace
 
 _LENGTHS = 1e-5 * 4.0 ** np.arange(9)  # relative to the variables' sizes
 _FAR_LENGTHS = np.append(_LENGTHS, 1.1 ** np.arange(73))  # up to 1000
 _SHARES = np.append(1 - _LENGTHS[:-1], 0.75 ** np.arange(1, 200))  # down to 1e-25
 _MOST_UNKNOWNS = 12
+_LARGE = 1e3  # with unknowns past it, a small gradient may still add up to a large fall
+_OBJECTIVE_DIGITS = 1e-8  # a relative gain that nobody would miss
 
 
 class Descent(NamedTuple):
+    """A better point that was found beside a stationary one."""
+
     x: Vector
     curved: bool  # a saddle or a maximum, as opposed to a point on a long gentle slope
 
 
-def find_descent(model: Model, x: Vector, multipliers: Vector, slope: Vector, limit: float) -> Descent | None:
-    """`slope` is the gradient of the Lagrangian, and `limit` the tolerance that it has met."""
+def find_descent(
+    model: Model, x: Vector, multipliers: Vector, lagrangian_gradient: Vector, limit: float
+) -> Descent | None:
+    """A better point beside x, if there is one. `limit` is the tolerance that the gradient has met."""
     if model.structure.objective == "constant":
         return None
     objective = model.objective(x)
     size = np.maximum(1, np.abs(x))
-    free_slope = np.where((x > model.lower) & (x < model.upper), slope, 0)
-    worthwhile = 100 * max(limit, 1e-8 * abs(objective))
-    drifts = largest(x) > 1e3 and np.abs(free_slope) @ size > 10 * worthwhile
+    free_gradient = np.where((x > model.lower) & (x < model.upper), lagrangian_gradient, 0)
+    worthwhile = 100 * max(limit, _OBJECTIVE_DIGITS * abs(objective))
+    drifts = largest(x) > _LARGE and np.abs(free_gradient) @ size > 10 * worthwhile
     if model.structure.convex and not drifts:
         return None
-    tangent = Tangent(model, x, multipliers, slope, limit)
+    tangent = TangentSpace(model, x, multipliers, lagrangian_gradient, limit)
     if drifts:
-        for direction in (tangent.project(-free_slope * size**2), tangent.project(x - model.x0)):
+        for direction in (tangent.project(-free_gradient * size**2), tangent.project(x - model.x0)):
             trial = tangent.move(0.1 * direction / (largest(direction / size) or 1))
             if trial is not None and tangent.gain(trial) > worthwhile + 10 * model.objective_rounding(x):
                 return Descent(trial, curved=False)
@@ -54,7 +60,7 @@ def find_descent(model: Model, x: Vector, multipliers: Vector, slope: Vector, li
     return _off_plateau(model, tangent, limit)
 
 
-def _off_plateau(model: Model, tangent: Tangent, limit: float) -> Descent | None:
+def _off_plateau(model: Model, tangent: TangentSpace, limit: float) -> Descent | None:
     """A smooth function is level over a stretch only to working precision, as exp(−(x − 30)²) is near 0."""
     x, structure = tangent.x, model.structure
     if model.m or model.n > _MOST_UNKNOWNS or structure.convex or structure.kinks or structure.jumps:
@@ -73,7 +79,7 @@ def _off_plateau(model: Model, tangent: Tangent, limit: float) -> Descent | None
     return None
 
 
-def _follow(tangent: Tangent, direction: Vector, limit: float) -> Vector | None:
+def _follow(tangent: TangentSpace, direction: Vector, limit: float) -> Vector | None:
     best, most = None, 0.0
     for length in _LENGTHS:
         trial = tangent.move(length * direction)
@@ -86,6 +92,6 @@ def _follow(tangent: Tangent, direction: Vector, limit: float) -> Vector | None:
         if not gain >= most - noise:
             break
         # What the slope that the tolerance allows would gain by itself proves nothing.
-        if gain > max(most, noise + 2 * max(0.0, -tangent.slope @ (trial - tangent.x))):
+        if gain > max(most, noise + 2 * max(0.0, -tangent.lagrangian_gradient @ (trial - tangent.x))):
             best, most = trial, gain
     return best

@@ -6,18 +6,21 @@ import numpy as np
 
 from symopt.linalg.matrices import all_finite, dense, largest
 from symopt.model import Model, Vector
-from symopt.solvers.optimality.scaling import scattered
+from symopt.model.sampling import scattered
 
 _RADIUS = 1e-10
 _MOST_UNKNOWNS = 30
+_SMALLEST_JUMP = 1e-3  # gradients that differ by less, relative to their size, show no kink
 
 
-def shortest_slope(model: Model, x: Vector, multipliers: Vector, reach: Vector | float) -> Vector | None:
+def generalised_gradient(
+    model: Model, x: Vector, multipliers: Vector, reach: Vector | float
+) -> Vector | None:
     """The shortest mixture of the Lagrangian's gradients right beside x: Clarke's generalised gradient."""
     if not model.structure.kinks or model.n > _MOST_UNKNOWNS:
         return None
-    slopes = _slopes_beside(model, x, multipliers) * np.c_[reach]
-    if not all_finite(slopes) or largest(np.ptp(slopes, axis=1)) <= 1e-3 * largest(slopes):
+    slopes = _gradients_beside(model, x, multipliers) * np.c_[reach]
+    if not all_finite(slopes) or largest(np.ptp(slopes, axis=1)) <= _SMALLEST_JUMP * largest(slopes):
         return None
     return slopes @ _shortest_mixture(slopes, np.zeros((model.n, 0)))[0]
 
@@ -31,7 +34,7 @@ def balancing_multipliers(model: Model, x: Vector, multipliers: Vector) -> Vecto
     rows, signs = np.append(upper, lower), np.append(np.ones(len(upper)), -np.ones(len(lower)))
     balanced = multipliers.copy()
     balanced[rows] = 0
-    if not len(rows) or not all_finite(slopes := _slopes_beside(model, x, balanced)):
+    if not len(rows) or not all_finite(slopes := _gradients_beside(model, x, balanced)):
         return None
     axes = np.eye(model.n)
     normals = [
@@ -43,7 +46,7 @@ def balancing_multipliers(model: Model, x: Vector, multipliers: Vector) -> Vecto
     return balanced
 
 
-def _slopes_beside(model: Model, x: Vector, multipliers: Vector) -> np.ndarray:
+def _gradients_beside(model: Model, x: Vector, multipliers: Vector) -> np.ndarray:
     """The Lagrangian's gradients at points all round x, as columns."""
     steps = [*np.eye(model.n), *(scattered(model.n, stream) for stream in range(model.n))]
     points = [

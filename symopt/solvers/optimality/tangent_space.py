@@ -12,26 +12,45 @@ from symopt.errors import LimitError
 from symopt.linalg.matrices import all_finite, dense, largest, row_maxima, scale_rows, scaled, stored
 from symopt.linalg.saddle import Inertia, SaddleSolver, saddle_solver
 from symopt.model import Matrix, Model, Vector
-from symopt.solvers.optimality.scaling import scattered
+from symopt.model.sampling import scattered
 
 _LARGEST_FOR_EIGENVALUES = 200
 _MOST_DIRECTIONS = 3
 _FLAT = 1e-3  # a curvature below this share of the largest is worth a look
+NEAR_BOUND = 1e-3  # relative: only this near can a bound hold an unknown
+_TOUCHING = 1e-4  # relative: this near, a direction must lead away from the bound
+_PRESSING = 1e-6  # of the objective's gradient: a smaller multiplier does not hold its constraint
+_ON_SURFACE = 1e-13  # the relative drift of a row that is left to rounding
+_NEGLIGIBLE = 1e-7  # a singular value or a curvature, relative to the largest
+_FLAT_IN_TOLERANCES = 1e5  # a curvature that moves the gradient by only one tolerance over the shortest probe
+_DUAL_REGULARIZATION, _LEAST_NORM_REGULARIZATION = 1e-10, 1e-12  # for dependent rows
+_DIRECTION_ACCURACY, _CORRECTION_ACCURACY = 1e-4, 1e-8
 
 
-class Tangent:
+class TangentSpace:
     """Constraints with a multiplier are held. Those that touch without one may be left, but only inwards."""
 
-    def __init__(self, model: Model, x: Vector, multipliers: Vector, slope: Vector, limit: float) -> None:
-        self.model, self.x, self.multipliers, self.slope = model, x, multipliers, slope
+    def __init__(
+        self, model: Model, x: Vector, multipliers: Vector, lagrangian_gradient: Vector, limit: float
+    ) -> None:
+        self.model, self.x, self.multipliers, self.lagrangian_gradient = (
+            model,
+            x,
+            multipliers,
+            lagrangian_gradient,
+        )
         self.objective, self.values = model.objective(x), model.constraints(x)
         jacobian = model.jacobian_matrix(x)
         steepness = row_maxima(jacobian)
         steepness[steepness == 0] = 1
-        pressing = max(10 * limit, 1e-6 * largest(np.nan_to_num(model.gradient(x), posinf=0, neginf=0)))
-        pressed = np.minimum(x - model.lower, model.upper - x) < 1e-3 * np.maximum(1, np.abs(x))
+        pressing = max(10 * limit, _PRESSING * largest(np.nan_to_num(model.gradient(x), posinf=0, neginf=0)))
+        pressed = np.minimum(x - model.lower, model.upper - x) < NEAR_BOUND * np.maximum(1, np.abs(x))
         self.free = np.flatnonzero(
-            ~((pressed & ~(np.abs(slope) <= pressing)) | (model.lower == model.upper) | model.unused)
+            ~(
+                (pressed & ~(np.abs(lagrangian_gradient) <= pressing))
+                | (model.lower == model.upper)
+                | model.unused
+            )
         )
         self.held = model.equalities | (np.abs(multipliers) * steepness > pressing)
         self._scale = 1 / steepness
@@ -43,6 +62,7 @@ class Tangent:
 
     @cached_property
     def objective_rounding(self) -> float:
+        """A bound on the rounding error of the Lagrangian."""
         rows = np.abs(self.multipliers) @ self.model.constraint_rounding(self.x) if self.model.m else 0.0
         return self.model.objective_rounding(self.x) + float(rows)
 
@@ -56,6 +76,7 @@ class Tangent:
         )
 
     def project(self, direction: Vector) -> Vector:
+        """The part of `direction` that lies along the surface."""
         part = direction[self.free]
         return self._on_all(part - self._shortest(self._rows @ part))
 
@@ -65,7 +86,7 @@ class Tangent:
         trial = model.project(self.x + step)
         low = np.where(self.held, self.values, np.minimum(model.constraint_lower, self.values))
         high = np.where(self.held, self.values, np.maximum(model.constraint_upper, self.values))
-        allowed = 1e-13 * max(1.0, largest(trial))
+        allowed = _ON_SURFACE * max(1.0, largest(trial))
         for _ in range(30):
             values = model.constraints(trial)
             drift = (values - np.clip(values, low, high)) * self._scale
@@ -118,11 +139,14 @@ class Tangent:
         if self._rows.shape[0]:
             rows = dense(self._rows)
             _, singular, right = np.linalg.svd(rows, full_matrices=len(rows) < len(basis))
-            basis = right[int((singular > 1e-7 * max(1.0, singular[0])).sum()) :].T
+            basis = right[int((singular > _NEGLIGIBLE * max(1.0, singular[0])).sum()) :].T
         if not basis.size:
             return
         curvatures, vectors = np.linalg.eigh(basis.T @ dense(hessian) @ basis)
-        flat = basis @ vectors[:, curvatures <= max(_FLAT * largest(curvatures), 1e5 * self._limit)]
+        flat = (
+            basis
+            @ vectors[:, curvatures <= max(_FLAT * largest(curvatures), _FLAT_IN_TOLERANCES * self._limit)]
+        )
         yield from flat.T[:_MOST_DIRECTIONS]
         if flat.shape[1] > 1:
             # Terms such as x·y·z fall only along a mixture, and beside bounds only along an inward one.
@@ -134,7 +158,7 @@ class Tangent:
     def _inward_descent(self, hessian: np.ndarray, basis: np.ndarray) -> Iterator[Vector]:
         """The least curvature that respects the touching bounds, by a projected power method."""
         x, lower, upper = (part[self.free] for part in (self.x, self.model.lower, self.model.upper))
-        near = 1e-4 * np.maximum(1, np.abs(x))
+        near = _TOUCHING * np.maximum(1, np.abs(x))
         low, high = np.where(x - lower <= near, 0, -np.inf), np.where(upper - x <= near, 0, np.inf)
         if not (np.isfinite(low).any() or np.isfinite(high).any()):
             return
@@ -151,24 +175,24 @@ class Tangent:
         rows, n = self._rows, len(self.free)
         size = largest(stored(hessian)) or 1.0
         hessian = scaled(hessian, 1 / size)
-        if (2 * hessian.diagonal() - abs(hessian).sum(axis=1)).min() > 1e-7:  # by Gershgorin's theorem
+        if (2 * hessian.diagonal() - abs(hessian).sum(axis=1)).min() > _NEGLIGIBLE:  # by Gershgorin's theorem
             return
         solver = saddle_solver(hessian, rows, rows.shape[0], self.model.max_entries)
-        softness = np.full(rows.shape[0], 1e-10)
+        dual_regularization = np.full(rows.shape[0], _DUAL_REGULARIZATION)
 
         def is_definite(shift: float) -> bool:
-            return solver.factorise(hessian, rows, np.full(n, shift), softness) is Inertia.CORRECT
+            return solver.factorise(hessian, rows, np.full(n, shift), dual_regularization) is Inertia.CORRECT
 
-        if is_definite(-1e-7):
+        if is_definite(-_NEGLIGIBLE):
             return
-        shift = 1e-7
+        shift = _NEGLIGIBLE
         while not is_definite(shift):
             shift *= 4
-            if shift > 1e7:
+            if shift > 1 / _NEGLIGIBLE:
                 return
         direction = scattered(n, 1)
-        for _ in range(25 if shift > 1e-7 else 2):
-            direction = solver.solve(direction, np.zeros(len(softness)), 1e-4)[0]
+        for _ in range(25 if shift > _NEGLIGIBLE else 2):
+            direction = solver.solve(direction, np.zeros(len(dual_regularization)), _DIRECTION_ACCURACY)[0]
             direction /= largest(direction) or 1
         yield direction
 
@@ -191,8 +215,15 @@ class _LeastNorm:
         if m and self._n and all_finite(rows):
             zero = sparse.csr_array((self._n, self._n))
             solver = saddle_solver(zero, rows, min(m, self._n), max_entries)
-            if solver.factorise(zero, rows, np.ones(self._n), np.full(m, 1e-12), True) is Inertia.CORRECT:
+            if (
+                solver.factorise(zero, rows, np.ones(self._n), np.full(m, _LEAST_NORM_REGULARIZATION), True)
+                is Inertia.CORRECT
+            ):
                 self._solver = solver
 
     def __call__(self, change: Vector) -> Vector:
-        return self._solver.solve(np.zeros(self._n), change, 1e-8)[0] if self._solver else np.zeros(self._n)
+        return (
+            self._solver.solve(np.zeros(self._n), change, _CORRECTION_ACCURACY)[0]
+            if self._solver
+            else np.zeros(self._n)
+        )

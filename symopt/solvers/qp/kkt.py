@@ -16,6 +16,7 @@ from symopt.errors import MethodError
 from symopt.linalg.factorisations import Factorisation
 from symopt.linalg.matrices import dense, largest
 from symopt.model import Model, Vector
+from symopt.model.status import Status
 from symopt.solvers.driver import Run
 from symopt.solvers.method import Ending, Method, Point
 from symopt.solvers.optimality import termination
@@ -29,10 +30,14 @@ _NEGLIGIBLE = 1e-13
 _SETTLED = 1e-6
 _CLEARLY_CURVED = 1e-12
 _MOST_QR_ENTRIES = 5_000_000
+_FALLBACK_SHARE = 1e-3  # a heavier regularisation, for when the slight one fails
+_RANK_CUTOFF = 1e-14  # singular values below this share of the largest are rounding
 
 
 @dataclass(frozen=True)
 class KKTOptions(Options):
+    """The options of `kkt`."""
+
     solver: str = option("auto", one_of("auto", "schur", "lu"), "how the KKT system is solved")
     precision: str = option("double", one_of("double", "single"), "precision of the factors and the solve")
     refine: bool | None = option(
@@ -44,6 +49,8 @@ class KKTOptions(Options):
 
 
 class Attempt(NamedTuple):
+    """What one linear solver made of the KKT system."""
+
     solver: str
     x: Vector
     multipliers: Vector
@@ -53,6 +60,7 @@ class Attempt(NamedTuple):
 
     @property
     def point(self) -> Point:
+        """Its solution as an iterate."""
         return Point(self.x, self.multipliers)
 
 
@@ -93,7 +101,7 @@ def _as_named(run: Run, system: KKTSystem) -> tuple[Attempt | None, Ending]:
                 fix="use `solver=lu`, or leave `solver` out",
             ) from None
         cause = f"the matrix is singular in {run.options.precision} precision"
-        return None, Ending("stalled", f"{cause}; without `solver`, `kkt` finds out why")
+        return None, Ending(Status.STALLED, f"{cause}; without `solver`, `kkt` finds out why")
     origin = np.zeros(system.n)
     attempt = _refine(run, name, factors, origin, _MOST_SOLVES if run.options.refine else 1)
     if run.options.refine is None and double and not run.passes(attempt.point):
@@ -113,7 +121,7 @@ def _choose(run: Run, system: KKTSystem) -> tuple[Attempt | None, Ending]:
             return attempt, ending or _inaccurate(run)
     if attempt is not None and attempt.solver == "ldl":
         attempt = None  # its unsettled steps may be large enough to hide the residual in their rounding
-    return attempt, Ending("stalled", "the KKT matrix is singular, or too ill-conditioned to solve")
+    return attempt, Ending(Status.STALLED, "the KKT matrix is singular, or too ill-conditioned to solve")
 
 
 def _refines(run: Run) -> bool:
@@ -135,7 +143,7 @@ def _attempts(run: Run, system: KKTSystem) -> Iterator[Attempt]:
         yield Attempt("qr", *_orthogonal_solution(run.model, run.start.x))
     yield from with_solver("regularised", kkt_systems.regularised)
     if double:
-        yield from with_solver("regularised", partial(kkt_systems.regularised, share=1e-3))
+        yield from with_solver("regularised", partial(kkt_systems.regularised, share=_FALLBACK_SHARE))
 
 
 def _attempt(
@@ -189,7 +197,7 @@ def _orthogonal_solution(model: Model, x: Vector) -> tuple[Vector, Vector]:
     def least(matrix: np.ndarray, right: Vector) -> Vector:
         if not matrix.size:
             return np.zeros(matrix.shape[1])
-        return lstsq(matrix, right, cond=1e-14, lapack_driver="gelsy", check_finite=False)[0]
+        return lstsq(matrix, right, cond=_RANK_CUTOFF, lapack_driver="gelsy", check_finite=False)[0]
 
     for _ in range(2):
         x = x - scales * least(rows, model.violation(x))
@@ -242,7 +250,9 @@ def _curves_down(run: Run, attempt: Attempt) -> Ending | None:
 def _inaccurate(run: Run) -> Ending:
     """The ending that stands if the check fails."""
     advice = "; try `refine=true` or `precision=double`" if run.options.precision == "single" else ""
-    return Ending("stalled", f"the solve in {run.options.precision} precision is not accurate to tol{advice}")
+    return Ending(
+        Status.STALLED, f"the solve in {run.options.precision} precision is not accurate to tol{advice}"
+    )
 
 
 def _report_condition(run: Run, system: KKTSystem, attempt: Attempt | None, seconds: float) -> None:
@@ -262,4 +272,5 @@ KKT = Method(
     KKTOptions,
     _solve,
     quadratic.not_equality_quadratic,
+    is_direct=True,
 )

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from symopt.linalg.factorisations import Factorisation
-from symopt.linalg.matrices import dense, stored
+from symopt.linalg.matrices import EPS, dense, stored
 from symopt.linalg.spectra import extreme_eigenvalue
 from symopt.model import Vector
 from symopt.solvers.qp import kkt_systems
@@ -44,7 +44,7 @@ def _spectrum(system: KKTSystem) -> dict[str, Any]:
     values = np.linalg.eigvalsh(matrix)
     # Scaling keeps the signs (Sylvester's law), and tells a small eigenvalue from a rounded zero.
     balanced = np.linalg.eigvalsh(matrix * np.outer(system.scales, system.scales))
-    zero = len(values) ** 0.5 * 4 * np.finfo(float).eps * np.abs(balanced).max()
+    zero = len(values) ** 0.5 * 4 * EPS * np.abs(balanced).max()
     positive, negative = int((balanced > zero).sum()), int((balanced < -zero).sum())
     zeros = len(values) - positive - negative
     nearest = 0.0 if zeros else float(values[np.abs(values).argmin()])

@@ -29,6 +29,8 @@ class SingularHessian(LinAlgError):
 
 @dataclass(frozen=True, eq=False)
 class KKTSystem:
+    """The matrix [H Bᵀ; B 0] of a quadratic program with linear equalities."""
+
     hessian: Matrix
     rows: Matrix
     max_entries: int
@@ -37,18 +39,22 @@ class KKTSystem:
 
     @property
     def n(self) -> int:
+        """The number of unknowns."""
         return self.hessian.shape[0]
 
     @property
     def m(self) -> int:
+        """The number of rows."""
         return self.rows.shape[0]
 
     @property
     def is_sparse(self) -> bool:
+        """Whether H is stored sparse."""
         return not isinstance(self.hessian, np.ndarray)
 
     @cached_property
     def matrix(self) -> Matrix:
+        """The whole matrix."""
         if self.is_sparse:
             rows = sparse.csr_array(self.rows)
             return sparse.csr_array(sparse.block_array([[self.hessian, rows.T], [rows, None]], format="csr"))
@@ -78,12 +84,15 @@ class KKTSystem:
         return np.exp2(np.round(np.log2(scales)))
 
     def rounded(self, matrix: Matrix) -> Matrix:
+        """`matrix` in the precision of this system."""
         return matrix.astype(self.dtype, copy=False)
 
     def in_double(self) -> KKTSystem:
+        """The same system in double precision."""
         return replace(self, dtype=np.float64, condition_limit=None)
 
     def factorise_symmetric(self, matrix: Matrix) -> Factorisation:
+        """The factors of a symmetric block, by Cholesky's method where it is positive definite."""
         try:
             factors = factorisations.cholesky(matrix, self.max_entries)
         except LinAlgError:

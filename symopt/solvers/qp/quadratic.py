@@ -2,12 +2,16 @@
 
 import numpy as np
 
-from symopt.linalg.matrices import all_finite, largest
+from symopt.linalg.matrices import EPS, all_finite, largest
+from symopt.linalg.spectra import ROUNDING_SHIFT
 from symopt.model import Matrix, Model, Vector
+from symopt.model.status import Status
 from symopt.solvers.method import Ending, Point
 from symopt.solvers.optimality import termination
+from symopt.solvers.optimality.divergence import runaway_size
 
 # Entries of a computed direction that are this much smaller than the rest are taken for rounding error.
+_EMPTY_ROW_SHIFT = 1e-8  # of the largest row, for a row with no size of its own
 _NOISE = 1e-9
 # A sum counts as zero when it is this much smaller than its terms.
 _CANCELLED = 1e-12
@@ -44,23 +48,26 @@ def overflow(model: Model, x: Vector, *matrices: Matrix) -> Ending | None:
     """The ending for a problem whose constant matrices are not finite."""
     if all(map(all_finite, matrices)):
         return None
-    return Ending("evaluation_error", model.explain_failure(x))
+    return Ending(Status.EVALUATION_ERROR, model.explain_failure(x))
 
 
 def slight_shift(hessian: Matrix) -> Vector:
     """A diagonal that lifts a semidefinite matrix just clear of its rounding error."""
     sizes = abs(hessian) @ np.ones(hessian.shape[0])
-    return np.where(hessian.diagonal() != 0, 1e-13 * sizes, 1e-8 * (largest(sizes) or 1.0))
+    return np.where(
+        hessian.diagonal() != 0, ROUNDING_SHIFT * sizes, _EMPTY_ROW_SHIFT * (largest(sizes) or 1.0)
+    )
 
 
 def without_noise(direction: Vector) -> Vector:
+    """The direction, with zeros for the entries that are only rounding error beside its largest."""
     return np.where(np.abs(direction) > _NOISE * largest(direction), direction, 0.0)
 
 
 def rows_conflict(rows: Matrix, weights: Vector, violation: Vector, x: Vector, tol: float) -> bool:
     """Farkas's lemma: the weighted rows add up to 0 = weights·violation, and that is not 0."""
     terms = np.abs(weights) @ abs(rows)
-    gap = weights @ violation - _ROUNDING_MARGIN * np.finfo(float).eps * (terms @ np.abs(x))
+    gap = weights @ violation - _ROUNDING_MARGIN * EPS * (terms @ np.abs(x))
     return bool(gap > tol * np.linalg.norm(weights) and (np.abs(weights @ rows) <= _CANCELLED * terms).all())
 
 
@@ -87,7 +94,7 @@ def endless_descent(model: Model, hessian: Matrix, x: Vector, direction: Vector,
         return None
     ray = without_noise(direction / np.linalg.norm(direction))
     rows, size = model.jacobian_matrix(x), np.abs(ray)
-    rounding = _ROUNDING_MARGIN * np.finfo(float).eps
+    rounding = _ROUNDING_MARGIN * EPS
     flat = relative_curvature(hessian, ray) <= _FLAT
     free = (np.abs(rows @ ray) <= _CANCELLED * (abs(rows) @ size)).all()
     # The slope along a flat direction is the same everywhere, and has the least rounding error at 0.
@@ -99,5 +106,5 @@ def endless_descent(model: Model, hessian: Matrix, x: Vector, direction: Vector,
 
 def unbounded_along(model: Model, x: Vector, ray: Vector) -> Ending:
     """The ending at x, with the message of a run that has followed `ray` far away."""
-    far = x + ray * (1e20 * max(1.0, largest(x)) / largest(ray))
+    far = x + ray * (runaway_size(x) / largest(ray))
     return termination.unbounded(model, x, Point(far))._replace(point=Point(x))

@@ -16,6 +16,7 @@ from symopt.linalg import factorisations, spectra
 from symopt.linalg.factorisations import Factorisation
 from symopt.linalg.matrices import stack_rows
 from symopt.model import Matrix, Model, Vector
+from symopt.model.status import Status
 from symopt.solvers.driver import Run
 from symopt.solvers.method import Ending, Method, Point
 from symopt.solvers.options import POSITIVE, Options, iteration_limit, option
@@ -26,6 +27,8 @@ _NOT_STRICTLY_CONVEX = "the objective is not strictly convex"
 
 @dataclass(frozen=True)
 class UzawaOptions(Options):
+    """The options of `uzawa`."""
+
     max_iter: int = iteration_limit(100_000)
     tau: float | None = option(None, POSITIVE, "the dual step; unless given, half the bound 2·λ_min(A)/‖C‖²")
 
@@ -101,7 +104,7 @@ def _solve(run: Run) -> Ending:
             violation = values - np.clip(values, rows.lower, rows.upper)
             if ending := quadratic.conflict_at(model, rows.matrix, x, violation, run.options.tol):
                 return ending
-    return Ending("stalled", "the multipliers have stopped changing")
+    return Ending(Status.STALLED, "the multipliers have stopped changing")
 
 
 def _refusal(model: Model) -> str | None:

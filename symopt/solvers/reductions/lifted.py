@@ -1,12 +1,13 @@
-"""The rewrites that the general methods work through."""
+"""Lifting, and the chain of reductions that the general methods work through."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from symopt.model import Lifting, Model
-from symopt.solvers.method import Point, Rewrite
+from symopt.model.point import Point
 from symopt.solvers.reductions.presolve import Presolve
+from symopt.solvers.reductions.reduction import Reduction
 
 
 class Lifted:
@@ -25,10 +26,11 @@ class Lifted:
         return Point(point.x[: self._original.n], multipliers, lifted=(self.model, point))
 
 
-def general_rewrites(model: Model, start: Point, kinks: bool = False) -> list[Rewrite]:
-    rewrites: list[Rewrite] = []
+def general_reductions(model: Model, start: Point, kinks: bool = False) -> list[Reduction]:
+    """Lifting where it helps, then presolve where it changes something."""
+    reductions: list[Reduction] = []
     if lifting := model.lifted(kinks):
-        rewrites.append(Lifted(model, lifting))
-        model, start = lifting.model, rewrites[0].apply(start)
+        reductions.append(Lifted(model, lifting))
+        model, start = lifting.model, reductions[0].apply(start)
     presolve = Presolve(model, start.x)
-    return rewrites if presolve.changes_nothing else [*rewrites, presolve]
+    return reductions if presolve.changes_nothing else [*reductions, presolve]

@@ -2,122 +2,65 @@
 
 from __future__ import annotations
 
-import dataclasses
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
-from symopt.linalg.matrices import entry_rows, with_values
-from symopt.model import Matrix, Model, Vector
-from symopt.solvers.method import Point
+from symopt.linalg.matrices import EPS, entry_rows
+from symopt.model import Model, Vector
+from symopt.model.point import Point
+from symopt.model.submodel import Submodel
+
+# A row that became a bound can bind only this near its limit, relative to its variable.
+_BINDING_DISTANCE = 1e-3
 
 
-class _Submatrix:
-    """Some rows and columns of matrices that share one pattern."""
-
-    def __init__(self, rows: np.ndarray, columns: np.ndarray) -> None:
-        self._rows, self._columns = rows, columns
-        self._pattern: Any = None
-
-    def of(self, matrix: Matrix) -> Matrix:
-        if matrix.shape == (len(self._rows), len(self._columns)):
-            return matrix
-        if isinstance(matrix, np.ndarray):
-            return matrix[self._rows][:, self._columns]
-        if self._pattern is None:
-            numbered = with_values(matrix, np.arange(1, matrix.nnz + 1))
-            self._pattern = numbered[self._rows][:, self._columns]
-            self._pattern.sort_indices()
-            self._sources = self._pattern.data - 1
-        return with_values(self._pattern, matrix.data[self._sources])
-
-
-class Presolve(Model):
-    """The smaller model, and the `Rewrite` that leads to it."""
+class Presolve:
+    """The reduction to the unknowns that can move, and the rows that are more than bounds."""
 
     def __init__(self, whole: Model, base: Vector) -> None:
         """Variables that appear nowhere keep their values in `base`."""
-        super().__init__()
         self.whole = whole
-        self.model: Model = self
         self._single_rows, self._single_columns, self._coefficients, lower, upper = _bounds_from_rows(whole)
         dropped = np.isinf(whole.constraint_lower) & np.isinf(whole.constraint_upper)
         dropped[self._single_rows] = True
-        self.rows, self.columns = np.flatnonzero(~dropped), np.flatnonzero((lower < upper) & ~whole.unused)
-        self._base = np.clip(base, lower, upper)
-        self.lower, self.upper = lower[self.columns], upper[self.columns]
-        self.x0 = np.clip(whole.x0[self.columns], self.lower, self.upper)
-        self.constraint_lower = whole.constraint_lower[self.rows]
-        self.constraint_upper = whole.constraint_upper[self.rows]
-        self.structure = dataclasses.replace(
-            whole.structure, linear_rows=whole.structure.linear_rows[self.rows]
-        )
-        self.sense, self.max_entries = whole.sense, whole.max_entries
-        self._jacobian_part = _Submatrix(self.rows, self.columns)
-        self._hessian_part = _Submatrix(self.columns, self.columns)
+        rows, columns = np.flatnonzero(~dropped), np.flatnonzero((lower < upper) & ~whole.unused)
+        part = Submodel(whole, rows, columns, np.clip(base, lower, upper))
+        self.model = part.view(lower[columns], upper[columns])
 
     @property
     def changes_nothing(self) -> bool:
-        return self.n == self.whole.n and self.m == self.whole.m
+        """Whether every unknown and every row is still there."""
+        return self.model.n == self.whole.n and self.model.m == self.whole.m
 
     def apply(self, point: Point) -> Point:
-        multipliers = None if point.multipliers is None else point.multipliers[self.rows]
-        return Point(self.project(point.x[self.columns]), multipliers)
+        multipliers = None if point.multipliers is None else point.multipliers[self.model.rows]
+        return Point(self.model.project(point.x[self.model.columns]), multipliers)
 
     def restore(self, point: Point) -> Point:
-        """A row that became a bound takes the multiplier of that bound."""
-        x = self._expand(point.x)
+        x = self.model.expand(point.x)
         if point.multipliers is None:
             return Point(x)
-        multipliers = self._expand_rows(point.multipliers)
+        restored = Point(x, self.model.expand_rows(point.multipliers), shows_conflict=point.shows_conflict)
         if len(self._single_rows):
-            rows, columns, whole = self._single_rows, self._single_columns, self.whole
-            slope = (0 if point.shows_conflict else whole.gradient(x)) + multipliers @ whole.jacobian_matrix(
-                x
-            )
-            wanted = np.nan_to_num(-slope[columns] / self._coefficients, posinf=0, neginf=0)
-            limit = np.where(wanted > 0, whole.constraint_upper[rows], whole.constraint_lower[rows])
-            distance = np.abs((limit - whole.constraints(x)[rows]) / self._coefficients)
-            own = np.abs(np.where(slope > 0, x - whole.lower, whole.upper - x))[columns]
-            size = np.maximum(1, np.abs(x[columns]))
-            order = np.lexsort((distance, columns))
-            nearest = order[np.append(True, np.diff(columns[order]) > 0)]
-            takes = nearest[(distance <= np.minimum(1e-3 * size, own + 1e-15 * size))[nearest]]
-            multipliers[rows[takes]] = wanted[takes]
-        return Point(x, multipliers, shows_conflict=point.shows_conflict)
+            self._return_bound_multipliers(restored)
+        return restored
 
-    def _expand(self, x: Vector) -> Vector:
-        whole = self._base.copy()
-        whole[self.columns] = x
-        return whole
-
-    def _expand_rows(self, multipliers: Vector) -> Vector:
-        whole = np.zeros(self.whole.m)
-        whole[self.rows] = multipliers
-        return whole
-
-    def _objective(self, x: Vector) -> float:
-        return self.whole.objective(self._expand(x))
-
-    def _gradient(self, x: Vector) -> Vector:
-        return self.whole.gradient(self._expand(x))[self.columns]
-
-    def _constraints(self, x: Vector) -> Vector:
-        return self.whole.constraints(self._expand(x))[self.rows]
-
-    def _jacobian(self, x: Vector) -> Matrix:
-        return self._jacobian_part.of(self.whole.jacobian_matrix(self._expand(x)))
-
-    def _hessian(self, x: Vector, multipliers: Vector, objective_weight: float) -> Matrix:
-        hessian = self.whole.hessian_matrix(self._expand(x), self._expand_rows(multipliers), objective_weight)
-        return self._hessian_part.of(hessian)
-
-    def constraint_rounding(self, x: Vector) -> Vector:
-        return self.whole.constraint_rounding(self._expand(x))[self.rows]
-
-    def objective_rounding(self, x: Vector) -> float:
-        return self.whole.objective_rounding(self._expand(x))
+    def _return_bound_multipliers(self, point: Point) -> None:
+        """Of the rows that became bounds on one variable, the nearest takes the multiplier of that bound."""
+        assert point.multipliers is not None
+        rows, columns, whole, x = self._single_rows, self._single_columns, self.whole, point.x
+        gradient = point.multipliers @ whole.jacobian_matrix(x)
+        gradient += 0 if point.shows_conflict else whole.gradient(x)
+        wanted = np.nan_to_num(-gradient[columns] / self._coefficients, posinf=0, neginf=0)
+        limit = np.where(wanted > 0, whole.constraint_upper[rows], whole.constraint_lower[rows])
+        distance = np.abs((limit - whole.constraints(x)[rows]) / self._coefficients)
+        to_own_bound = np.abs(np.where(gradient > 0, x - whole.lower, whole.upper - x))[columns]
+        size = np.maximum(1, np.abs(x[columns]))
+        order = np.lexsort((distance, columns))
+        nearest = order[np.append(True, np.diff(columns[order]) > 0)]
+        binds = distance <= np.minimum(_BINDING_DISTANCE * size, to_own_bound + 4.5 * EPS * size)
+        takes = nearest[binds[nearest]]
+        point.multipliers[rows[takes]] = wanted[takes]
 
 
 def pinned(model: Model, x: Vector) -> np.ndarray:

@@ -14,16 +14,17 @@ from scipy import sparse
 
 from symopt.limits import MAX_ENTRIES, check_entries
 from symopt.linalg.factorisations import cholesky, lu
-from symopt.linalg.matrices import add, add_diagonal, dense, gram
+from symopt.linalg.matrices import EPS, add, add_diagonal, dense, gram
 from symopt.model import Matrix, Vector
 
-EPS = float(np.finfo(float).eps)
 # Damping that is always there, relative to the diagonal, so that a singular system has a shortest solution.
 _NORMAL_FLOOR, _NEWTON_FLOOR, _ORTHOGONAL_FLOOR = 1e-13, 1e-14, 1e-26
 # JᵀJ is used while its smallest scaled eigenvalue leaves the step about six correct digits.
 _SAFE_EIGENVALUE = 1e-9
 _LONG_ROW = 200
 _MOST_DENSIFIED_ENTRIES = 50_000  # up to here a dense QR costs less than setting up a sparse LU
+_ALPHA = 1e-7  # near the least singular value of an ill-conditioned J, where the augmented system is best
+_LEAST_DAMPING = 1e-21  # relative: keeps that system regular
 
 
 class Damped(NamedTuple):
@@ -44,6 +45,7 @@ class Quadratic:
     max_entries: int = MAX_ENTRIES
 
     def decrease(self, step: Vector) -> float:
+        """How far the model falls along `move`."""
         image = self.jacobian @ step
         curvature = image @ image + (0.0 if self.hessian is None else step @ (self.hessian @ step))
         return float(-self.gradient @ step - curvature / 2)
@@ -70,6 +72,7 @@ class Quadratic:
         return self._by_best_means(damping) if damping.any() else self.undamped()
 
     def undamped(self) -> Damped:
+        """Newton's step. Raises LinAlgError if the model has no minimum."""
         if self._undamped is None:
             raise LinAlgError("the matrix is not positive definite")
         return self._undamped
@@ -172,10 +175,10 @@ class Quadratic:
 
     def _by_lu(self, damping: Vector) -> Damped:
         """Björck's scaled augmented system [αI J; Jᵀ −damping/α], far better conditioned than JᵀJ."""
-        m, alpha = len(self.residuals), 1e-7
+        m, alpha = len(self.residuals), _ALPHA
         norms = np.sqrt(self.diagonal + damping)
         scaled = self.jacobian @ sparse.diags_array(1 / norms)
-        corner = sparse.diags_array(-np.maximum(damping / norms**2, 1e-21) / alpha)
+        corner = sparse.diags_array(-np.maximum(damping / norms**2, _LEAST_DAMPING) / alpha)
         blocks = [[alpha * sparse.eye_array(m), scaled], [scaled.T, corner]]
         factors = lu(sparse.block_array(blocks, format="csr"))
         step = factors.solve(np.append(-self.residuals, np.zeros(len(norms))))[m:] / norms

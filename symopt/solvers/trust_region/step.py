@@ -10,14 +10,18 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from symopt.model import Vector
-from symopt.solvers.optimality.scaling import scattered
+from symopt.model.sampling import scattered
 from symopt.solvers.trust_region.quadratic_model import Damped, Quadratic
 
 _MOST_FACTORISATIONS = 30
 _MOST_FACES = 4
+_SAFEGUARD = 1e-3  # Moré's: a shift outside its bracket is replaced by at least this share of the upper end
+_FIRST_SHIFT = 1e-8  # of the largest curvature, when nothing else suggests one
 
 
 class Step(NamedTuple):
+    """A move within the trust region, with what is needed to correct it."""
+
     move: Vector
     decrease: float  # what the model predicts
     shift: float = 0.0  # the multiplier of the trust region: 0 for a whole Newton step
@@ -27,6 +31,7 @@ class Step(NamedTuple):
 
 
 def length(vector: Vector) -> float:
+    """The Euclidean norm."""
     return math.sqrt(vector @ vector)
 
 
@@ -96,9 +101,11 @@ def _in_region(
             proposal = min(guess, enough) if model.hessian is None else guess
         if not low < proposal < high:
             if high < math.inf:
-                proposal = max(math.sqrt(low * high), 1e-3 * high)
+                proposal = max(math.sqrt(low * high), _SAFEGUARD * high)
             else:
-                proposal = max(10 * low, enough, 1e-8 * np.max(model.diagonal / weights)) or 1e-8
+                proposal = (
+                    max(10 * low, enough, _FIRST_SHIFT * np.max(model.diagonal / weights)) or _FIRST_SHIFT
+                )
         shift = proposal
     if inside is None:
         raise LinAlgError("no shift makes the model convex")
