@@ -5,7 +5,7 @@
 - A `python` block runs, in a namespace that the page's blocks share.
 - In a `console` block each `$ symopt ...` line runs. It must exit with 0, or with N if it ends in
   `# exits with N`, or with 1 or 2 if the output shown beneath it begins with a failing status or an error.
-  The statuses in the output shown must be those printed.
+  The output shown must be printed, numbers and all, though it may leave out lines and columns.
 """
 
 import re
@@ -24,6 +24,9 @@ BLOCK = re.compile(r"^( *)```(\w+)\n(.*?)^\1```", re.DOTALL | re.MULTILINE)
 FAILURES = "infeasible|unbounded|diverged|iteration_limit|time_limit|stalled|evaluation_error"
 STATUSES = f"optimal|converged|feasible|{FAILURES}"
 STATUS = re.compile(rf"^({STATUSES}):|\S  +({STATUSES})  ", re.MULTILINE)
+NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?")
+RESIDUAL = re.compile(r"\d\.\de[-+]\d+")
+ROUNDING_NOISE = 1e-8  # Residuals below this differ from one machine to the next.
 
 
 def page_name(page):
@@ -41,6 +44,42 @@ def expected_status(command, shown):
     return 2 if shown.startswith("error:") else 1 if re.match(f"({FAILURES}):", shown) else 0
 
 
+def agrees(shown, printed):
+    """Words and counts must be equal, values to six digits, and residuals to a factor of four."""
+    if not (NUMBER.fullmatch(shown) and NUMBER.fullmatch(printed)) or shown.isdigit() and printed.isdigit():
+        return shown == printed
+    if RESIDUAL.fullmatch(shown) and RESIDUAL.fullmatch(printed):
+        low, high = sorted([float(shown), float(printed)])
+        return high <= max(4 * low, ROUNDING_NOISE)
+    return float(printed) == pytest.approx(float(shown), rel=1e-6, abs=0)
+
+
+def is_excerpt(line, printed_line):
+    remaining = iter(printed_line.split())
+    return all(any(agrees(word, other) for other in remaining) for word in line.split())
+
+
+def first_line_not_printed(shown, printed):
+    remaining = iter(printed.splitlines())
+    lines = (line for line in shown.splitlines() if line.strip() not in ("", "..."))
+    return next((line for line in lines if not any(is_excerpt(line, other) for other in remaining)), None)
+
+
+@pytest.mark.parametrize(
+    ("line", "is_true"),
+    [
+        ("ala optimal 0.39522496 9", True),
+        ("ala 2.1e-06", True),
+        ("ala optimal 0.3952 9", False),
+        ("ala optimal 0.39522496 8", False),
+        ("ala 1.7e-08", False),
+        ("ala stalled", False),
+    ],
+)
+def test_a_page_that_prints_a_wrong_number_is_caught(line, is_true):
+    assert (first_line_not_printed(line, "method\nala  optimal  0.39522497  1.7e-06  9") is None) == is_true
+
+
 def run_console(text, capsys):
     for step in re.split(r"^\$ ", text.replace("\\\n", " "), flags=re.MULTILINE)[1:]:
         command, _, shown = step.partition("\n")
@@ -52,6 +91,8 @@ def run_console(text, capsys):
         assert status == expected_status(command, shown), f"{command}\n{printed.out}{printed.err}"
         if STATUS.search(shown):
             assert STATUS.findall(printed.out) == STATUS.findall(shown), f"{command}\n{printed.out}"
+        wrong = first_line_not_printed(shown, printed.err + printed.out)
+        assert wrong is None, f"{command}\n{printed.err}{printed.out}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=page_name)

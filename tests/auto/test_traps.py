@@ -8,8 +8,10 @@ import pytest
 import symopt
 
 ROOT2, ROOT3 = math.sqrt(2), math.sqrt(3)
+# The real root of 2w³ + w = 1, by Cardano's formula.
+CUBIC_ROOT = math.cbrt(1 / 4 + math.sqrt(29 / 432)) + math.cbrt(1 / 4 - math.sqrt(29 / 432))
 
-# name: (text, objective, variables)
+# name: (text, objective, variables). A tuple of objectives lists the local optima, any of which will do.
 SOLVED = {
     # Kinks at the solution
     "median": ("param y = [1, 2, 7, 9, 30]\nvar m\nminimize sum(abs(y - m))", 36, {"m": 7}),
@@ -36,7 +38,7 @@ SOLVED = {
     "cone": ("var x[2], t\nminimize t + 0.5*x[1]\ns.t. norm(x) <= t", 0, {"x": [0, 0], "t": 0}),
     "nonlinear_inside_abs": ("var x start 3\nminimize abs(x^2 - 2) + 0.1*x", 0.1 * ROOT2, {"x": ROOT2}),
     "hinge_squared": ("var x start 9\nminimize max(0, x - 1)^2 + (x - 3)^2", 2, {"x": 2}),
-    "concave_kink_at_the_start": ("var x in [-1, 2]\nmaximize abs(x)", None, {}),
+    "concave_kink_at_the_start": ("var x in [-1, 2]\nmaximize abs(x)", (1, 2), {}),
     "norm_maximised_from_zero": ("var x[2] in [-1, 1]\nmaximize norm(x)", ROOT2, {}),
     "abs_inside_a_root": ("var x start 4\nminimize sqrt(abs(x - 1) + 1)", 1, {"x": 1}),
     "piecewise_kink": (
@@ -106,10 +108,10 @@ SOLVED = {
     ),
     "no_interior": (
         "var x, y >= 0, start 1\nvar z\nminimize (z - 1)^4 + z^2 - x\ns.t. x + y = 0",
-        None,
-        {"x": 0},
+        CUBIC_ROOT**4 + (1 - CUBIC_ROOT) ** 2,
+        {"x": 0, "z": 1 - CUBIC_ROOT},
     ),
-    "complementarity": ("var x, y >= 0, start 1\nminimize (x - 1)^2 + (y - 2)^2\ns.t. x*y = 0", None, {}),
+    "complementarity": ("var x, y >= 0, start 1\nminimize (x - 1)^2 + (y - 2)^2\ns.t. x*y = 0", (1, 4), {}),
     "more_equations_than_unknowns": ("var x start 3\ns.t. x^2 = 4; x^3 = 8; exp(x - 2) = 1", 0, {"x": 2}),
     "wachter_biegler": (
         "var x start -2\nvar y, z >= 0, start 1\nminimize x\ns.t. x^2 - y = 1; x - z = 0.5",
@@ -143,7 +145,7 @@ SOLVED = {
     "quartic_bowl": ("var x\nminimize (x - 1)^4", 0, {"x": 1}),
     "tiny_linear_program": ("var x, y >= 0\nmaximize 1e-12*(x + 2*y)\ns.t. x + y <= 1", 2e-12, {"y": 1}),
     "long_logsumexp": ("var x[20000]\nminimize logsumexp(x) + sumsq(x)/2", math.log(20000) - 0.5 / 20000, {}),
-    "long_norm": ("var x[20000]\nminimize norm(x - 1) + sumsq(x)", None, {}),
+    "long_norm": ("var x[20000]\nminimize norm(x - 1) + sumsq(x)", math.sqrt(20000) - 0.25, {}),
 }
 
 
@@ -152,10 +154,9 @@ def test_solved(name):
     text, objective, variables = SOLVED[name]
     result = symopt.parse(text).solve(time_limit=60)
     assert result.status == "optimal", result.message
-    if objective is not None:
-        assert result.objective == pytest.approx(
-            objective, rel=1e-8, abs=1e-7 if abs(objective) != 2e-12 else 0
-        )
+    if isinstance(objective, tuple):
+        objective = min(objective, key=lambda optimum: abs(optimum - result.objective))
+    assert result.objective == pytest.approx(objective, rel=1e-8, abs=1e-7 if abs(objective) != 2e-12 else 0)
     for key, value in variables.items():
         assert result[key] == pytest.approx(
             np.array(value, dtype=float), rel=1e-6, abs=0 if np.all(value) else 1e-6

@@ -41,6 +41,18 @@ CASES = {
         "var x[2] start [0.5, -0.5]\nminimize sumsq(x - [2, -3])\ns.t. x^2 = 1", [1, -1], 5, (1, 2)
     ),
 }
+# What each method must take, by the table in docs/methods.md. It must refuse the rest.
+ONLY_BOUNDS = {"bowl", "exponential", "maximum", "system", "box", "fixed"}
+EQUALITY_QUADRATICS = {"bowl", "plane", "maximum on a plane"}
+TAKES = {
+    **dict.fromkeys(["auto", "ipm", "ala", "penalty", "multipliers", "scipy", "ipopt"], set(CASES)),
+    **dict.fromkeys(["gradient", "momentum", "nesterov", "adam", "subgradient"], ONLY_BOUNDS),
+    "lm": {"bowl", "system", "box", "fixed"},
+    "highs": {"vertex"},
+    "kkt": EQUALITY_QUADRATICS,
+    "uzawa": EQUALITY_QUADRATICS | {"box", "fixed", "half planes", "strip"},
+    "boolean": {"signs"},
+}
 # Subgradient steps shrink like 1/k, and so does the error.
 OPTIONS = {"subgradient": {"tol": 1e-3}, "adam": {"alpha0": 0.02}, "boolean": {"search": "exhaustive"}}
 
@@ -53,9 +65,10 @@ def problem(case):
 @pytest.mark.parametrize("name", registry.NAMES)
 @pytest.mark.parametrize("case", CASES)
 def test_a_method_solves_a_problem_or_refuses_it(name, case):
-    missing = name == "ipopt" and importlib.util.find_spec("cyipopt") is None
-    if missing or registry.find(name).refusal(problem(case).compile()):
-        with pytest.raises(symopt.SymoptError):
+    if name == "ipopt" and importlib.util.find_spec("cyipopt") is None:
+        pytest.skip("needs the extra `ipopt`")
+    if case not in TAKES[name]:
+        with pytest.raises(symopt.MethodError, match=f"`{name}` cannot take this problem"):
             problem(case).solve(name)
         return
     options, expected = OPTIONS.get(name, {}), CASES[case]
@@ -70,6 +83,6 @@ def test_a_method_solves_a_problem_or_refuses_it(name, case):
     assert multipliers == pytest.approx(expected.multipliers, abs=accuracy)
 
 
-@pytest.mark.parametrize("name", [name for name in registry.NAMES if name != "ipopt"])
-def test_each_method_takes_one_of_the_problems(name):
-    assert any(registry.find(name).refusal(problem(case).compile()) is None for case in CASES)
+def test_each_method_takes_one_of_the_problems():
+    assert TAKES.keys() == set(registry.NAMES)
+    assert all(cases and cases <= CASES.keys() for cases in TAKES.values())
