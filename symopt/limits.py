@@ -9,6 +9,7 @@ from symopt.errors import LimitError, Span
 
 MAX_FILE_BYTES = 50_000_000
 MAX_NESTING = 200
+MAX_AXES = 16
 MAX_ENTRIES = 200_000_000
 
 _FRAMES_PER_LEVEL = 50  # Python frames that a tree walk, or SymPy, may use for one level of nesting

@@ -10,13 +10,15 @@ from symopt.errors import Source
 from symopt.graph.evaluate import evaluate_all
 from symopt.graph.ops import OPERATIONS
 from symopt.language.parser import parse_expression
+from symopt.language.resolve import resolve_expression
+from symopt.language.symbols import Kind, Symbol
 from symopt.limits import room_to_recurse
 from symopt.lowering import builtins
-from symopt.lowering.expressions import expand, lower
+from symopt.lowering.loops import expand
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Value
 
-POLYGAMMA = {name: builtins.Function(builtins._scalar(name), "x") for name in ("digamma", "trigamma")}
+POLYGAMMA = {name: builtins.entry_by_entry(OPERATIONS[name]) for name in ("digamma", "trigamma")}
 
 
 def equal_but_for_rounding(a, b):
@@ -33,6 +35,14 @@ def equations(text, title):
         names = [re.fullmatch("²?(.*)/∂(.*)", each) for each in re.split(r"^ *∂|, ∂", head)[1:]]
         orders = [(m[1], [m[2][:-1]] * 2 if m[2][-1] == "²" else m[2].split("∂")) for m in names]
         yield orders, relation == "+=", terms.split("\n")
+
+
+def resolved(text, scope):
+    symbols = {name: Symbol(name, Kind.PARAM, None) for name in scope.declared.values}
+    symbols |= {name: Symbol(name, Kind.INDEX) for name in scope.indices}
+    node = parse_expression(Source("<printed>", text))
+    resolve_expression(node, symbols, builtins.FUNCTIONS)
+    return node
 
 
 class Reader:
@@ -56,7 +66,7 @@ class Reader:
                 rows, data=np.append(multipliers, np.nan)[rows.data.astype(int)]
             )
         values |= {f"place_{name}": value for name, value in self.places.items()}
-        self.scope = Scope(dataclasses.replace(declared, values=values, upcoming={}), strict=False)
+        self.scope = Scope(dataclasses.replace(declared, values=values), strict=False)
 
     def row_tables(self):
         """Each constraint's rows as an array over its indices, with -1 where it has no member."""
@@ -78,7 +88,7 @@ class Reader:
                 )
 
     def numbers(self, text, scope):
-        value = lower(parse_expression(Source("<printed>", text)), scope)
+        value = scope.lower(resolved(text, scope))
         assert not value.shape
         return np.broadcast_to(value.data, scope.size)
 
@@ -88,7 +98,7 @@ class Reader:
         value, loops = term[:cut].strip(), term[cut + len(" for ") :]
         scope = self.scope
         if loops:
-            scope, _ = expand(parse_expression(Source("<loops>", f"[0 for {loops}]")).items[0].loops, scope)
+            scope, _ = expand(resolved(f"[0 for {loops}]", scope).items[0].loops, scope)
         values = self.numbers(value, scope) if scope.size else np.zeros(0)
         return scope.select(np.flatnonzero(values)), values[values != 0]
 

@@ -17,6 +17,8 @@ _SPACED_LIKE_A_SIGN = re.compile(r"\s[-+−]\Z")
 
 
 class ExpressionBuilder:
+    """The parser calls one of these methods each time it reduces by a rule, with that rule's children."""
+
     def __init__(self, source: Source) -> None:
         self.source = source
 

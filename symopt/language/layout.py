@@ -1,4 +1,4 @@
-"""Where statements end, and the words that are keywords only in one position (`start`, `by`, `show`)."""
+"""Where statements end, and the words that are keywords only in one position."""
 
 from __future__ import annotations
 
@@ -6,14 +6,24 @@ from collections import deque
 from collections.abc import Iterator
 
 from symopt.errors import ParseError, Source, Span
-from symopt.language.lexer import CLOSING, OPENING, OPERAND_ENDS, STATEMENT_WORDS, Token, scan
+from symopt.language.keywords import SOFT_ATTRIBUTES, SOFT_OPERATORS, SOFT_STATEMENTS, STATEMENT_WORDS
+from symopt.language.lexer import CLOSING, OPENING, OPERAND_ENDS, Token, scan
 from symopt.limits import MAX_NESTING
 
 _JOINS_PREVIOUS_LINE = frozenset(
     {"SIGN", "TIMES", "^", "COMPARE", "..", ",", "for", "in", "if", "then", "else", "and", "or"}
 )
-_JOINS_NEXT_LINE = _JOINS_PREVIOUS_LINE | {":", "not", "by", "start", "minimize", "maximize", "solve with"}
-_KEYWORD_STATEMENTS = STATEMENT_WORDS | {"show"}
+_JOINS_NEXT_LINE = _JOINS_PREVIOUS_LINE | {
+    *SOFT_OPERATORS,
+    ":",
+    "not",
+    "start",
+    "minimize",
+    "maximize",
+    "solve with",
+}
+_KEYWORD_STATEMENTS = STATEMENT_WORDS | set(SOFT_STATEMENTS)
+_LONGEST_INDENT = 200  # so that a very long line costs no more than a short one
 
 
 class _Relation:
@@ -83,12 +93,12 @@ class Layout:
 
     def _in_context(self, name: Token, previous: Token, depth: int) -> Token:
         word = name.value.lower()
-        if word == "by":
+        if word in SOFT_OPERATORS:
             is_keyword = previous.kind in OPERAND_ENDS
-        elif word == "start":
+        elif word in SOFT_ATTRIBUTES:
             is_keyword = not depth and self._declares_unknowns() and previous.kind in OPERAND_ENDS | {","}
         else:
-            is_keyword = word == "show" and previous.kind == "END" and self._peek().kind == "NAME"
+            is_keyword = word in SOFT_STATEMENTS and previous.kind == "END" and self._peek().kind == "NAME"
         return Token(word, word, name.start, name.end) if is_keyword else name
 
     def _declares_unknowns(self) -> bool:
@@ -136,8 +146,8 @@ class Layout:
 
     def _indent(self, token: Token) -> int:
         text = self._source.text
-        line_start = text.rfind("\n", max(0, token.start - 200), token.start) + 1
-        lead = text[line_start : min(token.start, line_start + 200)]
+        line_start = text.rfind("\n", max(0, token.start - _LONGEST_INDENT), token.start) + 1
+        lead = text[line_start : min(token.start, line_start + _LONGEST_INDENT)]
         return len(lead[: len(lead) - len(lead.lstrip())].expandtabs())
 
     def _line_compares(self) -> bool:

@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from symopt.language.keywords import KEYWORDS
+
 
 class Token(NamedTuple):
     """`kind` is a terminal of the grammar, NEWLINE or UNKNOWN; `value` is the plain spelling."""
@@ -19,7 +21,6 @@ class Token(NamedTuple):
 OPENING = frozenset("([")
 CLOSING = frozenset(")]")
 OPERAND_ENDS = CLOSING | {"NAME", "NUMBER", "STRING", "SUPERSCRIPT", "'"}
-STATEMENT_WORDS = frozenset({"param", "var", "let", "minimize", "maximize", "subject to", "solve with"})
 
 _SPELLINGS = {
     ("SIGN", "+"): "+",
@@ -40,14 +41,6 @@ _SPELLINGS = {
     **{(mark, mark): mark for mark in ("(", ")", "[", "]", ",", ";", ":", "..")},
 }
 _SYMBOLS = {typed: token for token, spellings in _SPELLINGS.items() for typed in spellings.split()}
-
-KEYWORDS = {
-    **{word: (word, word) for word in ("param", "var", "let", "minimize", "maximize")},
-    **{word: (word, word) for word in ("if", "then", "else", "for", "in", "and", "or", "not")},
-    "minimise": ("minimize", "minimize"),
-    "maximise": ("maximize", "maximize"),
-    "mod": ("TIMES", "mod"),
-}
 
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
 _LOWER_RAISED = str.maketrans(_RAISED, "0123456789+-")

@@ -22,6 +22,7 @@ _MAX_STACK = 30 * MAX_NESTING
 
 
 def parse_program(source: Source) -> syntax.Program:
+    """The syntax tree of a whole file."""
     builder = StatementBuilder(source)
     with room_to_recurse():
         _parse(builder, "program")
@@ -29,6 +30,7 @@ def parse_program(source: Source) -> syntax.Program:
 
 
 def parse_expression(source: Source) -> syntax.Node:
+    """The syntax tree of one expression, such as the value of `--set`."""
     with room_to_recurse():
         return _parse(StatementBuilder(source), "lone_expression")
 

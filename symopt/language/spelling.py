@@ -29,6 +29,8 @@ class Level(IntEnum):
 
 
 class Spelled(NamedTuple):
+    """A piece of text, and how tightly it binds."""
+
     text: str
     level: Level = Level.ATOM
 
@@ -41,6 +43,8 @@ def spell_number(value: float) -> str:
 
 
 class Speller(ABC):
+    """Writes a SymPy expression as text, with the fewest brackets."""
+
     @abstractmethod
     def other(self, node: sympy.Basic) -> Spelled:
         """Anything but a number, a sum, a product or a power."""

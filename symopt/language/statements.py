@@ -11,6 +11,7 @@ from symopt.language.diagnostics.relations import checked_relation, outside_cons
 from symopt.language.expressions import ExpressionBuilder
 from symopt.language.lexer import Token
 from symopt.language.syntax import Name, Node
+from symopt.language.walk import copied
 
 Labelled = tuple[Name | None, Node]
 
@@ -18,12 +19,16 @@ _ROLES = {">=": "lower bound", "<=": "upper bound", "start": "start"}
 
 
 class Declared(NamedTuple):
+    """A name with its axes, as a declaration begins."""
+
     span: Span
     name: Name
     axes: tuple[syntax.Axis, ...]
 
 
 class Attribute(NamedTuple):
+    """What a `var` says of its names, such as `>= 0`."""
+
     span: Span
     values: dict[str, Node]  # By the keys of _ROLES.
 
@@ -35,6 +40,7 @@ class StatementBuilder(ExpressionBuilder):
         super().__init__(source)
         self.statements: list[syntax.Statement] = []
         self._in_constraints = False
+        self._constraints = 0
         self._only: dict[str, Span] = {}
 
     def axis(self, extent: Node) -> Node:
@@ -125,7 +131,11 @@ class StatementBuilder(ExpressionBuilder):
         span = self.span(label or value, loops[-1] if loops else value)
         if not self._in_constraints:
             raise outside_constraints(value, span, self.statements)
-        self.statements.append(syntax.Constraint(span, label, checked_relation(value), tuple(loops or ())))
+        self._constraints += 1
+        name = label.name if label else f"c{self._constraints}"
+        self.statements.append(
+            syntax.Constraint(span, name, label, checked_relation(value), tuple(loops or ()))
+        )
 
     def solve(self, word: Token, request: Node) -> None:
         span = self.span(word, request)
@@ -158,6 +168,8 @@ class StatementBuilder(ExpressionBuilder):
         for span, name, axes in names:
             whole = Span(self.source, span.start, attributes[-1].span.end) if attributes else span
             self._add(syntax.Var(whole, name, axes, given.get(">="), given.get("<="), given.get("start")))
+            if name is not names[-1].name:  # the next has its own indices, so its names may mean other things
+                given = {role: copied(value) for role, value in given.items()}
 
     def _only_one(self, what: str, span: Span, fix: str) -> None:
         first = self._only.setdefault(what, span)

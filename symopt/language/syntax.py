@@ -4,27 +4,49 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from symopt.errors import Source, Span
+from symopt.errors import ModelError, Source, Span
+from symopt.language.symbols import Kind, Symbol
 
 
 @dataclass(slots=True, eq=False)
 class Node:
+    """Anything in the tree, with its place in the source."""
+
     span: Span
 
 
 @dataclass(slots=True, eq=False)
 class Number(Node):
+    """`2.5`"""
+
     value: float
 
 
 @dataclass(slots=True, eq=False)
 class String(Node):
+    """`"text"`, without its quotes."""
+
     value: str
 
 
 @dataclass(slots=True, eq=False)
 class Name(Node):
+    """A name, and its meaning once resolved: a symbol, or a mistake that counts only if it is evaluated."""
+
     name: str
+    meaning: Symbol | ModelError | None = None
+
+    @property
+    def symbol(self) -> Symbol:
+        """What it stands for. Raises the mistake, if it is one."""
+        if isinstance(self.meaning, Symbol):
+            return self.meaning
+        assert self.meaning, "the tree has not been resolved"
+        raise ModelError(self.meaning.cause, self.meaning.span, self.meaning.fix)
+
+    def is_a(self, *kinds: Kind) -> bool:
+        """Whether it stands for a symbol of one of these kinds."""
+        return isinstance(self.meaning, Symbol) and self.meaning.kind in kinds
 
 
 @dataclass(slots=True, eq=False)
@@ -45,12 +67,16 @@ class Product(Node):
 
 @dataclass(slots=True, eq=False)
 class Power(Node):
+    """`base^exponent`"""
+
     base: Node
     exponent: Node
 
 
 @dataclass(slots=True, eq=False)
 class Transpose(Node):
+    """`A'`"""
+
     operand: Node
 
 
@@ -72,6 +98,8 @@ class Logical(Node):
 
 @dataclass(slots=True, eq=False)
 class Conditional(Node):
+    """`if condition then a else b`"""
+
     condition: Node
     then: Node
     otherwise: Node
@@ -79,6 +107,8 @@ class Conditional(Node):
 
 @dataclass(slots=True, eq=False)
 class Range(Node):
+    """`first..last`, or `first..last by step`."""
+
     first: Node
     last: Node
     step: Node | None
@@ -91,6 +121,8 @@ class Colon(Node):
 
 @dataclass(slots=True, eq=False)
 class Index(Node):
+    """`base[i, j]`"""
+
     base: Node
     indices: tuple[Node, ...]
 
@@ -138,6 +170,8 @@ class Axis(Node):
 
 @dataclass(slots=True, eq=False)
 class Param(Node):
+    """`param name[axes] = value`; with no value, the caller supplies one."""
+
     name: Name
     axes: tuple[Axis, ...]
     value: Node | None
@@ -145,7 +179,7 @@ class Param(Node):
 
 @dataclass(slots=True, eq=False)
 class Var(Node):
-    """One declared name. Names that share attributes share those nodes."""
+    """One declared name. Names that share attributes each have a copy of them."""
 
     name: Name
     axes: tuple[Axis, ...]
@@ -156,6 +190,8 @@ class Var(Node):
 
 @dataclass(slots=True, eq=False)
 class Let(Node):
+    """`let name[axes] = value`"""
+
     name: Name
     axes: tuple[Axis, ...]
     value: Node
@@ -163,6 +199,8 @@ class Let(Node):
 
 @dataclass(slots=True, eq=False)
 class Objective(Node):
+    """`minimize label: value`, or `maximize`."""
+
     maximize: bool
     label: Name | None
     value: Node
@@ -172,6 +210,7 @@ class Objective(Node):
 class Constraint(Node):
     """Two sides joined by `=`, `<=` or `>=`, or three joined by `<=` twice or by `>=` twice."""
 
+    name: str  # the label, or `c<k>` for the k-th constraint
     label: Name | None
     relation: Comparison
     loops: tuple[Loop, ...]
@@ -179,6 +218,8 @@ class Constraint(Node):
 
 @dataclass(slots=True, eq=False)
 class Show(Node):
+    """`show name[axes] = value`"""
+
     name: Name
     axes: tuple[Axis, ...]
     value: Node
@@ -192,10 +233,37 @@ class Solve(Node):
     options: tuple[tuple[Name, Node], ...]
 
 
-Statement = Param | Var | Let | Objective | Constraint | Show | Solve
+Expression = (
+    Number
+    | String
+    | Name
+    | Sum
+    | Product
+    | Power
+    | Transpose
+    | Comparison
+    | Logical
+    | Conditional
+    | Range
+    | Colon
+    | Index
+    | ArrayLiteral
+    | Iteration
+    | Call
+)
+Declaration = Param | Var | Let
+Statement = Declaration | Objective | Constraint | Show | Solve
 
 
 @dataclass(slots=True, eq=False)
 class Program:
+    """The statements of one source, in order."""
+
     source: Source
     statements: tuple[Statement, ...]
+    symbols: dict[str, Symbol] | None = None  # of the declarations, once resolved
+
+    @property
+    def declarations(self) -> list[Declaration]:
+        """The statements that declare a name."""
+        return [statement for statement in self.statements if isinstance(statement, Declaration)]

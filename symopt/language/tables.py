@@ -35,6 +35,7 @@ def grammar_path() -> Path:
 
 @cache
 def load_tables() -> Tables:
+    """The tables of the grammar, from the cache if they are there."""
     return cached_tables(grammar_path().read_text(encoding="utf-8"), _cache_folders())
 
 
@@ -54,6 +55,7 @@ def cached_tables(grammar: str, folders: list[Path]) -> Tables:
 
 
 def build_tables(grammar: str) -> Tables:
+    """The tables that Lark makes of a grammar, as plain lists and dicts."""
     from lark import Lark
     from lark.parsers.lalr_analysis import Shift
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -10,32 +9,12 @@ import numpy as np
 
 from symopt.errors import ModelError, SymoptError
 from symopt.language import syntax
+from symopt.language.symbols import Kind
+from symopt.language.walk import mentions
+from symopt.lowering.constants import allow_shape, constant, scalars, whole
 from symopt.lowering.entrywise import assemble, entrywise
-from symopt.lowering.expressions import constant, lower, scalars
-from symopt.lowering.indexing import WHOLE_TOLERANCE
-from symopt.lowering.mentions import names_in
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Shape, Value
-
-
-def single(node: syntax.Node, scope: Scope, what: str) -> float:
-    """A number that is the same for all the members of the scope."""
-    values = scalars(node, scope, what)
-    if values.min() != values.max():
-        raise ModelError(f"{what} cannot change with the loop index", node.span)
-    return float(values[0])
-
-
-def whole(node: syntax.Node, scope: Scope, what: str, least: float = 0) -> int:
-    value = single(node, scope, what)
-    if abs(value - round(value)) > WHOLE_TOLERANCE or value < least:
-        wanted = "a whole number" + (f", {least} or more" if math.isfinite(least) else "")
-        raise ModelError(f"{what} must be {wanted}, but `{node.span.brief}` is {value:.10g}", node.span)
-    return round(value)
-
-
-def allow_shape(shape: Shape, what: str, node: syntax.Node, scope: Scope) -> None:
-    scope.allow(math.prod(float(max(extent, 1)) for extent in shape), what, node.span)
 
 
 def _shape(node: syntax.Call, scope: Scope) -> Shape:
@@ -45,10 +24,13 @@ def _shape(node: syntax.Call, scope: Scope) -> Shape:
 
 
 def filled(value: float) -> Callable[[syntax.Call, Scope], Value]:
+    """The function that makes an array full of `value`: `zeros` or `ones`."""
     return lambda node, scope: Value.of(np.full(_shape(node, scope), value))
 
 
 def random(draw: str) -> Callable[[syntax.Call, Scope], Value]:
+    """The function that makes an array by this method of NumPy's `Generator`."""
+
     def make(node: syntax.Call, scope: Scope) -> Value:
         if not node.keywords:
             fix = f"add a seed, as in `{node.span.brief[:-1]}, seed=1)`"
@@ -60,13 +42,15 @@ def random(draw: str) -> Callable[[syntax.Call, Scope], Value]:
 
 
 def eye(node: syntax.Call, scope: Scope) -> Value:
+    """`eye(n)`: the identity matrix."""
     size = whole(node.arguments[0], scope, "a size")
     allow_shape((size, size), "this array", node, scope)
     return Value.of(np.eye(size))
 
 
 def diag(node: syntax.Call, scope: Scope) -> Value:
-    value = lower(node.arguments[0], scope)
+    """`diag(v)`: the matrix with that diagonal; `diag(A)`: the diagonal."""
+    value = scope.lower(node.arguments[0])
     if len(value.shape) not in (1, 2):
         raise ModelError(f"`diag` takes a vector or a matrix, not {value.describe()}", node.span)
     size, members = min(value.shape), np.arange(value.batch)[:, None]
@@ -80,6 +64,7 @@ def diag(node: syntax.Call, scope: Scope) -> Value:
 
 
 def linspace(node: syntax.Call, scope: Scope) -> Value:
+    """`linspace(a, b, n)`: n evenly spaced numbers, both ends included."""
     first, last = (scalars(argument, scope, "an end of `linspace`") for argument in node.arguments[:2])
     count = whole(node.arguments[2], scope, "the length of `linspace`")
     batch = max(len(first), len(last))
@@ -89,7 +74,8 @@ def linspace(node: syntax.Call, scope: Scope) -> Value:
 
 
 def length(node: syntax.Call, scope: Scope) -> Value:
-    value = lower(node.arguments[0], scope)
+    """`len(v)`"""
+    value = scope.lower(node.arguments[0])
     if len(value.shape) != 1:
         fix = "write `size(A, 1)` for the rows of a matrix, or `size(A, 2)` for its columns"
         raise ModelError(
@@ -99,7 +85,8 @@ def length(node: syntax.Call, scope: Scope) -> Value:
 
 
 def size(node: syntax.Call, scope: Scope) -> Value:
-    value = lower(node.arguments[0], scope)
+    """`size(A, k)`: the length of axis k."""
+    value = scope.lower(node.arguments[0])
     axis = whole(node.arguments[1], scope, "the axis", least=1)
     if axis > len(value.shape):
         raise ModelError(f"{value.describe()} has no axis {axis}", node.span)
@@ -109,11 +96,11 @@ def size(node: syntax.Call, scope: Scope) -> Value:
 def interp(node: syntax.Call, scope: Scope) -> Value:
     """Piecewise linear, and constant past the ends."""
     at = constant(node.arguments[0], scope, "the place to interpolate at")
-    if any(name.name in scope.indices for name in names_in(node.arguments[1:])):
+    if mentions(node.arguments[1:], Kind.INDEX):
         raise ModelError("the two vectors of `interp` cannot change with the loop index", node.span)
     outside = Scope(scope.declared, strict=scope.strict)
     knots = constant(node.arguments[1], outside, "the second argument of `interp`")
-    heights = lower(node.arguments[2], outside)
+    heights = outside.lower(node.arguments[2])
     if len(knots.shape) != 1 or heights.shape != knots.shape or not knots.width:
         shapes = f"{knots.describe()} and {heights.describe()}"
         raise ModelError(f"`interp` needs two vectors of one length, not {shapes}", node.span)
@@ -134,6 +121,7 @@ def interp(node: syntax.Call, scope: Scope) -> Value:
 
 
 def read(node: syntax.Call, scope: Scope) -> Value:
+    """`read(file, column)`: numbers from a data file."""
     name, *rest = node.arguments
     if not isinstance(name, syntax.String):
         raise ModelError("`read` takes a file name in quotes", name.span, 'write `read("data.csv")`')
@@ -149,8 +137,4 @@ def read(node: syntax.Call, scope: Scope) -> Value:
 def _setting(node: syntax.Node, scope: Scope) -> Any:
     if isinstance(node, syntax.String):
         return node.value
-    if isinstance(node, syntax.Name) and not scope.knows(node.name):
-        raise ModelError(
-            f"`{node.name}` is not declared", node.span, f'a header goes in quotes: `"{node.name}"`'
-        )
     return whole(node, scope, "the number of a column or sheet", least=1)

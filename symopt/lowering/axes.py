@@ -10,45 +10,31 @@ import numpy as np
 
 from symopt.errors import ModelError, Span
 from symopt.language import syntax
-from symopt.lowering.arrays import allow_shape, whole
-from symopt.lowering.expressions import constant, lower
+from symopt.lowering.constants import allow_shape, constant, whole
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Value, describe_shape
 
-_MOST_AXES = 16
+_LARGEST_EXACT = 2**53  # past it, a double skips whole numbers
 
 
-class Table:
+class Axes:
+    """The axes of one declaration, evaluated."""
+
     def __init__(self, name: syntax.Name, axes: Sequence[syntax.Axis], scope: Scope) -> None:
-        if len(axes) > _MOST_AXES:
-            raise ModelError(f"an array has at most {_MOST_AXES} axes", name.span)
         self.name, self.axes, self.outer = name.name, axes, scope
-        names = [axis.index.name for axis in axes if axis.index]
-        if len(set(names)) < len(names):
-            raise ModelError(f"two axes of `{self.name}` have the same index", name.span, "rename one")
-        extents = [self._extent(axis.extent, names) for axis in axes]
+        extents = [self._extent(axis.extent) for axis in axes]
         self.origins = tuple(first for first, _ in extents)
         self.shape = tuple(length for _, length in extents)
         allow_shape(self.shape, f"`{self.name}`", name, scope)
 
-    def _extent(self, node: syntax.Node, indices: list[str]) -> tuple[int, int]:
+    def _extent(self, node: syntax.Node) -> tuple[int, int]:
         """The first index and the length."""
-        try:
-            if isinstance(node, syntax.Range) and node.step is None:
-                first, last = (
-                    whole(end, self.outer, "an index", -math.inf) for end in (node.first, node.last)
-                )
-                if abs(first) > 2**53:
-                    raise ModelError("this index is too large to count from", node.first.span)
-                return first, max(0, last - first + 1)
-            value = constant(node, self.outer, "a size")
-        except ModelError as error:
-            if error.span and error.span.text in indices:
-                cause = f"an array is rectangular, so this axis cannot depend on `{error.span.text}`"
-                raise ModelError(
-                    cause, error.span, "declare the whole range, and use the part you need"
-                ) from None
-            raise
+        if isinstance(node, syntax.Range) and node.step is None:
+            first, last = (whole(end, self.outer, "an index", -math.inf) for end in (node.first, node.last))
+            if abs(first) > _LARGEST_EXACT:
+                raise ModelError("this index is too large to count from", node.first.span)
+            return first, max(0, last - first + 1)
+        value = constant(node, self.outer, "a size")
         if not value.shape:
             return 1, whole(node, self.outer, "a size")
         if (
@@ -74,9 +60,10 @@ class Table:
         return Scope(self.outer.declared, math.prod(self.shape), indices, self.outer.strict)
 
     def evaluate(self, node: syntax.Node, what: str) -> Value:
+        """An expression laid over the axes; messages call it `what`."""
         if not self.scope.size:
             return self.fit(Value.of(0.0), what, node.span)
-        return self.fit(lower(node, self.scope).settled(), what, node.span)
+        return self.fit(self.scope.lower(node).settled(), what, node.span)
 
     def fit(self, value: Value, what: str, span: Span) -> Value:
         """`value` laid over the axes. With no axes declared, it keeps its own shape."""

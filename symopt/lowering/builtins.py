@@ -2,90 +2,51 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import NamedTuple
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from symopt.errors import ModelError, did_you_mean
+from symopt.errors import ModelError
 from symopt.graph import ops
 from symopt.language import syntax
+from symopt.language.symbols import Rank, Signature, entrywise_rank
 from symopt.lowering import arrays, reductions
+from symopt.lowering.constants import constant
 from symopt.lowering.entrywise import assemble, common_shape, entrywise
-from symopt.lowering.expressions import constant, lower
 from symopt.lowering.reductions import Terms
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Value
 
 Evaluator = Callable[[syntax.Call, Scope], Value]
 
+_MOST_SIZES = 8  # of `zeros`, `rand` and the like
 
-class Function(NamedTuple):
+
+@dataclass(frozen=True)
+class Function(Signature):
+    """A built-in function: how it is called, and what gives its value."""
+
     evaluate: Evaluator
-    usage: str
-    least: int = 1
-    most: int = 1
-    keywords: tuple[str, ...] = ()
 
 
-def call(node: syntax.Call, scope: Scope) -> Value:
-    name = node.function.name
-    if scope.knows(name) or name.lower() not in FUNCTIONS:
-        raise _not_a_function(node, scope)
-    function = FUNCTIONS[name.lower()]
-    usage = f"write `{name}({function.usage})`"
-    if not function.least <= len(node.arguments) <= function.most:
-        count = len(node.arguments)
-        raise ModelError(
-            f"`{name}` does not take {count} argument{'' if count == 1 else 's'}", node.span, usage
-        )
-    seen: set[str] = set()
-    for key, _ in node.keywords:
-        if key.name.lower() not in function.keywords or key.name.lower() in seen:
-            cause = "is given twice" if key.name.lower() in seen else f"is not an argument of `{name}`"
-            raise ModelError(
-                f"`{key.name}` {cause}",
-                key.span,
-                did_you_mean(key.name, set(function.keywords) - seen) or usage,
-            )
-        seen.add(key.name.lower())
-    return function.evaluate(node, scope)
+def entry_by_entry(record: ops.Operation) -> Function:
+    """The function that applies a scalar operation to each entry of its arguments."""
 
+    def evaluate(node: syntax.Call, scope: Scope) -> Value:
+        return entrywise(record.name, [scope.lower(each) for each in node.arguments], scope, node.span)
 
-def _not_a_function(node: syntax.Call, scope: Scope) -> ModelError:
-    name, span = node.function.name, node.function.span
-    inside = ", ".join(argument.span.brief for argument in node.arguments)
-    if scope.knows(name) or name in ("pi", "e"):
-        is_array = bool(scope.look_up(node.function).shape)
-        fix = (
-            f"an entry is written `{name}[{inside}]`"
-            if is_array
-            else f"for a product, write `{name}*({inside})`"
-        )
-        kind = "a loop index" if name in scope.indices else scope.declared.kinds.get(name, "a constant")
-        return ModelError(f"`{name}` is {kind}, not a function", node.span, fix)
-    if name.lower() in ("range", "arange"):
-        fix = "write `1..n`, which includes both ends: indices start at 1 unless declared otherwise"
-        return ModelError(f"there is no function `{name}`", span, fix)
-    if name.lower() in _ELSEWHERE:
-        return ModelError(f"there is no function `{name}`", span, f"write `{_ELSEWHERE[name.lower()]}`")
-    fix = did_you_mean(name, FUNCTIONS) or "to name an expression, write `let name = ...`"
-    return ModelError(f"there is no function `{name}`", span, fix)
-
-
-def _scalar(op: str) -> Evaluator:
-    return lambda node, scope: entrywise(op, [lower(arg, scope) for arg in node.arguments], scope, node.span)
-
-
-def _entry_by_entry(record: ops.Operation) -> Function:
     count = len(record.arguments)
-    return Function(_scalar(record.name), ", ".join(record.arguments), count, count)
+    return Function(evaluate, usage=", ".join(record.arguments), least=count, most=count, rank=entrywise_rank)
 
 
 def _reduction(reduce: Callable[[Terms], Value], keeps_shape: bool = True) -> Function:
     return Function(
         lambda node, scope: reduce(Terms.of(node.arguments[0], scope, node.span, keeps_shape)),
-        "x[i] for i in 1..n",
+        usage="x[i] for i in 1..n",
+        rank=entrywise_rank if keeps_shape else _always(0),
+        reduces=True,
     )
 
 
@@ -93,7 +54,7 @@ def _extreme(op: str) -> Function:
     def evaluate(node: syntax.Call, scope: Scope) -> Value:
         if len(node.arguments) == 1:
             return Terms.of(node.arguments[0], scope, node.span, True).fold(op, op)
-        values = [scope.dense(lower(argument, scope), node.span) for argument in node.arguments]
+        values = [scope.dense(scope.lower(argument), node.span) for argument in node.arguments]
         if len(values) == 2:
             return entrywise(op, values, scope, node.span)
         shape, batch = common_shape(values, node.span), max(value.batch for value in values)
@@ -107,7 +68,7 @@ def _extreme(op: str) -> Function:
             body, scope, np.repeat(np.arange(size), len(values)), shape, batch, scope, node.span
         ).fold(op, op)
 
-    return Function(evaluate, "a, b", 1, 10**9)
+    return Function(evaluate, usage="a, b", most=sys.maxsize, rank=entrywise_rank, reduces=True)
 
 
 def _norm(node: syntax.Call, scope: Scope) -> Value:
@@ -124,7 +85,7 @@ def _norm(node: syntax.Call, scope: Scope) -> Value:
 
 
 def _dot(node: syntax.Call, scope: Scope) -> Value:
-    first, second = (lower(argument, scope) for argument in node.arguments)
+    first, second = (scope.lower(argument) for argument in node.arguments)
     if first.shape != second.shape or len(first.shape) > 1:
         shapes = f"{first.describe()} and {second.describe()}"
         raise ModelError(
@@ -133,9 +94,21 @@ def _dot(node: syntax.Call, scope: Scope) -> Value:
     return Terms.of_array(entrywise("mul", [first, second], scope, node.span), scope, node.span).total()
 
 
+def _always(rank: int) -> Callable[[Sequence[Rank]], Rank]:
+    return lambda _: rank
+
+
+def _of_shape(evaluate: Evaluator) -> Function:
+    return Function(evaluate, usage="m, n", most=_MOST_SIZES, rank=len)
+
+
+def _random(draw: str) -> Function:
+    return replace(_of_shape(arrays.random(draw)), usage="m, n, seed=1", least=0, keywords=("seed",))
+
+
 FUNCTIONS: dict[str, Function] = {
-    **{name: _entry_by_entry(record) for name, record in ops.FUNCTIONS.items()},
-    "ln": Function(_scalar("log"), "x"),
+    **{name: entry_by_entry(record) for name, record in ops.FUNCTIONS.items()},
+    "ln": entry_by_entry(ops.FUNCTIONS["log"]),
     "sum": _reduction(Terms.total),
     "mean": _reduction(reductions.mean),
     "prod": _reduction(lambda terms: terms.fold("mul", "prod")),
@@ -143,39 +116,23 @@ FUNCTIONS: dict[str, Function] = {
     "sumsq": _reduction(reductions.sum_of_squares, keeps_shape=False),
     "max": _extreme("max"),
     "min": _extreme("min"),
-    "norm": Function(_norm, "v", 1, 2),
-    "dot": Function(_dot, "u, v", 2, 2),
-    "zeros": Function(arrays.filled(0.0), "m, n", 1, 8),
-    "ones": Function(arrays.filled(1.0), "m, n", 1, 8),
-    "rand": Function(arrays.random("random"), "m, n, seed=1", 0, 8, ("seed",)),
-    "randn": Function(arrays.random("standard_normal"), "m, n, seed=1", 0, 8, ("seed",)),
-    "eye": Function(arrays.eye, "n"),
-    "diag": Function(arrays.diag, "v"),
-    "linspace": Function(arrays.linspace, "a, b, n", 3, 3),
-    "len": Function(arrays.length, "v"),
-    "size": Function(arrays.size, "A, 1", 2, 2),
-    "interp": Function(arrays.interp, "at, xs, ys", 3, 3),
-    "read": Function(arrays.read, '"data.csv", "header"', 1, 2, ("column", "sheet", "delimiter", "decimal")),
-}
-
-# Other languages' functions, and how each is written here.
-_ELSEWHERE = {
-    **{f"arc{name}": f"a{name}(x)" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
-    **dict.fromkeys(("pow", "power"), "x^p"),
-    **dict.fromkeys(("square", "sqr"), "x^2"),
-    **dict.fromkeys(("length", "numel", "card"), "len(v)"),
-    **dict.fromkeys(("sum_squares", "sumsqr"), "sumsq(v)"),
-    **dict.fromkeys(("csvread", "readmatrix", "loadtxt", "read_csv", "load"), 'read("data.csv")'),
-    "fabs": "abs(x)",
-    "sgn": "sign(x)",
-    "maximum": "max(a, b)",
-    "minimum": "min(a, b)",
-    "transpose": "A'",
-    "trace": "sum(diag(A))",
-    "quad_form": "x' @ Q @ x",
-    "array": "[1, 2, 3]",
-    "round": "floor(x + 0.5)",
-    "cot": "1/tan(x)",
-    "sec": "1/cos(x)",
-    "hypot": "norm([a, b])",
+    "norm": Function(_norm, usage="v", most=2, rank=_always(0)),
+    "dot": Function(_dot, usage="u, v", least=2, most=2, rank=_always(0)),
+    "zeros": _of_shape(arrays.filled(0.0)),
+    "ones": _of_shape(arrays.filled(1.0)),
+    "rand": _random("random"),
+    "randn": _random("standard_normal"),
+    "eye": Function(arrays.eye, usage="n", rank=_always(2)),
+    "diag": Function(arrays.diag, usage="v", rank=lambda ranks: ranks[0] and 3 - ranks[0]),
+    "linspace": Function(arrays.linspace, usage="a, b, n", least=3, most=3, rank=_always(1)),
+    "len": Function(arrays.length, usage="v", rank=_always(0)),
+    "size": Function(arrays.size, usage="A, 1", least=2, most=2, rank=_always(0)),
+    "interp": Function(arrays.interp, usage="at, xs, ys", least=3, most=3, rank=lambda ranks: ranks[0]),
+    "read": Function(
+        arrays.read,
+        usage='"data.csv", "header"',
+        most=2,
+        keywords=("column", "sheet", "delimiter", "decimal"),
+        takes_text=True,
+    ),
 }

@@ -10,8 +10,7 @@ from symopt.graph.expr import Constant, Expr, Shared
 from symopt.graph.formulation import Rows
 from symopt.language import syntax
 from symopt.lowering.entrywise import common_shape, mark_origin
-from symopt.lowering.expressions import expand, lower
-from symopt.lowering.mentions import check_names
+from symopt.lowering.loops import expand
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Value
 from symopt.model.blocks import ConstraintBlock
@@ -20,14 +19,16 @@ _MIRRORED = {"<=": ">=", ">=": "<="}
 Side = tuple[Expr, np.ndarray, np.ndarray]
 
 
-def constraint_rows(node: syntax.Constraint, label: str, offset: int, outer: Scope) -> Rows:
+def constraint_rows(node: syntax.Constraint, offset: int, outer: Scope) -> Rows:
+    """The rows of a constraint, the first of which is row `offset` of the problem."""
     scope, _ = expand(node.loops, outer)
     span = node.relation.span
     if not scope.size:
-        check_names(node.relation, scope)
         none = np.zeros(0)
-        return Rows(ConstraintBlock(label, offset, (), scope.indices, 1, span), Constant(none), none, none)
-    sides = [scope.dense(lower(side, scope), span).settled() for side in node.relation.operands]
+        return Rows(
+            ConstraintBlock(node.name, offset, (), scope.indices, 1, span), Constant(none), none, none
+        )
+    sides = [scope.dense(scope.lower(side), span).settled() for side in node.relation.operands]
     shape = common_shape(sides, span)
     scope.allow(scope.size * np.prod(shape, dtype=float), "this constraint", span)
     sides = [side.broadcast(scope.size, shape) for side in sides]
@@ -46,7 +47,7 @@ def constraint_rows(node: syntax.Constraint, label: str, offset: int, outer: Sco
     bodies, lows, highs = zip(*parts, strict=True)
     for body in bodies:
         mark_origin(Value(body, shape, scope.size), scope, span)
-    block = ConstraintBlock(label, offset, shape, scope.indices, len(parts), span)
+    block = ConstraintBlock(node.name, offset, shape, scope.indices, len(parts), span)
     rows = Rows(block, build.concatenate(bodies), np.concatenate(lows), np.concatenate(highs))
     _check_limits(rows)
     return rows

@@ -17,6 +17,7 @@ from symopt.lowering.values import Shape, Value, describe_shape
 
 
 def common_shape(values: Sequence[Value], span: Span, fix: str | None = None) -> Shape:
+    """The shape of the arrays among `values`, which must all have the same."""
     shape: Shape = ()
     for value in values:
         if value.shape and shape and value.shape != shape:

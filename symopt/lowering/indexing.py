@@ -9,17 +9,21 @@ import numpy as np
 
 from symopt.errors import ModelError
 from symopt.language import syntax
+from symopt.language.resolve.advice import wrong_subscript_count
+from symopt.limits import MAX_AXES
+from symopt.lowering.constants import WHOLE_TOLERANCE, constant
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Value
 
-# An index computed as 0.1*30 is 3.
-WHOLE_TOLERANCE = 1e-9
 
-
-def subscripted(base: Value, indices: Sequence[Value | None], node: syntax.Index, scope: Scope) -> Value:
-    """base[indices], where None is `:`. Each array among the indices adds its own axes to the result."""
+def subscripted(node: syntax.Index, scope: Scope) -> Value:
+    """`base[indices]`. Each array among the indices, and each `:`, adds its own axes to the result."""
+    base = scope.lower(node.base)
+    indices = [None if isinstance(i, syntax.Colon) else constant(i, scope, "an index") for i in node.indices]
+    if sum(1 if index is None else len(index.shape) for index in indices) > MAX_AXES:
+        raise ModelError(f"an array has at most {MAX_AXES} axes", node.span)
     if len(indices) != len(base.shape):
-        raise _wrong_count(base, node)
+        raise wrong_subscript_count(node, len(base.shape), base.describe())
     origins = base.origins or (1,) * len(base.shape)
     if (position := _single_position(base, indices, origins)) is not None:
         return base.take(np.array([position]), (), 1)
@@ -81,17 +85,3 @@ def _offsets(index: Value, base: Value, axis: int, node: syntax.Index, scope: Sc
     elif first >= 0 and value == -1 and not where:
         fix = f"the last entry is at index {first + extent - 1}"
     raise ModelError(f"index {value:.15g} is outside `{name}[{ranges}]`{where}", span, fix)
-
-
-def _wrong_count(base: Value, node: syntax.Index) -> ModelError:
-    name, rank = node.base.span.brief, len(base.shape)
-    if not rank:
-        return ModelError(
-            f"`{name}` is a scalar, so it takes no index", node.span, f"an array is declared as `{name}[n]`"
-        )
-    example = ", ".join("ijklmn"[:rank])
-    fix = f"write `{name}[{example}]`" + (f", or `{name}[i, :]` for a row" if rank == 2 else "")
-    wanted = "1 index" if rank == 1 else f"{rank} indices"
-    return ModelError(
-        f"`{name}` is {base.describe()}, so it takes {wanted}, not {len(node.indices)}", node.span, fix
-    )

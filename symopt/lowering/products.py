@@ -15,9 +15,11 @@ from symopt.lowering.values import Value
 
 # A constant matrix with a smaller share of nonzeros than this is stored sparse.
 _SPARSE_SHARE = 0.1
+_SAMPLED_ROWS = 200  # that share is estimated from about this many rows
 
 
 def transpose(value: Value, span: Span) -> Value:
+    """`A'`. A vector keeps its shape, and remembers the mark for `u @ v'`."""
     if len(value.shape) > 2:
         raise ModelError(f"only a vector or a matrix has a transpose, and this is {value.describe()}", span)
     if len(value.shape) < 2:
@@ -36,6 +38,7 @@ def transpose(value: Value, span: Span) -> Value:
 
 
 def matrix_product(left: Value, right: Value, scope: Scope, span: Span) -> Value:
+    """`left @ right`, for vectors and matrices."""
     left, right = left.settled(), right.settled()
     if not (0 < len(left.shape) <= 2 and 0 < len(right.shape) <= 2):
         fix = None if left.shape and right.shape else "to multiply by a scalar, use `*`"
@@ -50,7 +53,7 @@ def matrix_product(left: Value, right: Value, scope: Scope, span: Span) -> Value
         sizes = f"the inner sizes {inner} and {right_shape[0]} must be equal"
         raise ModelError(f"cannot multiply {left.describe()} by {right.describe()}", span, sizes)
     shape = left_shape[:-1] + right_shape[1:]
-    sizes_3 = (
+    dimensions = (
         left_shape[0] if len(left_shape) == 2 else 1,
         inner,
         right_shape[1] if len(right_shape) == 2 else 1,
@@ -58,8 +61,8 @@ def matrix_product(left: Value, right: Value, scope: Scope, span: Span) -> Value
     batch = max(left.batch, right.batch)
     if left.is_sparse and right.is_sparse:
         return Value.of((left.data @ right.data).tocsr())
-    scope.allow(batch * sizes_3[0] * sizes_3[2], "this product", span)
-    result = Value(_product(left, right, sizes_3, scope, span), shape, batch)
+    scope.allow(batch * dimensions[0] * dimensions[2], "this product", span)
+    result = Value(_product(left, right, dimensions, scope, span), shape, batch)
     result.transposed = len(shape) == 1 and len(left_shape) == 1 and left.transposed
     if not result.is_constant:
         return mark_origin(result, scope, span)
@@ -105,7 +108,7 @@ def _stored(value: Value, rows: int, columns: int) -> Any:
     if value.is_sparse:
         return value.data
     matrix = value.data.reshape(rows, columns)
-    sample = matrix[:: max(1, rows // 200)]
+    sample = matrix[:: max(1, rows // _SAMPLED_ROWS)]
     if np.count_nonzero(sample) < _SPARSE_SHARE * sample.size:
         from scipy import sparse
 

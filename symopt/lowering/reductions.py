@@ -12,7 +12,7 @@ from symopt.graph.expr import Fold
 from symopt.graph.ops import OPERATIONS
 from symopt.language import syntax
 from symopt.lowering.entrywise import assemble, entrywise, mark_origin
-from symopt.lowering.expressions import iterate, lower
+from symopt.lowering.loops import iterate
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Shape, Value
 
@@ -33,7 +33,7 @@ class Terms:
     def of(cls, argument: syntax.Node, scope: Scope, span: Span, keeps_shape: bool) -> Terms:
         """An array reduces to a scalar. So does an iteration over arrays, unless `keeps_shape`."""
         if not isinstance(argument, syntax.Iteration):
-            return cls.of_array(lower(argument, scope), scope, span)
+            return cls.of_array(scope.lower(argument), scope, span)
         body, inner, owners = iterate(argument, scope)
         if keeps_shape and body.shape:
             rows = (owners[:, None] * body.width + np.arange(body.width)).ravel()
@@ -42,6 +42,7 @@ class Terms:
 
     @classmethod
     def of_array(cls, array: Value, scope: Scope, span: Span) -> Terms:
+        """The entries of one array for each member, to be reduced to a scalar."""
         array = scope.dense(array, span)
         return cls(array, scope, np.repeat(np.arange(array.batch), array.width), (), array.batch, scope, span)
 
@@ -50,10 +51,12 @@ class Terms:
         return self.batch * int(np.prod(self.shape))
 
     def mapped(self, op: str, *more: Value) -> Terms:
+        """The same terms, each passed through an operation."""
         body = entrywise(op, [self.body, *more], self.inner, self.span) if len(self.rows) else self.body
         return Terms(body, self.inner, self.rows, self.shape, self.batch, self.scope, self.span)
 
     def counts(self, required_by: str | None = None) -> np.ndarray:
+        """The number of terms in each entry of the result. `required_by` names a function that needs some."""
         counts = np.bincount(self.rows, minlength=self.size)
         if required_by and not counts.all():
             where = self.scope.origin(self.span, self.shape, self.batch).describe(int(counts.argmin()))
@@ -61,6 +64,7 @@ class Terms:
         return counts
 
     def total(self) -> Value:
+        """The sum of the terms."""
         if not self.body.is_constant:
             return self._result(build.total(self.body.data, self.rows, self.size))
         if self.size == 1:
@@ -68,6 +72,7 @@ class Terms:
         return self._result(np.bincount(self.rows, self.body.data, self.size).astype(float))
 
     def fold(self, op: str, name: str) -> Value:
+        """The terms combined by a binary operation, for the function called `name`."""
         counts = self.counts(None if op == "mul" else name)
         filled = np.flatnonzero(counts)
         order = np.argsort(self.rows, kind="stable")
@@ -95,15 +100,18 @@ class Terms:
 
 
 def sum_of_squares(terms: Terms) -> Value:
+    """`sumsq`"""
     return terms.mapped("pow", Value.of(2)).total()
 
 
 def mean(terms: Terms) -> Value:
+    """`mean`"""
     counts = Value(terms.counts("mean").astype(float), terms.shape, terms.batch)
     return entrywise("div", [terms.total(), counts], terms.scope, terms.span)
 
 
 def norm(terms: Terms, order: float) -> Value:
+    """The p-norm, for p = `order`."""
     if order == 2:
         return entrywise("sqrt", [sum_of_squares(terms)], terms.scope, terms.span)
     magnitudes = terms.mapped("abs")

@@ -2,31 +2,32 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from symopt.errors import ModelError, Span, did_you_mean
+from symopt.errors import Span
 from symopt.graph.expr import Origin
 from symopt.language import syntax
+from symopt.language.symbols import CONSTANTS, Kind, Symbol
 from symopt.limits import check_entries
 from symopt.lowering.data import DataFiles
 from symopt.lowering.values import Shape, Value
 
-_CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf, "infinity": math.inf}
-
 
 @dataclass(eq=False)
 class Declarations:
+    """The value of each name that a problem declares, and what evaluating them needs."""
+
+    lower: Callable[[syntax.Node, Scope], Value]  # `lower_expression`, for the modules that it imports
     files: DataFiles
     max_entries: int
+    symbols: Mapping[str, Symbol]
     values: dict[str, Value] = field(default_factory=dict)
-    kinds: dict[str, str] = field(default_factory=dict)  # "a param", "a variable", ...
-    upcoming: Mapping[str, Span] = field(default_factory=dict)  # every name that the file declares
-    solved: frozenset[str] = frozenset()  # the names whose numbers stand in for variables, in a `show`
+    shown: dict[str, Value] = field(default_factory=dict)  # the values of the earlier `show`s, in a `show`
+    solved: frozenset[Symbol] = frozenset()  # those whose numbers stand in for variables, in a `show`
     copies: dict[str, Any] = field(default_factory=dict)  # of the arrays that the caller gave
 
     def parameters(self) -> dict[str, Any]:
@@ -34,7 +35,7 @@ class Declarations:
         return {
             name: value.data if value.is_sparse else value.array[0] if value.shape else float(value.data[0])
             for name, value in self.values.items()
-            if self.kinds[name] == "a param"
+            if self.symbols[name].kind is Kind.PARAM
         }
 
 
@@ -48,60 +49,37 @@ class Scope:
     strict: bool = True  # whether a constant that is not finite is an error
 
     def select(self, members: np.ndarray, **added: np.ndarray) -> Scope:
+        """The scope of these members, which may repeat, with more indices."""
         kept = {name: values[members] for name, values in self.indices.items()}
         return Scope(self.declared, len(members), kept | added, self.strict)
 
     def lenient(self) -> Scope:
+        """The same, but with no error for a constant that is not finite."""
         return Scope(self.declared, self.size, self.indices, False)
 
-    def knows(self, name: str) -> bool:
-        return name in self.indices or name in self.declared.values
+    def lower(self, node: syntax.Node) -> Value:
+        """The value of an expression at every member."""
+        return self.declared.lower(node, self)
 
     def look_up(self, node: syntax.Name) -> Value:
-        name = node.name
-        if name in self.indices:
-            return Value(self.indices[name], (), self.size)
-        if name in self.declared.values:
-            return self.declared.values[name]
-        if name in self.declared.upcoming:
-            line = self.declared.upcoming[name].line
-            if line == node.span.line:
-                raise ModelError(f"`{name}` is used in its own declaration", node.span)
-            if name != "e" and name not in _CONSTANTS:
-                raise ModelError(
-                    f"`{name}` is used before its declaration", node.span, f"move line {line} up"
-                )
-        if name != "E" and name.lower() in _CONSTANTS:
-            return Value.of(_CONSTANTS[name.lower()])
-        raise ModelError(f"`{name}` is not declared", node.span, self._advice(name))
-
-    def _advice(self, name: str) -> str:
-        from symopt.lowering.builtins import FUNCTIONS
-
-        known = [*self.declared.values, *self.indices]
-        stem, tail = name.rstrip("0123456789"), name[len(name.rstrip("0123456789")) :]
-        if "_" in name:
-            stem, _, tail = name.partition("_")
-        if tail and stem in self.declared.values and self.declared.values[stem].shape:
-            return f"write `{stem}[{tail}]`"
-        if name == "end":
-            return "the last entry of a vector is `x[len(x)]`"
-        if name.lower() in FUNCTIONS:
-            return f"to call the function, write `{name}(...)`"
-        if len(name) == 2 and all(letter in known for letter in name):
-            return f"for a product, write `{name[0]}*{name[1]}`"
-        if guess := did_you_mean(name, known[:2000]):
-            return guess
-        loop = f", or give it a range with `for {name} in 1..n`" if name in ("i", "j", "k", "t") else ""
-        return f"declare it first, with `var {name}` or `param {name} = ...`{loop}"
+        """The value of the symbol that a name was resolved to."""
+        symbol = node.symbol
+        if symbol.kind is Kind.INDEX:
+            return Value(self.indices[symbol.name], (), self.size)
+        if symbol.kind is Kind.CONSTANT:
+            return Value.of(CONSTANTS[symbol.name])
+        return (self.declared.shown if symbol.kind is Kind.SHOW else self.declared.values)[symbol.name]
 
     def origin(self, span: Span, shape: Shape, batch: int) -> Origin:
+        """Where a value of this shape and batch was written, for later messages."""
         return Origin(span, self.indices, shape, batch == self.size)
 
     def allow(self, count: float, what: str, span: Span) -> None:
+        """Refuses `count` entries if that is past the limit."""
         check_entries(count, self.declared.max_entries, what, span)
 
     def dense(self, value: Value, span: Span) -> Value:
+        """The value, with a sparse matrix written out."""
         if not value.is_sparse:
             return value
         self.allow(value.width, "this sparse matrix, once dense,", span)

@@ -10,9 +10,11 @@ import numpy as np
 from symopt.errors import ModelError, SymoptError
 from symopt.language import syntax
 from symopt.language.parser import parse_expression
+from symopt.language.resolve import resolve_expression
 from symopt.language.text import make_source
 from symopt.limits import room_to_recurse
-from symopt.lowering.expressions import constant
+from symopt.lowering.builtins import FUNCTIONS
+from symopt.lowering.constants import constant
 from symopt.lowering.scope import Scope
 
 _WORD = re.compile(r"[^\W\d][\w-]*")
@@ -42,9 +44,12 @@ def option_value(node: syntax.Node, scope: Scope) -> Any:
 
 
 def option_from_text(text: str, scope: Scope) -> Any:
+    """The same for an option given on the command line."""
     try:
         with room_to_recurse(), np.errstate(all="ignore"):
-            return option_value(parse_expression(make_source(text, "--option")), scope)
+            node = parse_expression(make_source(text, "--option"))
+            resolve_expression(node, scope.declared.symbols, FUNCTIONS)
+            return option_value(node, scope)
     except SymoptError:
         if _WORD.fullmatch(text.strip()):
             return text.strip()

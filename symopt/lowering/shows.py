@@ -7,53 +7,48 @@ from typing import Any
 
 import numpy as np
 
-from symopt.errors import ModelError, SymoptError
+from symopt.errors import SymoptError
 from symopt.graph.evaluate import evaluate_all
 from symopt.language import syntax
+from symopt.language.symbols import Kind, Symbol
+from symopt.language.walk import free_symbols
 from symopt.limits import room_to_recurse
-from symopt.lowering.axes import Table
-from symopt.lowering.mentions import names_in
+from symopt.lowering.axes import Axes
 from symopt.lowering.scope import Declarations, Scope
 
 
 class Shows:
+    """The `show` statements of a problem."""
+
     def __init__(self, declared: Declarations) -> None:
         self.declared = declared
         self.statements: dict[str, syntax.Show] = {}
-        self.used: set[str] = set()
+        self.used: set[Symbol] = set()
 
     def add(self, node: syntax.Show) -> None:
-        if node.name.name in self.statements:
-            raise ModelError(
-                f"`{node.name.name}` is shown twice", node.name.span, "give this one another name"
-            )
-        scope, own = Scope(self.declared), [axis.index.name for axis in node.axes if axis.index]
-        for name in names_in((node.value, *(axis.extent for axis in node.axes))):
-            if name.name not in self.statements and name.name not in own:
-                scope.look_up(name)
-            self.used.add(name.name)
+        """Keeps a statement, to be evaluated after those before it."""
+        self.used |= free_symbols((node.value, node.axes))
         self.statements[node.name.name] = node
 
     def evaluate(self, x: np.ndarray) -> dict[str, Any]:
         """Each value at x. A later `show` may use an earlier one."""
-        values = {name: value for name, value in self.declared.values.items() if name in self.used}
+        symbols = self.declared.symbols
+        values = {name: value for name, value in self.declared.values.items() if symbols[name] in self.used}
         varying = {name: value for name, value in values.items() if not value.is_constant}
         numbers = evaluate_all([value.data for value in varying.values()], x)
         values |= {
             name: dataclasses.replace(value, data=numbers[value.data]) for name, value in varying.items()
         }
-        solved = frozenset([*varying, *self.statements])
-        scope = Scope(
-            dataclasses.replace(self.declared, values=values, upcoming={}, solved=solved), strict=False
-        )
-        shown = {}
+        solved = {symbols[name] for name in varying} | {each for each in self.used if each.kind is Kind.SHOW}
+        declared = dataclasses.replace(self.declared, values=values, shown={}, solved=frozenset(solved))
+        scope = Scope(declared, strict=False)
         for name, node in self.statements.items():
-            value = scope.dense(
-                Table(node.name, node.axes, scope).evaluate(node.value, "its value"), node.span
-            )
-            shown[name] = value.array[0].copy() if value.shape else float(value.data[0])
-            values.setdefault(name, value)
-        return shown
+            value = Axes(node.name, node.axes, scope).evaluate(node.value, "its value")
+            declared.shown[name] = scope.dense(value, node.span)
+        return {
+            name: value.array[0].copy() if value.shape else float(value.data[0])
+            for name, value in declared.shown.items()
+        }
 
     def at_solution(self, x: np.ndarray) -> dict[str, Any]:
         """The same, but a `show` that fails here, and did not at the start, must not cost the answer."""

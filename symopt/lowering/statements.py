@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, assert_never
 
 import numpy as np
 
@@ -14,99 +14,119 @@ from symopt.graph.expr import Expr, Shared, Unknown
 from symopt.graph.formulation import Formulation, Rows
 from symopt.language import syntax
 from symopt.language.parser import parse_expression
+from symopt.language.resolve import resolve_override, resolve_program
 from symopt.language.text import make_source
 from symopt.limits import room_to_recurse
-from symopt.lowering.axes import Table
+from symopt.lowering.axes import Axes
+from symopt.lowering.builtins import FUNCTIONS
 from symopt.lowering.constraints import constraint_rows
 from symopt.lowering.data import DataFiles
-from symopt.lowering.expressions import lower
+from symopt.lowering.expressions import lower_expression
 from symopt.lowering.scope import Declarations, Scope
 from symopt.lowering.settings import option_value
 from symopt.lowering.shows import Shows
 from symopt.lowering.values import Formula, Value, from_python
 from symopt.model.blocks import VariableBlock
 
+_MOST_LISTED = 20
+
 
 def formulate(
     program: syntax.Program, params: Mapping[str, Any], files: DataFiles, max_entries: int
 ) -> tuple[Formulation, Declarations]:
     """The problem as a graph, and the value of each name that it declares."""
-    declarations = [s for s in program.statements if isinstance(s, syntax.Param | syntax.Var | syntax.Let)]
-    _check_overrides(params, declarations)
-    upcoming = {statement.name.name: statement.name.span for statement in reversed(declarations)}
-    reader = _Reader(Declarations(files, max_entries, upcoming=upcoming), params)
+    _check_overrides(params, program)
     with room_to_recurse(), np.errstate(all="ignore"):
+        resolve_program(program, FUNCTIONS)
+        declared = Declarations(lower_expression, files, max_entries, program.symbols or {})
+        builder = _FormulationBuilder(program, declared, params)
         for statement in program.statements:
-            getattr(reader, type(statement).__name__.lower())(statement)
-        return reader.finish(program), reader.declared
+            builder.add(statement)
+        return builder.finish(), declared
 
 
-def _check_overrides(params: Mapping[str, Any], declarations: list[Any]) -> None:
-    names = [statement.name.name for statement in declarations if isinstance(statement, syntax.Param)]
+def _check_overrides(params: Mapping[str, Any], program: syntax.Program) -> None:
+    names = [statement.name.name for statement in program.statements if isinstance(statement, syntax.Param)]
     for name in params:
         if name not in names:
-            known = f"its params are {', '.join(names[:20])}" if names else "it has none"
+            known = f"its params are {', '.join(names[:_MOST_LISTED])}" if names else "it has none"
             raise ModelError(
                 f"the problem has no `param {name}`", fix=did_you_mean(str(name), names) or known
             )
 
 
-class _Reader:
-    """One method for each kind of statement."""
+class _FormulationBuilder:
+    """Lowers one statement at a time."""
 
-    def __init__(self, declared: Declarations, params: Mapping[str, Any]) -> None:
+    def __init__(self, program: syntax.Program, declared: Declarations, params: Mapping[str, Any]) -> None:
+        self.program = program
         self.declared, self.params, self.scope = declared, params, Scope(declared)
         self.variables: list[VariableBlock] = []
         self.attributes: list[np.ndarray] = []  # start, lower and upper of each variable
         self.unknowns = self.rows = 0
-        self.goal: Expr | None = None
+        self.objective: Expr | None = None
         self.sense = 1
-        self.constraints: dict[str, Rows] = {}
+        self.constraints: list[Rows] = []
         self.shows = Shows(declared)
         self.method: dict[str, Any] = {}
 
-    def _declare(self, name: syntax.Name, kind: str, value: Value) -> None:
-        if name.name in self.declared.values:
-            line = self.declared.upcoming[name.name].line
-            cause = f"`{name.name}` is already declared, as {self.declared.kinds[name.name]} on line {line}"
-            raise ModelError(cause, name.span, "give this one another name")
-        self.declared.values[name.name], self.declared.kinds[name.name] = value, kind
+    def add(self, node: syntax.Statement) -> None:
+        match node:
+            case syntax.Param():
+                self._param(node)
+            case syntax.Var():
+                self._var(node)
+            case syntax.Let():
+                self._let(node)
+            case syntax.Objective():
+                self._objective(node)
+            case syntax.Constraint():
+                self._constraint(node)
+            case syntax.Show():
+                self.shows.add(node)
+            case syntax.Solve():
+                self._solve(node)
+            case _:
+                assert_never(node)
 
-    def param(self, node: syntax.Param) -> None:
-        name, table = node.name.name, Table(node.name, node.axes, self.scope)
+    def _param(self, node: syntax.Param) -> None:
+        name, axes = node.name.name, Axes(node.name, node.axes, self.scope)
         if name in self.params:
-            value = self._override(name, table, node.span)
+            value = self._override(node, axes)
         elif node.value is None:
             supply = f'`--set {name}=...` or `params={{"{name}": ...}}`'
             fix = f"write `param {name} = ...`, or supply it with {supply}"
             raise MissingParameterError(f"`param {name}` has no value", node.name.span, fix)
         else:
-            value = table.evaluate(node.value, "its value")
+            value = axes.evaluate(node.value, "its value")
         if not value.is_constant:
             raise ModelError(f"`param {name}` holds a variable", node.span, f"write `let {name} = ...`")
-        self._declare(node.name, "a param", value)
+        self.declared.values[name] = value
 
-    def _override(self, name: str, table: Table, span: Span) -> Value:
+    def _override(self, node: syntax.Param, axes: Axes) -> Value:
+        name = node.name.name
         given = self.params[name]
         if not isinstance(given, Formula):
             value = from_python(name, given)
             if value.shape:
                 self.declared.copies[name] = value.data if value.is_sparse else value.array[0]
-            return table.fit(value, "the value given", span)
+            return axes.fit(value, "the value given", node.span)
+        formula = parse_expression(make_source(given.text, given.name))
+        resolve_override(formula, node, self.program, FUNCTIONS)
         files = self.declared.files
         self.declared.files = dataclasses.replace(files, folder=given.folder)
         try:
-            return table.evaluate(parse_expression(make_source(given.text, given.name)), "the value given")
+            return axes.evaluate(formula, "the value given")
         finally:
             self.declared.files = files
 
-    def var(self, node: syntax.Var) -> None:
-        table = Table(node.name, node.axes, self.scope)
-        block = VariableBlock(node.name.name, self.unknowns, table.shape, table.origins, node.name.span)
+    def _var(self, node: syntax.Var) -> None:
+        axes = Axes(node.name, node.axes, self.scope)
+        block = VariableBlock(node.name.name, self.unknowns, axes.shape, axes.origins, node.name.span)
         self.scope.allow(block.offset + block.size, "the unknowns together", node.name.span)
-        start = self._attribute(table, node.start, "the start", 0.0)
-        low = self._attribute(table, node.lower, "the lower bound", -np.inf)
-        high = self._attribute(table, node.upper, "the upper bound", np.inf)
+        start = self._attribute(axes, node.start, "the start", 0.0)
+        low = self._attribute(axes, node.lower, "the lower bound", -np.inf)
+        high = self._attribute(axes, node.upper, "the upper bound", np.inf)
         crossed = (low > high) | (low == np.inf) | (high == -np.inf)
         if crossed.any():
             k = int(crossed.argmax())
@@ -118,31 +138,31 @@ class _Reader:
                 f"the start of `{block.entry_name(int(np.isinf(start).argmax()))}` is infinite", node.span
             )
         unknown = Unknown(np.arange(block.offset, block.offset + block.size))
-        self._declare(node.name, "a variable", Value(unknown, table.shape, 1, table.origins))
+        self.declared.values[block.name] = Value(unknown, axes.shape, 1, axes.origins)
         self.variables.append(block)
         self.attributes.append(np.stack([start, low, high]))
         self.unknowns += block.size
 
-    def _attribute(self, table: Table, node: syntax.Node | None, what: str, default: float) -> np.ndarray:
+    def _attribute(self, axes: Axes, node: syntax.Node | None, what: str, default: float) -> np.ndarray:
         if node is None:
-            return np.full(table.shape, default).ravel()
-        value = table.evaluate(node, what)
+            return np.full(axes.shape, default).ravel()
+        value = axes.evaluate(node, what)
         if not value.is_constant:
             fix = None if what == "the start" else "write it as a constraint, under `subject to`"
-            raise ModelError(f"{what} of `{table.name}` holds a variable", node.span, fix)
-        if value.shape != table.shape:
-            fix = f"declare `var {table.name}[{', '.join(map(str, value.shape))}]`"
-            raise ModelError(f"`{table.name}` is a scalar, but {what} is {value.describe()}", node.span, fix)
+            raise ModelError(f"{what} of `{axes.name}` holds a variable", node.span, fix)
+        if value.shape != axes.shape:
+            fix = f"declare `var {axes.name}[{', '.join(map(str, value.shape))}]`"
+            raise ModelError(f"`{axes.name}` is a scalar, but {what} is {value.describe()}", node.span, fix)
         return self.scope.dense(value, node.span).data
 
-    def let(self, node: syntax.Let) -> None:
-        value = Table(node.name, node.axes, self.scope).evaluate(node.value, "its value")
+    def _let(self, node: syntax.Let) -> None:
+        value = Axes(node.name, node.axes, self.scope).evaluate(node.value, "its value")
         if not value.is_constant and value.data.args:
             value.data = Shared(value.data)
-        self._declare(node.name, "a `let`", value)
+        self.declared.values[node.name.name] = value
 
-    def objective(self, node: syntax.Objective) -> None:
-        value = lower(node.value, self.scope).settled()
+    def _objective(self, node: syntax.Objective) -> None:
+        value = self.scope.lower(node.value).settled()
         if value.width != 1:
             fix = "wrap it in `sum(...)` or `sumsq(...)`"
             raise ModelError(
@@ -152,40 +172,25 @@ class _Reader:
         if value.is_constant and not np.isfinite(value.data[0]):
             raise ModelError("the objective is infinite", node.value.span)
         self.sense = -1 if node.maximize else 1
-        self.goal = build.negate(value.expression()) if node.maximize else value.expression()
+        self.objective = build.negate(value.expression()) if node.maximize else value.expression()
 
-    def constraint(self, node: syntax.Constraint) -> None:
-        label = node.label.name if node.label else f"c{len(self.constraints) + 1}"
-        if label in self.constraints:
-            earlier = self.constraints[label].block.span
-            cause = f"the constraint on line {earlier and earlier.line} is already called `{label}`"
-            fix = "give each its own label" + (
-                "" if node.label else f", as one with no label is `{label}` by its place"
-            )
-            raise ModelError(cause, (node.label or node).span, fix)
-        self.constraints[label] = constraint_rows(node, label, self.rows, self.scope)
-        self.rows += self.constraints[label].block.size
+    def _constraint(self, node: syntax.Constraint) -> None:
+        self.constraints.append(constraint_rows(node, self.rows, self.scope))
+        self.rows += self.constraints[-1].block.size
         self.scope.allow(self.rows, "the constraints together", node.span)
 
-    def show(self, node: syntax.Show) -> None:
-        self.shows.add(node)
-
-    def solve(self, node: syntax.Solve) -> None:
-        options = {}
-        for key, value in node.options:
-            if key.name in options:
-                raise ModelError(f"the option `{key.name}` is given twice", key.span)
-            options[key.name] = option_value(value, self.scope)
+    def _solve(self, node: syntax.Solve) -> None:
+        options = {key.name: option_value(value, self.scope) for key, value in node.options}
         self.method = {"method": node.method.name.lower(), "options": options, "method_span": node.span}
 
-    def finish(self, program: syntax.Program) -> Formulation:
+    def finish(self) -> Formulation:
+        program = self.program
         if not self.unknowns:
             span = program.statements[0].span if program.statements else Span(program.source, 0, 0)
             raise ModelError("the problem has no unknowns", span, "declare one, as `var x`")
         start, low, high = np.concatenate(self.attributes, axis=1)
         self.shows.evaluate(start)
-        goal = self.goal or build.number(0)
-        constraints = list(self.constraints.values())
+        goal = self.objective or build.number(0)
         return Formulation(
             self.variables,
             start,
@@ -193,7 +198,7 @@ class _Reader:
             high,
             goal,
             self.sense,
-            constraints,
+            self.constraints,
             self.declared.parameters(),
             self.declared.max_entries,
             self.shows.at_solution,

@@ -12,6 +12,7 @@ import numpy as np
 from symopt.errors import ModelError
 from symopt.graph import build
 from symopt.graph.expr import Constant, Expr
+from symopt.model.blocks import subscript
 
 Shape = tuple[int, ...]
 
@@ -41,6 +42,7 @@ class Value:
 
     @classmethod
     def of(cls, array: Any) -> Value:
+        """One NumPy array, number or sparse matrix."""
         if hasattr(array, "tocsr"):
             return cls(array, array.shape)
         array = np.asarray(array, dtype=float)
@@ -56,6 +58,7 @@ class Value:
 
     @property
     def width(self) -> int:
+        """The number of entries of one array of the batch."""
         return math.prod(self.shape)
 
     @property
@@ -64,11 +67,13 @@ class Value:
         return self.data.reshape(self.batch, *self.shape)
 
     def settled(self) -> Value:
+        """Itself, unless it has overflowed: that is raised now."""
         if self.overflow:
             raise self.overflow
         return self
 
     def expression(self) -> Expr:
+        """Its data as a node of the graph."""
         return self.data if isinstance(self.data, Expr) else Constant(self.settled().data)
 
     def take(self, positions: np.ndarray, shape: Shape, batch: int) -> Value:
@@ -89,10 +94,12 @@ class Value:
         return self.take(np.broadcast_to(own, (batch, math.prod(shape))), shape, batch)
 
     def describe(self) -> str:
+        """Its shape in words."""
         return describe_shape(self.shape)
 
 
 def describe_shape(shape: Shape) -> str:
+    """`a scalar`, `a 3-vector`, `a 2×3 matrix`."""
     if len(shape) < 2:
         return f"a {shape[0]}-vector" if shape else "a scalar"
     return f"a {'×'.join(map(str, shape))} {'matrix' if len(shape) == 2 else 'array'}"
@@ -119,8 +126,6 @@ def from_python(name: str, given: Any) -> Value:
     value = Value.of(array)
     missing = np.isnan(array.data if value.is_sparse else value.data)
     if missing.any():
-        from symopt.model.blocks import subscript
-
         place = "" if value.is_sparse else subscript(int(missing.argmax()), value.shape)
         raise ModelError(f"the value for `{name}{place}` is NaN or missing", fix="remove or fill that entry")
     return value

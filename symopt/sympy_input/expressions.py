@@ -15,11 +15,12 @@ from sympy.matrices.expressions.matexpr import MatrixElement
 
 from symopt.errors import ModelError
 from symopt.graph.ops import OPERATIONS
-from symopt.language.lexer import KEYWORDS
+from symopt.language.keywords import ALL_WORDS
 from symopt.language.spelling import Level, Spelled, Speller, spell_number
+from symopt.language.symbols import CONSTANTS
 from symopt.lowering.builtins import FUNCTIONS
 
-_RESERVED = {*KEYWORDS, *FUNCTIONS, "start", "by", "show", "subject", "solve", "pi", "e", "inf", "infinity"}
+_RESERVED = {*ALL_WORDS, *FUNCTIONS, *CONSTANTS}
 _RESERVED |= {"integer", "binary"}
 _FUNCTIONS = {record.sympy: record.name for record in OPERATIONS.values() if record.sympy}
 # SymPy's functions that the language spells by means of others. Every variable is real.

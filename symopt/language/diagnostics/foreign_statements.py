@@ -5,10 +5,11 @@ from __future__ import annotations
 import re
 
 from symopt.errors import ParseError, Span, did_you_mean
+from symopt.language.keywords import RESERVED_STATEMENTS, SOFT_STATEMENTS
 
 CONTINUOUS = "for least squares in unknowns that are ±1, write `x^2 = 1` and `solve with boolean`"
 
-_KEYWORDS = ("param", "var", "let", "minimize", "maximize", "show")
+_KEYWORDS = (*RESERVED_STATEMENTS, *SOFT_STATEMENTS)
 _FIXES = {
     "min minimum argmin": "write `minimize`",
     "max maximum argmax": "write `maximize`",
@@ -31,6 +32,7 @@ _OPENING = r"(?i)\s*((?:min|max)(?=_\{|_\w\s|\s*\((?!.*[=<>≤≥]))|[^\W\d]\w*+
 
 
 def foreign_statement(statement: Span) -> ParseError | None:
+    """The error for a statement whose first word is at fault; None if it is not."""
     opening = re.match(_OPENING, statement.text[:200])
     if not opening:
         return None

@@ -1,4 +1,4 @@
-"""Habits from AMPL, MATLAB, Python, LaTeX and textbooks, each with our spelling.
+"""Forms from AMPL, MATLAB, Python, LaTeX and textbooks, each with our spelling.
 
 A pattern is tried on the line where parsing stopped, with `§` put in before the token that stopped it.
 The first that matches wins, and its groups fill the `{1}`, `{2}` of the cause and the fix.
@@ -12,7 +12,9 @@ from typing import NamedTuple
 from symopt.language.diagnostics.foreign_statements import CONTINUOUS
 
 
-class Habit(NamedTuple):
+class ForeignForm(NamedTuple):
+    """A way of writing from another language, and the message for it."""
+
     pattern: str
     cause: str
     fix: str
@@ -44,201 +46,213 @@ _LATEX = {
     "sqrt exp log ln sin cos tan": "write `{1}(x)`",
 }
 
-HABITS = (
+FOREIGN_FORMS = (
     # Comments and quotes
-    Habit(
+    ForeignForm(
         r"(?:^|;)\s*§%|§%%|\s\s§%|§%\s*[^\W\d]{2,}\s+\w|§%\s*$", "`%` does not begin a comment", "write `#`"
     ),
-    Habit(
+    ForeignForm(
         r"§%",
         "`%` is neither a comment nor an operator",
         "write `#` for a comment, `i mod n` for a remainder",
     ),
-    Habit(
+    ForeignForm(
         r"(?:§/|/§)[/*]",
         "this is neither a comment nor an operator",
         "write `#` for a comment, `floor(a/b)` for a whole quotient",
     ),
-    Habit(r'""§?"|^\s*§!', "this does not begin a comment", "put `#` before each line of it"),
-    Habit(r"§[\"“”‘']", "this quote is not closed on its line", 'write text as in `"data.csv"`'),
-    Habit(r"^\s*§```", "this is the fence of a Markdown code block", "delete the line"),
+    ForeignForm(r'""§?"|^\s*§!', "this does not begin a comment", "put `#` before each line of it"),
+    ForeignForm(r"§[\"“”‘']", "this quote is not closed on its line", 'write text as in `"data.csv"`'),
+    ForeignForm(r"^\s*§```", "this is the fence of a Markdown code block", "delete the line"),
     # LaTeX
     *(
-        Habit(rf"§\\({words.replace(' ', '|')})(?![a-z])", "`\\{1}` is LaTeX", fix)
+        ForeignForm(rf"§\\({words.replace(' ', '|')})(?![a-z])", "`\\{1}` is LaTeX", fix)
         for words, fix in _LATEX.items()
     ),
-    Habit(r"§\\([a-z]+)", "`\\{1}` is LaTeX", "write `{1}`, with no backslash"),
-    Habit(r"§\\\s*$", "a line needs no `\\` to go on", "end it with an operator, or begin the next with one"),
-    Habit(r"§\\\|", "`\\|` is LaTeX", "write `norm(x)`"),
-    Habit(r"§\$", "`$` is LaTeX", "leave it out"),
-    Habit(
+    ForeignForm(r"§\\([a-z]+)", "`\\{1}` is LaTeX", "write `{1}`, with no backslash"),
+    ForeignForm(
+        r"§\\\s*$", "a line needs no `\\` to go on", "end it with an operator, or begin the next with one"
+    ),
+    ForeignForm(r"§\\\|", "`\\|` is LaTeX", "write `norm(x)`"),
+    ForeignForm(r"§\$", "`$` is LaTeX", "leave it out"),
+    ForeignForm(
         r"\b(sum|prod)_?\s*§\{|§[∑∏]|\b(sum|prod)(?:_\w+)?\s+§\w|[ΣΠ]_?\s*§",
         "the loop of a sum comes last",
         _SUM,
     ),
-    Habit(r"\^\s*§\{([^}]*)\}", "braces do not group", "write `^({1})`"),
-    Habit(rf"({_WORD})_§\{{([^}}]*)\}}", "an index goes in square brackets", "write `{1}[{2}]`"),
+    ForeignForm(r"\^\s*§\{([^}]*)\}", "braces do not group", "write `^({1})`"),
+    ForeignForm(rf"({_WORD})_§\{{([^}}]*)\}}", "an index goes in square brackets", "write `{1}[{2}]`"),
     # AMPL
-    Habit(
+    ForeignForm(
         rf"^\s*(var|param|let)\s+({_WORD})\s*§\{{([^}}]*)\}}",
         "axes go in square brackets",
         "write `{1} {2}[{3}]`",
     ),
-    Habit(rf"§\{{\s*({_WORD}\s+in\b[^}}]*)\}}\s*:", "the loop comes last", "write `label: ... for {1}`"),
-    Habit(
+    ForeignForm(
+        rf"§\{{\s*({_WORD}\s+in\b[^}}]*)\}}\s*:", "the loop comes last", "write `label: ... for {1}`"
+    ),
+    ForeignForm(
         _VAR + r"(?:§:=|§(?:init|initial|default|starts?)\b)",
         "a first guess is a `start`",
         "write `var x start 1`",
     ),
-    Habit(r"§:=|:§=|<§-", "this is not how a value is given", "write `=`"),
-    Habit(r"^\s*param\b.*§default\b", "there is no `default`", "write `=`; `--set` overrides any `param`"),
-    Habit(
+    ForeignForm(r"§:=|:§=|<§-", "this is not how a value is given", "write `=`"),
+    ForeignForm(
+        r"^\s*param\b.*§default\b", "there is no `default`", "write `=`; `--set` overrides any `param`"
+    ),
+    ForeignForm(
         _VAR + r"(?:§(?:integer|int|binary|bin|boolean|bool)\b|(?:in|∈)\s*§\{|§:+\s*(?:int|bin|bool))",
         "unknowns are continuous",
         CONTINUOUS,
     ),
-    Habit(
+    ForeignForm(
         r"§[{}]", "braces are not brackets here", "group with `( )`, and write arrays and indices with `[ ]`"
     ),
     # Operators
-    Habit(
+    ForeignForm(
         r"§\.(\*\*|[\^*/'])",
         "operators work entry by entry without a dot",
         "write `{1}`, and `@` for a matrix product",
     ),
-    Habit(
+    ForeignForm(
         r"§\.\.\.\s*$",
         "a line needs no `...` to go on",
         "end it with an operator, or begin the next with one",
     ),
-    Habit(
+    ForeignForm(
         r"§(?:\.\.\.|…|⋯)",
         "dots do not stand for terms",
         "write `1..n` for a range, `sum(x[i] for i in 1..n)` for a sum",
     ),
-    Habit(
+    ForeignForm(
         r"(\w*)(?:§\.T\b|\^(?-i:T)\s*§[\w(])",
         "the transpose is `'`",
         "write `{1}'`, and `@` for a matrix product",
     ),
-    Habit(
+    ForeignForm(
         rf"\b(np|numpy|math|sp|sympy|cp|cvxpy|jnp|torch|scipy)§\.(?:{_WORD}\.)*({_WORD})",
         "functions need no `{1}.`",
         "write `{2}`",
     ),
-    Habit(rf"({_WORD})§\.({_WORD})\(", "there are no methods", "write `{2}({1})`, or `@` for a product"),
-    Habit(
+    ForeignForm(
+        rf"({_WORD})§\.({_WORD})\(", "there are no methods", "write `{2}({1})`, or `@` for a product"
+    ),
+    ForeignForm(
         r"§(?:\|\||‖|∥)[^|‖∥]+(?:\|\||‖|∥)",
         "bars do not make a norm",
         "write `norm(x)`, or `sumsq(x)` for its square",
     ),
-    Habit(r"§\|([^|]+)\|", "bars do not make an absolute value", "write `abs({1})`"),
-    Habit(r"§(\|+|&+)", "`{1}` is not an operator", "join conditions with `and` and `or`"),
-    Habit(r"§~=|<§>", "this is not a comparison", "write `!=`"),
-    Habit(r"=§([<>])|([<>]) +§=", "this is not a comparison", "write `{1}{2}=`"),
-    Habit(r"§[!~¬]\s*[(\w]", "this is not an operator", "write `not`"),
-    Habit(r"§!", "there is no factorial sign", "write `gamma(n + 1)`"),
-    Habit(r"§\?", "there is no `? :`", "write `if c then a else b`"),
-    Habit(r"§√", "`√` is not an operator", "write `sqrt(x)`"),
-    Habit(r"§∀", "`∀` is not a keyword", _FAMILY),
-    Habit(r"§[½⅓¼¾⅔]", "this fraction is not a number", "write it as in `1/2`"),
-    Habit(r"§mod\s*\(", "`mod` is an operator", "write `i mod n`"),
-    Habit(r"[-+*/^@]\s*§if\b", "an `if` inside an expression needs brackets", "write `(if c then a else b)`"),
-    Habit(
+    ForeignForm(r"§\|([^|]+)\|", "bars do not make an absolute value", "write `abs({1})`"),
+    ForeignForm(r"§(\|+|&+)", "`{1}` is not an operator", "join conditions with `and` and `or`"),
+    ForeignForm(r"§~=|<§>", "this is not a comparison", "write `!=`"),
+    ForeignForm(r"=§([<>])|([<>]) +§=", "this is not a comparison", "write `{1}{2}=`"),
+    ForeignForm(r"§[!~¬]\s*[(\w]", "this is not an operator", "write `not`"),
+    ForeignForm(r"§!", "there is no factorial sign", "write `gamma(n + 1)`"),
+    ForeignForm(r"§\?", "there is no `? :`", "write `if c then a else b`"),
+    ForeignForm(r"§√", "`√` is not an operator", "write `sqrt(x)`"),
+    ForeignForm(r"§∀", "`∀` is not a keyword", _FAMILY),
+    ForeignForm(r"§[½⅓¼¾⅔]", "this fraction is not a number", "write it as in `1/2`"),
+    ForeignForm(r"§mod\s*\(", "`mod` is an operator", "write `i mod n`"),
+    ForeignForm(
+        r"[-+*/^@]\s*§if\b", "an `if` inside an expression needs brackets", "write `(if c then a else b)`"
+    ),
+    ForeignForm(
         r"§if\b.*\belse\b|\bif\b(?!.*\bthen\b).*§else\b",
         "the condition comes first",
         "write `if c then a else b`",
     ),
-    Habit(r"\bthen\b.*§(?:elif|elseif|elsif)\b", "this is not a keyword", "write `else if`"),
+    ForeignForm(r"\bthen\b.*§(?:elif|elseif|elsif)\b", "this is not a keyword", "write `else if`"),
     # Declarations
-    Habit(
+    ForeignForm(
         rf"^\s*var\s+§([-\w.]+)\s*(?:<=|≤)\s*({_WORD})\s*(?:<=|≤)\s*([-\w.]+)",
         "the name comes first",
         "write `var {2} in [{1}, {3}]`",
     ),
-    Habit(rf"^\s*var\s+({_WORD})\s*§\(([^)]*)\)", "axes go in square brackets", "write `var {1}[{2}]`"),
-    Habit(
+    ForeignForm(rf"^\s*var\s+({_WORD})\s*§\(([^)]*)\)", "axes go in square brackets", "write `var {1}[{2}]`"),
+    ForeignForm(
         rf"^\s*(let|param)\s+({_WORD})\s*§\(",
         "functions cannot be defined",
         "write `{1} {2} = ...` or `{1} {2}[i in 1..n] = ...`",
     ),
-    Habit(
+    ForeignForm(
         r"^\s*(var|param|let|show)\s+(\w+)\[[^\]]*\]§\[",
         "axes share one pair of brackets",
         "write `{1} {2}[m, n]`",
     ),
-    Habit(
+    ForeignForm(
         r"^\s*(var|param|let|show)\s+(\w+).*§for\b",
         "a declaration names its indices first",
         "write `{1} {2}[i in 1..n] ...`",
     ),
-    Habit(
+    ForeignForm(
         _VAR + r"§(?:free|real|continuous)\b",
         "unknowns are real and free unless bounded",
         "leave the word out",
     ),
-    Habit(_VAR + r"§(?:nonneg\w*|non|positive)\b", "a sign is given as a bound", "write `>= 0`"),
-    Habit(
+    ForeignForm(_VAR + r"§(?:nonneg\w*|non|positive)\b", "a sign is given as a bound", "write `>= 0`"),
+    ForeignForm(
         _VAR + r"(?:in|∈)\s*[(\[][^\[(]*,[^\[(]*§\)|in\s*\([^,]*§,",
         "an interval is closed",
         "write `in [0, 1]`",
     ),
-    Habit(rf"^\s*var\s+({_WORD})\s+§({_WORD})", "names need commas between them", "write `var {1}, {2}`"),
-    Habit(
+    ForeignForm(
+        rf"^\s*var\s+({_WORD})\s+§({_WORD})", "names need commas between them", "write `var {1}, {2}`"
+    ),
+    ForeignForm(
         rf"^\s*(param|let)\b.*§,\s*{_WORD}\s*(?:[=,]|$)",
         "a `{1}` declares one name",
         "write `{1} a = 1; {1} b = 2`",
     ),
-    Habit(
+    ForeignForm(
         r"^\s*show\s+(\w+)[^=]*§[^=]*$", "`show` needs a name and a value", "write as in `show value = {1}`"
     ),
-    Habit(r"^\s*(param|let)\s+(\w+)\s+§[-\d\[]", "a value is given with `=`", "write `{1} {2} = ...`"),
+    ForeignForm(r"^\s*(param|let)\s+(\w+)\s+§[-\d\[]", "a value is given with `=`", "write `{1} {2} = ...`"),
     # Loops and ranges
-    Habit(r"^\s*(?:subject to\s*)?§for\b|^\s*for\b.*§:\s*$", "the loop comes last", _FAMILY),
-    Habit(r"^\s*(?:minimi|maximi)[^(]*§for\b", "an objective is one number", _SUM),
-    Habit(r"\bfor\s+(?:all|each|every)\s+§", "`for` is enough", _FAMILY),
-    Habit(rf"\bfor\s+({_WORD})\s*§=", "a loop is written with `in`", "write `for {1} in 1..n`"),
-    Habit(
+    ForeignForm(r"^\s*(?:subject to\s*)?§for\b|^\s*for\b.*§:\s*$", "the loop comes last", _FAMILY),
+    ForeignForm(r"^\s*(?:minimi|maximi)[^(]*§for\b", "an objective is one number", _SUM),
+    ForeignForm(r"\bfor\s+(?:all|each|every)\s+§", "`for` is enough", _FAMILY),
+    ForeignForm(rf"\bfor\s+({_WORD})\s*§=", "a loop is written with `in`", "write `for {1} in 1..n`"),
+    ForeignForm(
         rf"\bfor\s+({_WORD})\s*§,\s*({_WORD})|for\s*§\((\w+),\s*(\w+)",
         "each index has its own range",
         "write `for i in 1..n, j in 1..n`",
     ),
-    Habit(rf"\b(?:sum|prod)\s*\(.*\b{_WORD}\s+§in\b", "the loop of a sum follows `for`", _SUM),
-    Habit(
+    ForeignForm(rf"\b(?:sum|prod)\s*\(.*\b{_WORD}\s+§in\b", "the loop of a sum follows `for`", _SUM),
+    ForeignForm(
         rf"(?:§,\s*|\(|\s§)(?:{_WORD}\s*(?:=\s*\w+\s*(?:,\s*\.|,?\s*…|\.\.|:)|§?in\b|∈)|forall)",
         "a loop begins with `for`",
         _FAMILY,
     ),
-    Habit(r"\[[^\]]*§in\b.*:|[\])]\s*§:.*[=≤≥]", "a label is a plain name", _FAMILY),
-    Habit(
+    ForeignForm(r"\[[^\]]*§in\b.*:|[\])]\s*§:.*[=≤≥]", "a label is a plain name", _FAMILY),
+    ForeignForm(
         r"(?:\[[^\]]*|\([^)]*|\bin\b.*|=\s*\w+\s*)§:|\[[^\]]*:\s*§[\w-]|\bin\b.*§to\b",
         "a range is written with `..`",
         _RANGE,
     ),
-    Habit(r"\.\..*§step\b", "a step is written with `by`", _RANGE),
-    Habit(
+    ForeignForm(r"\.\..*§step\b", "a step is written with `by`", _RANGE),
+    ForeignForm(
         r"\bfor\b.*§(where|with|when|such|:)",
         "a filter is written with `if`",
         "write `for i in 1..n if i != 2`",
     ),
-    Habit(
+    ForeignForm(
         r"[\w\])]\s*§in\s*\[([^,\]]*),([^,\]]*)\]",
         "`in` gives bounds only in a `var`",
         "write `{1} <= x <={2}`",
     ),
     # Numbers
-    Habit(
+    ForeignForm(
         r"(?<![\w.])([1-9][0-9]*)(?:§,|,§)([0-9]{3})\b",
         "a number holds no comma",
         "write `{1}.{2}` or `{1}{2}`",
     ),
-    Habit(r"(?<![\w.])([0-9]+)(?:§,|,§)([0-9]+)", "the decimal mark is a point", "write `{1}.{2}`"),
-    Habit(
+    ForeignForm(r"(?<![\w.])([0-9]+)(?:§,|,§)([0-9]+)", "the decimal mark is a point", "write `{1}.{2}`"),
+    ForeignForm(
         rf"({_NUMBER})§d([-+][0-9]+|[0-9]+\b)",
         "an exponent is written with `e`",
         "write `{1}e{2}`, or put `*` in a product",
     ),
-    Habit(
+    ForeignForm(
         r"[0-9]§(?:_[0-9]{3}|\.[0-9])",
         "this is not a number",
         "write digits with at most one point, as in `1000.5`",
@@ -248,7 +262,7 @@ HABITS = (
 
 def recognise(line: str) -> tuple[str, str] | None:
     """The cause and the fix for a line that has `HERE` before the token at fault."""
-    for pattern, cause, fix in HABITS:
+    for pattern, cause, fix in FOREIGN_FORMS:
         if match := re.search(pattern, line, re.IGNORECASE):
             groups = [match[0], *match.groups("")]
             return cause.format(*groups), fix.format(*groups)

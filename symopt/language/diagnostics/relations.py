@@ -9,10 +9,12 @@ from symopt.language.syntax import Node
 
 
 def strict_inequality(operator: str, span: Span) -> ParseError:
+    """The error for `<` or `>` in a constraint or a bound."""
     return ParseError("strict inequalities have no optimum", span, f"write `{operator}=`")
 
 
 def checked_relation(value: Node) -> syntax.Comparison:
+    """The expression itself, if it may stand as a constraint."""
     if not isinstance(value, syntax.Comparison):
         raise _not_a_relation(value)
     for position, operator in enumerate(value.operators):

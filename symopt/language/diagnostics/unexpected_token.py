@@ -11,7 +11,8 @@ from typing import NamedTuple
 from symopt.errors import ParseError, Source, Span
 from symopt.language.diagnostics.foreign_statements import foreign_statement
 from symopt.language.diagnostics.foreign_syntax import HERE, recognise
-from symopt.language.lexer import CLOSING, KEYWORDS, OPENING, OPERAND_ENDS, STATEMENT_WORDS, Token, scan
+from symopt.language.keywords import KEYWORDS, STATEMENT_WORDS
+from symopt.language.lexer import CLOSING, OPENING, OPERAND_ENDS, Token, scan
 
 _REACH = 200  # Characters on each side of the token, so that a very long line costs no more.
 _PARTNER = {"(": ")", "[": "]"}
@@ -40,6 +41,7 @@ class _Place(NamedTuple):
 
 
 def explain(source: Source, token: Token, stack: list[object], expected: Collection[str]) -> ParseError:
+    """The error for `token`, given the parser's stack and the tokens that it would have taken."""
     line = _nearby(source, token)
     before = [*scan(source.text[line.start : token.start])]
     previous = None
@@ -48,7 +50,7 @@ def explain(source: Source, token: Token, stack: list[object], expected: Collect
         previous = Token(kind, value, line.start + start, line.start + end)
     pending = [item for item in stack if isinstance(item, Token)]
     place = _Place(Span(source, token.start, token.end), token, previous, line, pending, expected)
-    explanations = (_opening, _unclosed, _habit, _unmatched, _stray, _unfinished, _adjacent, _reserved)
+    explanations = (_opening, _unclosed, _foreign_form, _unmatched, _stray, _unfinished, _adjacent, _reserved)
     return next(filter(None, (explanation(place) for explanation in explanations)), None) or _misplaced(place)
 
 
@@ -88,7 +90,7 @@ def _unclosed(place: _Place) -> ParseError | None:
     )
 
 
-def _habit(place: _Place) -> ParseError | None:
+def _foreign_form(place: _Place) -> ParseError | None:
     text, start = place.span.source.text, place.span.start
     parts = text[place.line.start : start], text[start : place.line.end].partition("#")[0]
     found = recognise(HERE.join(part.replace(HERE, " ") for part in parts))

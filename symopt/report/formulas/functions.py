@@ -10,23 +10,24 @@ from sympy import Expr, S
 
 from symopt.errors import SymoptError
 from symopt.language import syntax
-from symopt.lowering.builtins import FUNCTIONS
-from symopt.lowering.expressions import lower
+from symopt.language.symbols import Kind
+from symopt.language.walk import mentions
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Value
 from symopt.report.formulas import arrays
 from symopt.report.formulas.arrays import Array, Axis, entrywise, scalar
 from symopt.report.formulas.iteration import clauses_of
-from symopt.report.formulas.names import Names
+from symopt.report.formulas.names import Indices, Names
 from symopt.report.formulas.nodes import Unprintable, entry, linear, op, over, total, verbatim
-from symopt.report.formulas.translation import Indices, applied, measured, translate, value_of
+from symopt.report.formulas.translation import applied, measured, translate, value_of
 
 _MOST_UNROLLED = 30
 
 
 def translate_call(node: syntax.Call, names: Names, indices: Indices) -> Array:
+    """A call of a built-in function."""
     name, arguments = node.function.name.lower(), node.arguments
-    if name not in FUNCTIONS or not FUNCTIONS[name].least <= len(arguments) <= FUNCTIONS[name].most:
+    if not node.function.is_a(Kind.BUILTIN):
         raise Unprintable(f"`{node.span.brief}` has no value")
     if name in ("sum", "prod", "logsumexp") or (name in ("max", "min") and len(arguments) == 1):
         return _reduce(name, arguments[0], names, indices)
@@ -155,7 +156,7 @@ def _size(node: syntax.Call, names: Names, indices: Indices) -> Array:
 
 def _evaluated(node: syntax.Node, names: Names) -> Value:
     try:
-        value = lower(node, Scope(names.declared))
+        value = None if mentions(node, Kind.INDEX) else Scope(names.declared).lower(node)
     except SymoptError:
         value = None
     if not (value and value.is_constant and value.width):

@@ -10,7 +10,7 @@ from sympy import Expr, S
 from symopt.language import syntax
 from symopt.report.formulas import arrays
 from symopt.report.formulas.arrays import Array, Axis
-from symopt.report.formulas.names import Names
+from symopt.report.formulas.names import Indices, Names
 from symopt.report.formulas.nodes import (
     Loop,
     Unprintable,
@@ -22,7 +22,7 @@ from symopt.report.formulas.nodes import (
     substitute,
     total,
 )
-from symopt.report.formulas.translation import Indices, range_of, translate, value_of
+from symopt.report.formulas.translation import range_of, translate, value_of
 
 
 def clauses_of(
@@ -53,6 +53,7 @@ def clauses_of(
 
 
 def comprehension(node: syntax.Iteration, names: Names, indices: Indices) -> Array:
+    """`[body for ...]`"""
     clauses, inner = clauses_of(node.loops, names, indices, counted=True)
     body, loops = translate(node.body, names, inner), loops_in(clauses)
     inner_axes = arrays.outside(body.axes, clauses)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, assert_never
 
 from symopt.errors import LimitError, Source
 from symopt.language import syntax
@@ -32,6 +32,7 @@ _INVISIBLE = re.compile(r"\\(?:left|right|mathrm|frac|text|,)|[{}^_ ]|(?<=\\[a-z
 
 
 def as_document(problem: WrittenProblem, sections: Sequence[Section]) -> str:
+    """The problem and its sections, as `symopt show --latex` prints them."""
     parts = [_PREAMBLE, _section("Problem", [statement_rows(problem)], [])]
     parts += [_section(each.title, list(map(_equation, each.equations)), each.notes) for each in sections]
     return "\n\n".join([*parts, r"\end{document}"]) + "\n"
@@ -62,6 +63,7 @@ def _rows(head: str, pieces: Sequence[str]) -> list[str]:
 
 
 def statement_rows(problem: WrittenProblem) -> list[str]:
+    """The problem alone, as rows of an `aligned` environment."""
     statements, constraints, notes = shown_statements(problem)
     rows, previous = [], ""
     for statement in statements:
@@ -70,9 +72,8 @@ def statement_rows(problem: WrittenProblem) -> list[str]:
         previous = word
     for k, constraint in enumerate(constraints):
         typeset = Typesetter(_NODES_IN_STATEMENT)
-        label = constraint.label.name if constraint.label else f"c{k + 1}"
         pieces = [*typeset.relation(constraint.relation), *_loops(constraint.loops, Typesetter())]
-        pieces[0] = rf"\mathrm{{{characters(label)}}}\colon\ {{}} {pieces[0]}"
+        pieces[0] = rf"\mathrm{{{characters(constraint.name)}}}\colon\ {{}} {pieces[0]}"
         rows += _rows("" if k else r"\text{subject to} \quad", pieces)
     return rows + [rf"& \text{{{note}}}" for note in notes]
 
@@ -81,24 +82,39 @@ def _loops(loops: Sequence[syntax.Loop], typeset: Typesetter) -> list[str]:
     return [r"\qquad \text{for } " + r",\ ".join(typeset.loops(loops))] if loops else []
 
 
-def _statement(statement: syntax.Statement, problem: WrittenProblem) -> tuple[str, list[str]]:
+def _statement(
+    statement: syntax.Declaration | syntax.Objective, problem: WrittenProblem
+) -> tuple[str, list[str]]:
+    """The word in the margin, and the pieces of the row."""
     typeset = Typesetter(_NODES_IN_STATEMENT)
-    if isinstance(statement, syntax.Objective):
-        label = [f"{typeset(statement.label)} ="] if statement.label else []
-        return "maximize" if statement.maximize else "minimize", label + typeset.terms(statement.value)
-    assert isinstance(statement, syntax.Param | syntax.Var | syntax.Let)
+    match statement:
+        case syntax.Objective():
+            label = [f"{typeset(statement.label)} ="] if statement.label else []
+            return "maximize" if statement.maximize else "minimize", label + typeset.terms(statement.value)
+        case syntax.Var():
+            return "variables", _variable(statement, typeset)
+        case syntax.Param():
+            return "given", _definition(statement, supplied_value(problem, statement), typeset)
+        case syntax.Let():
+            return "let", _definition(statement, None, typeset)
+        case _:
+            assert_never(statement)
+
+
+def _variable(statement: syntax.Var, typeset: Typesetter) -> list[str]:
     name, ranges = _declared(statement, typeset)
-    if isinstance(statement, syntax.Var):
-        if statement.lower and statement.upper:
-            name = rf"{typeset(statement.lower)} \le {name} \le {typeset(statement.upper)}"
-        elif bound := statement.lower or statement.upper:
-            name += (r" \ge " if statement.lower else r" \le ") + typeset(bound)
-        return "variables", [name, *ranges]
-    if given := supplied_value(problem, statement):
-        pieces = [rf"{name} \text{{ set to }} \mathrm{{{characters(given)}}}"]
-    else:
-        pieces = [f"{name} =", *typeset.terms(statement.value)] if statement.value else [name]
-    return "given" if isinstance(statement, syntax.Param) else "let", pieces + ranges
+    if statement.lower and statement.upper:
+        name = rf"{typeset(statement.lower)} \le {name} \le {typeset(statement.upper)}"
+    elif bound := statement.lower or statement.upper:
+        name += (r" \ge " if statement.lower else r" \le ") + typeset(bound)
+    return [name, *ranges]
+
+
+def _definition(statement: syntax.Param | syntax.Let, given: str | None, typeset: Typesetter) -> list[str]:
+    name, ranges = _declared(statement, typeset)
+    if given:
+        return [rf"{name} \text{{ set to }} \mathrm{{{characters(given)}}}", *ranges]
+    return [f"{name} =", *typeset.terms(statement.value), *ranges] if statement.value else [name, *ranges]
 
 
 def _declared(

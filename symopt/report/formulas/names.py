@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import dataclasses
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -11,8 +10,7 @@ import sympy
 from sympy import Expr
 
 from symopt.language import syntax
-from symopt.lowering.scope import Scope
-from symopt.report.formulas.arrays import Axis
+from symopt.report.formulas.arrays import Array, Axis
 from symopt.report.formulas.nodes import Entry, Index, Loop, Unprintable, Verbatim, entry, is_op
 
 if TYPE_CHECKING:
@@ -22,25 +20,26 @@ _STEPS_FOR_ONE, _STEPS_FOR_ALL = 12_000, 50_000
 _DEEPEST_LETS = 30
 
 
+Indices = Mapping[str, Expr]  # the formula that each loop index stands for
+
+
 class Names:
-    def __init__(self, problem: WrittenProblem) -> None:
+    """The declarations of a problem, the names coined for its formulas, and the work spent on them."""
+
+    def __init__(
+        self, problem: WrittenProblem, translate: Callable[[syntax.Node, Names, Indices], Array]
+    ) -> None:
         self.declared, self.supplied = problem.declarations(), set(problem.params)
-        self.statements = {
-            statement.name.name: statement
-            for statement in problem.program.statements
-            if isinstance(statement, syntax.Param | syntax.Var | syntax.Let)
-        }
-        self.empty_scope = Scope(dataclasses.replace(self.declared, values={}, upcoming={}))
+        self.statements = {statement.name.name: statement for statement in problem.program.declarations}
+        self.translate = translate  # `dispatch.translate_node`, for the modules that it imports
         self.axes: dict[str, tuple[Axis, ...]] = {}
         self.lengths: dict[int, Expr] = {}  # how each length of data is spelled
         self._coined: set[str] = set()
         self._fractional: set[str] = set()  # the names of indices that may not be whole numbers
         self._spent = self._limit = self._depth = 0
 
-    def is_declared_before(self, node: syntax.Name) -> bool:
-        return node.name in self.statements and self.statements[node.name].name.span.start < node.span.start
-
     def is_taken(self, name: str) -> bool:
+        """Whether the name is declared or coined."""
         return name in self.statements or name in self._coined
 
     def coin(self, *wishes: str) -> str:
@@ -51,10 +50,12 @@ class Names:
         return name
 
     def varies(self, node: Expr) -> bool:
+        """Whether a formula holds an unknown."""
         values = self.declared.values
         return any(each.name in values and not values[each.name].is_constant for each in node.free_symbols)
 
     def learn(self, loop: Loop) -> None:
+        """Notes whether the index of a loop is surely whole."""
         if not (loop.ends and self.is_whole(loop.ends[0]) and self.is_whole(loop.ends[2])):
             self._fractional.add(loop.index.hint)
 
@@ -80,15 +81,18 @@ class Names:
         return node.xreplace(values)
 
     def begin_function(self) -> None:
+        """Renews the allowance of work, for the objective or one constraint."""
         self._limit = min(self._spent + _STEPS_FOR_ONE, _STEPS_FOR_ALL)
 
     def spend(self, steps: int = 1) -> None:
+        """Counts work against the allowance."""
         self._spent += steps
         if self._spent > self._limit:
             raise Unprintable("it is too long")
 
     @contextmanager
     def deeper(self) -> Iterator[None]:
+        """One more `let` being opened."""
         if self._depth >= _DEEPEST_LETS:
             raise Unprintable("its chain of `let`s is too long")
         self._depth += 1

@@ -33,6 +33,8 @@ class Equation:
 
 @dataclass(eq=False)
 class Section:
+    """A title, its equations, and notes on what they leave out."""
+
     title: str
     equations: list[Equation] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -40,10 +42,10 @@ class Section:
 
 def shown_statements(
     problem: WrittenProblem,
-) -> tuple[list[syntax.Statement], list[syntax.Constraint], list[str]]:
+) -> tuple[list[syntax.Declaration | syntax.Objective], list[syntax.Constraint], list[str]]:
     """The declarations and the objective, the constraints, and notes on what is left out."""
     statements = problem.program.statements
-    declarations = [each for each in statements if isinstance(each, syntax.Param | syntax.Var | syntax.Let)]
+    declarations = problem.program.declarations
     objective = [each for each in statements if isinstance(each, syntax.Objective)]
     constraints = [each for each in statements if isinstance(each, syntax.Constraint)]
     notes = [

@@ -17,6 +17,7 @@ from symopt.language import syntax
 from symopt.report.formulas import entries
 from symopt.report.formulas.arrays import axis_loops, entrywise
 from symopt.report.formulas.calculus import partials
+from symopt.report.formulas.dispatch import translate_node
 from symopt.report.formulas.entries import Term
 from symopt.report.formulas.iteration import clauses_of
 from symopt.report.formulas.names import Names
@@ -48,13 +49,14 @@ class _Function:
 
 def derivative_sections(problem: WrittenProblem) -> list[Section]:
     # SymPy would otherwise turn the user's 2*(x - 1) into 2*x - 2.
+    """The Lagrangian, gradient, Jacobian and Hessian, as far as the problem has them."""
     with distribute(False), np.errstate(all="ignore"):
         return _Sheet(problem).sections()
 
 
 class _Sheet:
     def __init__(self, problem: WrittenProblem) -> None:
-        self.problem, self.names = problem, Names(problem)
+        self.problem, self.names = problem, Names(problem, translate_node)
         self.writer = Writer(self.names)
         self.lagrangian = entry(self.names.coin("L", "Lagrangian"))
         self.objective: list[_Function] = []

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, assert_never
 
 from symopt.errors import Span
 from symopt.language import syntax
@@ -20,13 +20,14 @@ _MARKS = re.compile(r"[][()]| (?:[-+]|for|then|else) ")
 
 
 def as_text(problem: WrittenProblem, sections: Sequence[Section]) -> str:
+    """The problem and its sections, as `symopt show` prints them."""
     statements, constraints, notes = shown_statements(problem)
     lines = [_statement(statement, problem) for statement in statements]
     lines += ["subject to"] * bool(constraints)
-    for constraint, rows in zip(constraints, problem.formulation().constraints, strict=False):
+    for constraint in constraints:
         loops = ", ".join(_written(loop.span) for loop in constraint.loops)
         lines.append(
-            f"  {rows.block.name}: {_written(constraint.relation.span)}" + (loops and f"   for {loops}")
+            f"  {constraint.name}: {_written(constraint.relation.span)}" + (loops and f"   for {loops}")
         )
     blocks = [_block("Problem", lines, notes)]
     for section in sections:
@@ -68,21 +69,31 @@ def _written(span: Span, longest: int = _LONGEST_FORMULA) -> str:
     return f"{text[:longest].rsplit(' ', 1)[0]} ..."
 
 
-def _statement(statement: syntax.Statement, problem: WrittenProblem) -> str:
-    if isinstance(statement, syntax.Objective):
-        label = f"{statement.label.name}: " if statement.label else ""
-        return f"{'maximize' if statement.maximize else 'minimize'} {label}{_written(statement.value.span)}"
-    assert isinstance(statement, syntax.Param | syntax.Var | syntax.Let)
+def _statement(statement: syntax.Declaration | syntax.Objective, problem: WrittenProblem) -> str:
+    match statement:
+        case syntax.Objective():
+            label = f"{statement.label.name}: " if statement.label else ""
+            return (
+                f"{'maximize' if statement.maximize else 'minimize'} {label}{_written(statement.value.span)}"
+            )
+        case syntax.Var():
+            bounds = ((">=", statement.lower), ("<=", statement.upper))
+            attributes = [f" {op} {_written(end.span, _LONGEST_DATA)}" for op, end in bounds if end]
+            return f"var {_head(statement)}{','.join(attributes)}"
+        case syntax.Param():
+            if given := supplied_value(problem, statement):
+                return f"param {_head(statement)}   # set to {given}"
+            assert statement.value
+            return f"param {_head(statement)} = {_written(statement.value.span, _LONGEST_DATA)}"
+        case syntax.Let():
+            return f"let {_head(statement)} = {_written(statement.value.span)}"
+        case _:
+            assert_never(statement)
+
+
+def _head(statement: syntax.Param | syntax.Var | syntax.Let) -> str:
     axes = ", ".join(_written(axis.span) for axis in statement.axes)
-    head = f"{type(statement).__name__.lower()} {statement.name.name}" + (axes and f"[{axes}]")
-    if isinstance(statement, syntax.Var):
-        bounds = ((">=", statement.lower), ("<=", statement.upper))
-        return head + ",".join(f" {op} {_written(end.span, _LONGEST_DATA)}" for op, end in bounds if end)
-    if given := supplied_value(problem, statement):
-        return f"{head}   # set to {given}"
-    assert statement.value
-    longest = _LONGEST_DATA if isinstance(statement, syntax.Param) else _LONGEST_FORMULA
-    return f"{head} = {_written(statement.value.span, longest)}"
+    return statement.name.name + (axes and f"[{axes}]")
 
 
 def _derivative(function: str, unknowns: Sequence[str]) -> str:

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import sympy
 from sympy import Expr, S
 
 from symopt.errors import SymoptError
 from symopt.language import syntax
-from symopt.lowering import expressions as lowering
-from symopt.lowering.mentions import names_in
+from symopt.language.symbols import CONSTANTS, Kind
+from symopt.language.walk import mentions
+from symopt.lowering.conditions import condition
 from symopt.lowering.scope import Scope
 from symopt.report.formulas import arrays
 from symopt.report.formulas.arrays import Array, Axis, entrywise, scalar
-from symopt.report.formulas.names import Names
+from symopt.report.formulas.names import Indices, Names
 from symopt.report.formulas.nodes import (
     Unprintable,
     entry,
@@ -25,16 +25,17 @@ from symopt.report.formulas.nodes import (
     verbatim,
 )
 
-Indices = Mapping[str, Expr]
 _LONGEST_LIST = 100
 
 
 def translate(node: syntax.Node, names: Names, indices: Indices) -> Array:
+    """An expression as a rule for its entries."""
     names.spend()
-    return _HANDLERS[type(node)](node, names, indices)
+    return names.translate(node, names, indices)
 
 
 def value_of(node: syntax.Node, names: Names, indices: Indices) -> Expr:
+    """A scalar expression as a formula."""
     return translate(node, names, indices).value()
 
 
@@ -46,7 +47,7 @@ def declared_axes(name: str, names: Names) -> tuple[Axis, ...]:
     return names.axes[name]
 
 
-def _find_axes(statement: syntax.Param | syntax.Var | syntax.Let, names: Names) -> tuple[Axis, ...]:
+def _find_axes(statement: syntax.Declaration, names: Names) -> tuple[Axis, ...]:
     name = statement.name.name
     shape = names.declared.values[name].shape
     if statement.axes or not shape:
@@ -62,6 +63,7 @@ def _find_axes(statement: syntax.Param | syntax.Var | syntax.Let, names: Names) 
 
 
 def measured(name: str, axis: int, names: Names) -> Expr:
+    """The length of an axis of a declared array, as `len(v)` or `size(A, k)`."""
     is_vector = len(names.declared.values[name].shape) == 1
     return op("len", verbatim(name)) if is_vector else op("size", verbatim(name), axis + 1)
 
@@ -84,7 +86,9 @@ def _data_length(name: str, axis: int, length: int, names: Names) -> Expr:
 def _is_plain_size(node: syntax.Node, names: Names) -> bool:
     if isinstance(node, syntax.Call) and node.function.name.lower() in ("len", "size"):
         return isinstance(node.arguments[0], syntax.Name)
-    is_scalar_param = isinstance(node, syntax.Name) and not names.declared.values[node.name].shape
+    is_scalar_param = (
+        isinstance(node, syntax.Name) and node.is_a(Kind.PARAM) and not names.declared.values[node.name].shape
+    )
     return is_scalar_param or isinstance(node, syntax.Number)
 
 
@@ -98,6 +102,7 @@ def _declared_axis(extent: syntax.Node, names: Names) -> Axis:
 
 
 def let_body(name: str, subscripts: Sequence[Expr], names: Names) -> Expr:
+    """The formula for one entry of a `let`."""
     statement, axes = names.statements[name], declared_axes(name, names)
     assert isinstance(statement, syntax.Let)
     pairs = zip(statement.axes, subscripts, strict=False)
@@ -106,13 +111,16 @@ def let_body(name: str, subscripts: Sequence[Expr], names: Names) -> Expr:
     return array.at(*offsets) if array.axes else array.at()
 
 
-def _name(node: syntax.Name, names: Names, indices: Indices) -> Array:
+def translate_name(node: syntax.Name, names: Names, indices: Indices) -> Array:
+    """A loop index, a built-in constant or a declared array."""
     name = node.name
-    if name in indices:
+    if isinstance(node.meaning, SymoptError):
+        raise Unprintable(f"`{name}` has no value")
+    if node.is_a(Kind.INDEX):
         return scalar(indices[name])
-    if not names.is_declared_before(node):
-        hidden = name in names.statements
-        return scalar(_number(lowering.lower(node, names.empty_scope).data[0]) if hidden else verbatim(name))
+    if node.is_a(Kind.CONSTANT):
+        is_hidden = name in names.statements  # by a later declaration
+        return scalar(number(CONSTANTS[node.symbol.name]) if is_hidden else verbatim(name))
     axes = declared_axes(name, names)
 
     def at(*offsets: Expr) -> Expr:
@@ -122,13 +130,16 @@ def _name(node: syntax.Name, names: Names, indices: Indices) -> Array:
     return Array(axes, at, names.declared.values[name].transposed)
 
 
-def _number(value: float) -> Expr:
+def number(value: float) -> Expr:
+    """A double as the fraction that it prints as."""
     if math.isinf(value):
         return verbatim("inf") if value > 0 else -verbatim("inf")
     return sympy.Rational(repr(float(value)))
 
 
-def _sum(node: syntax.Sum, names: Names, indices: Indices) -> Array:
+def translate_sum(node: syntax.Sum, names: Names, indices: Indices) -> Array:
+    """`a + b - c`"""
+
     def add(*terms: Expr) -> Expr:
         return sympy.Add(*(sign * term for sign, term in zip(node.signs, terms, strict=True)))
 
@@ -143,7 +154,8 @@ _BINARY: dict[str, Callable[[Expr, Expr], Expr]] = {
 }
 
 
-def _product(node: syntax.Product, names: Names, indices: Indices) -> Array:
+def translate_product(node: syntax.Product, names: Names, indices: Indices) -> Array:
+    """`a*b/c`, `A @ x` and `i mod n`."""
     if len(node.factors) > _LONGEST_LIST:
         raise Unprintable("it is too long")
     result = translate(node.factors[0], names, indices)
@@ -154,35 +166,35 @@ def _product(node: syntax.Product, names: Names, indices: Indices) -> Array:
 
 
 def applied(name: str, operands: Sequence[syntax.Node], names: Names, indices: Indices) -> Array:
+    """A function applied entry by entry."""
     return entrywise(lambda *args: op(name, *args), [translate(each, names, indices) for each in operands])
 
 
-def _power(node: syntax.Power, names: Names, indices: Indices) -> Array:
+def translate_power(node: syntax.Power, names: Names, indices: Indices) -> Array:
+    """`a^b`, with `e^x` as `exp(x)`."""
     base = node.base
-    if (
-        isinstance(base, syntax.Name)
-        and base.name == "e"
-        and not (names.is_declared_before(base) or "e" in indices)
-    ):
+    if isinstance(base, syntax.Name) and base.name == "e" and base.is_a(Kind.CONSTANT):
         return applied("exp", [node.exponent], names, indices)
     return applied("pow", [base, node.exponent], names, indices)
 
 
-def _comparison(node: syntax.Comparison, names: Names, indices: Indices) -> Array:
+def translate_comparison(node: syntax.Comparison, names: Names, indices: Indices) -> Array:
+    """`a < b <= c`"""
+
     def chain(*sides: Expr) -> Expr:
         return op("and", *(op(relation, *sides[k : k + 2]) for k, relation in enumerate(node.operators)))
 
     return entrywise(chain, [translate(side, names, indices) for side in node.operands])
 
 
-def _conditional(node: syntax.Conditional, names: Names, indices: Indices) -> Array:
+def translate_conditional(node: syntax.Conditional, names: Names, indices: Indices) -> Array:
     """One branch may be of another shape, or meaningless, if the params alone rule it out."""
     try:
         parts = [translate(part, names, indices) for part in (node.condition, node.then, node.otherwise)]
         shapes = {tuple(axis.length for axis in branch.axes) for branch in parts[1:]}
-        taken = _branch_taken(node, names, indices) if len(shapes) > 1 else None
+        taken = _branch_taken(node, names) if len(shapes) > 1 else None
     except Unprintable:
-        if not (taken := _branch_taken(node, names, indices)):
+        if not (taken := _branch_taken(node, names)):
             raise
     if taken:
         return translate(taken, names, indices).renumbered()
@@ -192,22 +204,24 @@ def _conditional(node: syntax.Conditional, names: Names, indices: Indices) -> Ar
     return entrywise(lambda *args: op("select", *args), parts)
 
 
-def _branch_taken(node: syntax.Conditional, names: Names, indices: Indices) -> syntax.Node | None:
-    if any(name.name in indices for name in names_in(node.condition)):
+def _branch_taken(node: syntax.Conditional, names: Names) -> syntax.Node | None:
+    if mentions(node.condition, Kind.INDEX):
         return None
     try:
-        holds = lowering.condition(node.condition, Scope(names.declared))
+        holds = condition(node.condition, Scope(names.declared))
     except SymoptError:
         return None
     return (node.then if holds.data[0] else node.otherwise) if holds.is_constant and not holds.shape else None
 
 
 def range_of(node: syntax.Range, names: Names, indices: Indices) -> Expr:
+    """A range as one formula."""
     step = value_of(node.step, names, indices) if node.step else S.One
     return op("range", value_of(node.first, names, indices), value_of(node.last, names, indices), step)
 
 
-def _range(node: syntax.Range, names: Names, indices: Indices) -> Array:
+def translate_range(node: syntax.Range, names: Names, indices: Indices) -> Array:
+    """`a..b` as a vector."""
     whole = range_of(node, names, indices)
     first, last, step = whole.operands
     is_plain = step == 1 and names.is_whole(last - first)
@@ -215,7 +229,8 @@ def _range(node: syntax.Range, names: Names, indices: Indices) -> Array:
     return Array((Axis(length),), lambda offset: linear(first + step * offset))
 
 
-def _index(node: syntax.Index, names: Names, indices: Indices) -> Array:
+def translate_index(node: syntax.Index, names: Names, indices: Indices) -> Array:
+    """`x[i]` and slices."""
     base = translate(node.base, names, indices)
     if len(base.axes) != len(node.indices):
         raise Unprintable("a part that is never evaluated has the wrong number of subscripts")
@@ -234,42 +249,11 @@ def _index(node: syntax.Index, names: Names, indices: Indices) -> Array:
     return Array(tuple(axis for index in chosen for axis in index.axes), at).renumbered()
 
 
-def _literal(node: syntax.ArrayLiteral, names: Names, indices: Indices) -> Array:
-    if len(node.items) == 1 and isinstance(node.items[0], syntax.Iteration):
-        from symopt.report.formulas.iteration import comprehension
-
-        return comprehension(node.items[0], names, indices)
+def translate_literal(node: syntax.ArrayLiteral, names: Names, indices: Indices) -> Array:
+    """`[a, b, c]`"""
     if len(node.items) > _LONGEST_LIST:
         raise Unprintable("it holds a long list; give that a name with `param`")
     items = [translate(item, names, indices) for item in node.items]
     if len({len(item.axes) for item in items}) > 1:
         raise Unprintable("a part that is never evaluated mixes shapes")
     return arrays.stacked(items)
-
-
-def _call(node: syntax.Call, names: Names, indices: Indices) -> Array:
-    from symopt.report.formulas.functions import translate_call
-
-    return translate_call(node, names, indices)
-
-
-def _meaningless(node: syntax.Node, names: Names, indices: Indices) -> Array:
-    raise Unprintable(f"`{node.span.brief}` has no value")
-
-
-_HANDLERS: dict[type, Callable[[Any, Names, Indices], Array]] = {
-    syntax.Number: lambda node, *_: scalar(_number(node.value)),
-    syntax.Name: _name,
-    syntax.Sum: _sum,
-    syntax.Product: _product,
-    syntax.Power: _power,
-    syntax.Transpose: lambda node, *context: arrays.transpose(translate(node.operand, *context)),
-    syntax.Comparison: _comparison,
-    syntax.Logical: lambda node, *context: applied(node.operator, node.operands, *context),
-    syntax.Conditional: _conditional,
-    syntax.Range: _range,
-    syntax.Index: _index,
-    syntax.ArrayLiteral: _literal,
-    syntax.Call: _call,
-    **dict.fromkeys((syntax.String, syntax.Colon, syntax.Iteration), _meaningless),
-}

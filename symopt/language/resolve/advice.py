@@ -1,0 +1,106 @@
+"""Messages for names that stand for nothing, and for functions that are called wrongly."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+
+from symopt.errors import ModelError, did_you_mean
+from symopt.language import syntax
+from symopt.language.symbols import Signature, Symbol
+
+_MOST_CANDIDATES = 2000  # for a near spelling, so that a generated file costs no long search
+_USUAL_INDICES = ("i", "j", "k", "t")
+
+# Other languages' functions, and how each is written here.
+_ELSEWHERE = {
+    **{f"arc{name}": f"a{name}(x)" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
+    **dict.fromkeys(("pow", "power"), "x^p"),
+    **dict.fromkeys(("square", "sqr"), "x^2"),
+    **dict.fromkeys(("length", "numel", "card"), "len(v)"),
+    **dict.fromkeys(("sum_squares", "sumsqr"), "sumsq(v)"),
+    **dict.fromkeys(("csvread", "readmatrix", "loadtxt", "read_csv", "load"), 'read("data.csv")'),
+    "fabs": "abs(x)",
+    "sgn": "sign(x)",
+    "maximum": "max(a, b)",
+    "minimum": "min(a, b)",
+    "transpose": "A'",
+    "trace": "sum(diag(A))",
+    "quad_form": "x' @ Q @ x",
+    "array": "[1, 2, 3]",
+    "round": "floor(x + 0.5)",
+    "cot": "1/tan(x)",
+    "sec": "1/cos(x)",
+    "hypot": "norm([a, b])",
+}
+
+
+def for_undeclared(name: str, visible: Mapping[str, Symbol], functions: Collection[str]) -> str:
+    """The likeliest fix for a name that is not declared."""
+    stem = name.rstrip("0123456789")
+    tail = name[len(stem) :]
+    if "_" in name:
+        stem, _, tail = name.partition("_")
+    if tail and stem in visible and visible[stem].rank != 0:
+        return f"write `{stem}[{tail}]`"
+    if name == "end":
+        return "the last entry of a vector is `x[len(x)]`"
+    if name.lower() in functions:
+        return f"to call the function, write `{name}(...)`"
+    if len(name) == 2 and all(letter in visible for letter in name):
+        return f"for a product, write `{name[0]}*{name[1]}`"
+    if guess := did_you_mean(name, list(visible)[:_MOST_CANDIDATES]):
+        return guess
+    loop = f", or give it a range with `for {name} in 1..n`" if name in _USUAL_INDICES else ""
+    return f"declare it first, with `var {name}` or `param {name} = ...`{loop}"
+
+
+def not_a_function(node: syntax.Call, symbol: Symbol) -> ModelError:
+    """For `x(1)` and `a(b + c)`."""
+    name, inside = node.function.name, ", ".join(argument.span.brief for argument in node.arguments)
+    fix = f"an entry is written `{name}[{inside}]`"
+    if symbol.rank == 0:
+        fix = f"for a product, write `{name}*({inside})`"
+    return ModelError(f"`{name}` is {symbol.kind.value}, not a function", node.span, fix)
+
+
+def no_such_function(function: syntax.Name, functions: Collection[str]) -> ModelError:
+    """For a call of a name that stands for nothing."""
+    name = function.name
+    if name.lower() in ("range", "arange"):
+        fix = "write `1..n`, which includes both ends: indices start at 1 unless declared otherwise"
+    elif name.lower() in _ELSEWHERE:
+        fix = f"write `{_ELSEWHERE[name.lower()]}`"
+    else:
+        fix = did_you_mean(name, functions) or "to name an expression, write `let name = ...`"
+    return ModelError(f"there is no function `{name}`", function.span, fix)
+
+
+def wrong_arguments(node: syntax.Call, signature: Signature) -> ModelError | None:
+    """What is wrong with the number of arguments or with their names, if anything."""
+    name, count = node.function.name, len(node.arguments)
+    usage = f"write `{name}({signature.usage})`"
+    if not signature.least <= count <= signature.most:
+        return ModelError(f"`{name}` does not take {count} argument{'s' * (count != 1)}", node.span, usage)
+    seen: set[str] = set()
+    for key, _ in node.keywords:
+        word = key.name.lower()
+        if word not in signature.keywords or word in seen:
+            cause = "is given twice" if word in seen else f"is not an argument of `{name}`"
+            fix = did_you_mean(key.name, set(signature.keywords) - seen) or usage
+            return ModelError(f"`{key.name}` {cause}", key.span, fix)
+        seen.add(word)
+    return None
+
+
+def wrong_subscript_count(node: syntax.Index, wanted: int, description: str) -> ModelError:
+    """For an array, which is `description`, that takes `wanted` subscripts and has another number."""
+    name = node.base.span.brief
+    if not wanted:
+        fix = f"an array is declared as `{name}[n]`"
+        return ModelError(f"`{name}` is a scalar, so it takes no index", node.span, fix)
+    fix = f"write `{name}[{', '.join('ijklmn'[:wanted])}]`"
+    fix += f", or `{name}[i, :]` for a row" if wanted == 2 else ""
+    count = "1 index" if wanted == 1 else f"{wanted} indices"
+    return ModelError(
+        f"`{name}` is {description}, so it takes {count}, not {len(node.indices)}", node.span, fix
+    )

@@ -1,0 +1,125 @@
+"""Resolves a program's statements in order, so that each sees the declarations above it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import assert_never
+
+from symopt.errors import ModelError, Span
+from symopt.language import syntax
+from symopt.language.resolve.expressions import Context, ExpressionResolver
+from symopt.language.symbols import Kind, Rank, Signature, Symbol
+from symopt.limits import MAX_AXES
+
+_OPTIONAL = Context(guarded=True, optional=True)
+
+
+def resolve_program(program: syntax.Program, functions: Mapping[str, Signature]) -> None:
+    """Binds every name of the program, once, and fills in `program.symbols`."""
+    if program.symbols is None:
+        resolver = _StatementResolver(functions, _places(program))
+        for statement in program.statements:
+            resolver.statement(statement)
+        program.symbols = resolver.declared
+
+
+def resolve_expression(
+    node: syntax.Node, symbols: Mapping[str, Symbol], functions: Mapping[str, Signature]
+) -> None:
+    """Binds the names of an expression that stands outside any file, such as the value of an option."""
+    ExpressionResolver(functions, {}).resolve(node, Context(symbols))
+
+
+def resolve_override(
+    node: syntax.Node, declaration: syntax.Param, program: syntax.Program, functions: Mapping[str, Signature]
+) -> None:
+    """Binds the names of an expression that replaces the value of a declaration, as if it stood there."""
+    resolver = ExpressionResolver(functions, _places(program))
+    for statement in program.declarations:
+        if statement is declaration:
+            break
+        resolver.declared[statement.name.name] = statement.name.symbol
+    indices = {axis.index.name: axis.index.symbol for axis in declaration.axes if axis.index}
+    resolver.resolve(node, Context(indices))
+
+
+def _places(program: syntax.Program) -> dict[str, Span]:
+    return {statement.name.name: statement.name.span for statement in reversed(program.declarations)}
+
+
+class _StatementResolver(ExpressionResolver):
+    def __init__(self, functions: Mapping[str, Signature], upcoming: Mapping[str, Span]) -> None:
+        super().__init__(functions, upcoming)
+        self._shows: dict[str, Symbol] = {}
+        self._constraints: dict[str, Span] = {}
+
+    def statement(self, node: syntax.Statement) -> None:
+        match node:
+            case syntax.Param():
+                inside = self._axes(node.name, node.axes)._replace(guarded=True, optional=True)
+                rank = self.resolve(node.value, inside) if node.value else None
+                self._declare(node.name, Kind.PARAM, len(node.axes) or rank)
+            case syntax.Var():
+                inside = self._axes(node.name, node.axes)
+                self.each([value for value in (node.start, node.lower, node.upper) if value], inside)
+                self._declare(node.name, Kind.VARIABLE, len(node.axes))
+            case syntax.Let():
+                rank = self.resolve(node.value, self._axes(node.name, node.axes))
+                self._declare(node.name, Kind.LET, len(node.axes) or rank)
+            case syntax.Objective():
+                self.resolve(node.value, Context())
+            case syntax.Constraint():
+                self._name_constraint(node)
+                self.resolve(node.relation, self.loops(node.loops, Context()))
+            case syntax.Show():
+                self._show(node)
+            case syntax.Solve():
+                self.each([value for _, value in node.options], _OPTIONAL)
+            case _:
+                assert_never(node)
+
+    def _declare(self, name: syntax.Name, kind: Kind, rank: Rank) -> None:
+        if earlier := self.declared.get(name.name):
+            line = self.upcoming[name.name].line
+            cause = f"`{name.name}` is already declared, as {earlier.kind.value} on line {line}"
+            raise ModelError(cause, name.span, "give this one another name")
+        self.declared[name.name] = name.meaning = Symbol(name.name, kind, rank, name.span)
+
+    def _axes(self, name: syntax.Name, axes: Sequence[syntax.Axis]) -> Context:
+        """Resolves the axes of a declaration, and returns the context of its value."""
+        if len(axes) > MAX_AXES:
+            raise ModelError(f"an array has at most {MAX_AXES} axes", name.span)
+        inside = Context()
+        for index in (axis.index for axis in axes if axis.index):
+            if index.name in inside.local:
+                raise ModelError(f"two axes of `{name.name}` have the same index", name.span, "rename one")
+            inside = inside.binding(index)
+        try:
+            self.each([axis.extent for axis in axes], Context())
+        except ModelError as error:
+            if error.span and error.span.text in inside.local:
+                cause = f"an array is rectangular, so this axis cannot depend on `{error.span.text}`"
+                fix = "declare the whole range, and use the part you need"
+                raise ModelError(cause, error.span, fix) from None
+            raise
+        return inside
+
+    def _name_constraint(self, node: syntax.Constraint) -> None:
+        if earlier := self._constraints.get(node.name):
+            cause = f"the constraint on line {earlier.line} is already called `{node.name}`"
+            fix = "give each its own label"
+            fix += "" if node.label else f", as one with no label is `{node.name}` by its place"
+            raise ModelError(cause, (node.label or node).span, fix)
+        self._constraints[node.name] = node.relation.span
+
+    def _show(self, node: syntax.Show) -> None:
+        """A `show` has a namespace of its own, which only later `show`s see."""
+        name = node.name.name
+        if name in self._shows:
+            raise ModelError(f"`{name}` is shown twice", node.name.span, "give this one another name")
+        self.shown = self._shows
+        rank = self.resolve(node.value, self._axes(node.name, node.axes))
+        self.shown = {}
+        self._shows[name] = node.name.meaning = Symbol(
+            name, Kind.SHOW, len(node.axes) or rank, node.name.span
+        )
