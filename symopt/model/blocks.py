@@ -22,6 +22,8 @@ def subscript(position: int, shape: tuple[int, ...], origins: tuple[int, ...] | 
 
 @dataclass(frozen=True, eq=False)
 class VariableBlock:
+    """The entries of one `var`."""
+
     name: str
     offset: int
     shape: tuple[int, ...] = ()
@@ -37,6 +39,7 @@ class VariableBlock:
         return slice(self.offset, self.offset + self.size)
 
     def entry_name(self, position: int) -> str:
+        """What messages call the entry at a flat position."""
         return self.name + subscript(position, self.shape, self.origins)
 
 
@@ -70,12 +73,14 @@ class ConstraintBlock:
         return slice(self.offset, self.offset + self.size)
 
     def entry_name(self, position: int) -> str:
+        """What messages call the entry at a flat position."""
         member, within = divmod(position % math.prod(self.shape), math.prod(self.member_shape))
         loops = ", ".join(f"{name} = {values[member]:.15g}" for name, values in self.indices.items())
         return self.name + (f"[{loops}]" if loops else "") + subscript(within, self.member_shape)
 
 
 def entry_name(blocks: Sequence[VariableBlock] | Sequence[ConstraintBlock], position: int) -> str:
+    """What messages call the entry at a flat position."""
     block = blocks[bisect_right(blocks, position, key=lambda block: block.offset) - 1]
     return block.entry_name(position - block.offset)
 

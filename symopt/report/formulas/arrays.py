@@ -17,6 +17,8 @@ _INDEX_NAMES = "ijlmpqrstuvwabcd"
 
 @dataclass(frozen=True)
 class Axis:
+    """One axis of an array: its length and its first index, as formulas."""
+
     length: Expr
     first: Expr = S.One
     listed: bool = False  # whether its entries were written one by one
@@ -33,6 +35,8 @@ class Axis:
 
 @dataclass(frozen=True)
 class Array:
+    """An array, as its axes and a function from offsets to the formula of that entry."""
+
     axes: tuple[Axis, ...]
     at: Callable[..., Expr]  # takes an offset from 0 along each axis
     transposed: bool = False
@@ -59,10 +63,12 @@ def outside(axes: Sequence[Axis], clauses: Sequence[Expr]) -> tuple[Axis, ...]:
 
 
 def scalar(value: Expr) -> Array:
+    """A formula as an array with no axes."""
     return Array((), lambda: value)
 
 
 def axis_loops(axes: Sequence[Axis]) -> tuple[list[Loop], list[Expr]]:
+    """A loop along each axis, and the offsets that those loops stand at."""
     pairs = [axis.loop(hint) for axis, hint in zip(axes, _INDEX_NAMES, strict=False)]
     return [loop for loop, _ in pairs], [offset for _, offset in pairs]
 
@@ -73,6 +79,7 @@ def common_axis(axes: Sequence[Axis]) -> Axis:
 
 
 def entrywise(function: Callable[..., Expr], operands: Sequence[Array]) -> Array:
+    """A function of arrays of one shape, and of scalars, entry by entry."""
     shaped = [operand.axes for operand in operands if operand.axes]
     if not shaped:
         return scalar(function(*(operand.at() for operand in operands)))
@@ -87,6 +94,7 @@ def entrywise(function: Callable[..., Expr], operands: Sequence[Array]) -> Array
 
 
 def transpose(array: Array) -> Array:
+    """`A'`"""
     flipped = Array(
         array.axes[::-1], lambda *at: array.at(*at[::-1]), bool(array.axes) and not array.transposed
     )
@@ -94,10 +102,12 @@ def transpose(array: Array) -> Array:
 
 
 def is_short_list(axis: Axis) -> bool:
+    """Whether its entries were listed, and are few enough to write out."""
     return axis.listed and axis.length <= _LONGEST_UNROLLED
 
 
 def sum_along(axis: Axis, term: Callable[[Expr], Expr], hint: str) -> Expr:
+    """The sum of `term` over the offsets of an axis; `hint` names its index."""
     if is_short_list(axis):
         return sympy.Add(*(term(sympy.Integer(k)) for k in range(axis.length)))
     loop, offset = axis.loop(hint)
@@ -105,6 +115,7 @@ def sum_along(axis: Axis, term: Callable[[Expr], Expr], hint: str) -> Expr:
 
 
 def matrix_product(left: Array, right: Array) -> Array:
+    """`left @ right`"""
     if not (left.axes and right.axes):
         raise Unprintable("a part that is never evaluated applies `@` to a scalar")
     if len(left.axes) == len(right.axes) == 1 and right.transposed and not left.transposed:

@@ -39,6 +39,7 @@ class Partial(NamedTuple):
 
 
 def partials(formula: Expr, names: Names) -> list[Partial]:
+    """The derivative of a formula by each entry of a variable that it names."""
     return _Differentiator(names).partials(formula)
 
 
@@ -48,6 +49,7 @@ class _Differentiator:
         self._known: dict[Expr, list[Partial]] = {}
 
     def partials(self, node: Expr) -> list[Partial]:
+        """The derivative of a formula by each entry of a variable that it names."""
         if node not in self._known:
             slopes: dict[tuple[Entry, tuple[Expr, ...]], list[Expr]] = {}
             for unknown, clauses, slope in self._differentiate(node) if self.names.varies(node) else ():

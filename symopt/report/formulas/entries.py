@@ -32,6 +32,7 @@ class Term:
     named: set[Index] = field(default_factory=set)  # the indices that say which entry it is
 
     def replace(self, loop: Loop, *conditions: Expr) -> None:
+        """Puts conditions in the place of a loop."""
         place = self.clauses.index(loop)
         self.clauses = (*self.clauses[:place], *conditions, *self.clauses[place + 1 :])
 
@@ -43,6 +44,7 @@ class Term:
 
     @property
     def first_summed(self) -> int:
+        """The place of the first loop that the entry does not name."""
         summed = (
             k
             for k, each in enumerate(self.clauses)
@@ -58,6 +60,7 @@ class Term:
 
 
 def entry_index(position: int) -> Index:
+    """The index for a position among the subscripts of a derivative's entry."""
     return Index(f"{_ENTRY_INDICES[position % len(_ENTRY_INDICES)]}#entry{position}")
 
 
@@ -176,5 +179,6 @@ def signature(unknowns: Sequence[Entry], names: Names) -> list[Expr | None]:
 
 
 def may_coincide(first: Sequence[Expr | None], second: Sequence[Expr | None]) -> bool:
+    """Whether two signatures may belong to the same entry."""
     pairs = [(a, b) for a, b in zip(first, second, strict=True) if a is not None and b is not None]
     return not any(a != b and a.as_coeff_Add()[1] == b.as_coeff_Add()[1] for a, b in pairs)

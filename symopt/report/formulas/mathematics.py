@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from typing import assert_never, cast
 
 from symopt.graph.ops import OPERATIONS
 from symopt.language import syntax
@@ -27,9 +28,44 @@ class Typesetter:
     def __init__(self, allowance: float = math.inf) -> None:
         self._allowance = allowance
 
-    def __call__(self, node: syntax.Node) -> str:
+    def __call__(self, tree: syntax.Node) -> str:
         self._allowance -= 1
-        return getattr(self, f"_{type(node).__name__.lower()}")(node)
+        node = cast(syntax.Expression, tree)
+        match node:
+            case syntax.Number():
+                return self._number(node)
+            case syntax.String():
+                return self._string(node)
+            case syntax.Name():
+                return self._name(node)
+            case syntax.Sum():
+                return self._sum(node)
+            case syntax.Product():
+                return self._product(node)
+            case syntax.Power():
+                return self._power(node)
+            case syntax.Transpose():
+                return self._transpose(node)
+            case syntax.Comparison():
+                return self._comparison(node)
+            case syntax.Logical():
+                return self._logical(node)
+            case syntax.Conditional():
+                return self._conditional(node)
+            case syntax.Range():
+                return self._range(node)
+            case syntax.Colon():
+                return self._colon(node)
+            case syntax.Index():
+                return self._index(node)
+            case syntax.ArrayLiteral():
+                return self._array(node)
+            case syntax.Iteration():
+                return self._iteration(node)
+            case syntax.Call():
+                return self._call(node)
+            case _:
+                assert_never(node)
 
     def terms(self, node: syntax.Node) -> list[str]:
         """The terms of a sum with their signs, between which a line may break."""
@@ -47,6 +83,7 @@ class Typesetter:
         return found
 
     def relation(self, node: syntax.Comparison) -> list[str]:
+        """The terms of a comparison, between which a line may break."""
         pieces = self.terms(node.operands[0])
         for operator, side in zip(node.operators, node.operands[1:], strict=True):
             first, *rest = self.terms(side)
@@ -62,6 +99,7 @@ class Typesetter:
         return parts
 
     def membership(self, index: syntax.Name, domain: syntax.Node) -> str:
+        """`i = 1, …, n` or `i ∈ S`."""
         if isinstance(domain, syntax.Range):
             return f"{self(index)} = {self(domain)}"
         if (
@@ -182,7 +220,7 @@ class Typesetter:
             return self._name(node.base, subscripts)
         return f"{{{self._base(node.base)}}}_{{{','.join(subscripts)}}}"
 
-    def _arrayliteral(self, node: syntax.ArrayLiteral) -> str:
+    def _array(self, node: syntax.ArrayLiteral) -> str:
         rows = [item for item in node.items if isinstance(item, syntax.ArrayLiteral)]
         if not rows or len(rows) < len(node.items):
             return r"\left[" + r",\, ".join(self._some(node.items, _LONGEST_ROW)) + r"\right]"

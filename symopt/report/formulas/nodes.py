@@ -42,6 +42,8 @@ class Index(sympy.Symbol):
 
 
 class Node(Expr):
+    """A named node with operands, which SymPy cannot see into."""
+
     is_commutative = True
 
     @property
@@ -146,38 +148,47 @@ class Over(Node):
 
 
 def fresh(hint: str) -> Index:
+    """An index that is equal to no other, and would like to be printed as `hint`."""
     return Index(f"{hint}#{next(_SERIALS)}")
 
 
 def entry(name: str, *subscripts: Expr) -> Entry:
+    """`name[subscripts]`"""
     return Entry(sympy.Symbol(name), *subscripts)
 
 
 def verbatim(text: str) -> Verbatim:
+    """Text that is printed as it is."""
     return Verbatim(Str(text))
 
 
 def op(name: str, *operands: Expr | int) -> Expr:
+    """The function or operator of that name, applied."""
     return Op(Str(name), *(sympy.Integer(each) if isinstance(each, int) else each for each in operands))
 
 
 def is_op(node: Any, *names: str) -> bool:
+    """Whether a node applies one of these functions or operators."""
     return isinstance(node, Op) and node.name in names
 
 
 def span(index: Index, first: Expr | int, last: Expr, step: Expr | int = 1) -> Loop:
+    """The loop `index in first..last by step`."""
     return Loop(index, op("range", first, last, step))
 
 
 def loops_in(clauses: Iterable[Expr]) -> list[Loop]:
+    """The clauses that are loops, not conditions."""
     return [clause for clause in clauses if isinstance(clause, Loop)]
 
 
 def substitute(nodes: Iterable[Expr], values: dict[Any, Expr]) -> tuple[Expr, ...]:
+    """The nodes with values in place of some indices."""
     return tuple(node.xreplace(values) for node in nodes)
 
 
 def negation(condition: Expr) -> Expr:
+    """The opposite condition, with no `not` where a comparison will do."""
     if is_op(condition, *_OPPOSITES):
         return op(_OPPOSITES[condition.name], *condition.operands)
     return 1 - condition if condition.is_Number else op("not", condition)
@@ -193,6 +204,7 @@ def over(kind: str, body: Expr, clauses: Sequence[Expr]) -> Expr:
 
 
 def total(body: Expr, clauses: Sequence[Expr]) -> Expr:
+    """The sum of `body` over the clauses."""
     if not clauses or body is S.Zero:
         return body
     if not isinstance(clauses[0], Loop):

@@ -22,12 +22,15 @@ _INFIX = {
 
 
 class Writer(Speller):
+    """Writes formulas as text that the parser reads back."""
+
     def __init__(self, names: Names) -> None:
         self.names = names
         self._indices: dict[Index, str] = {}
 
     @contextmanager
     def binding(self, indices: Sequence[Index]) -> Iterator[None]:
+        """Gives each index a free name, for the text written meanwhile."""
         outer, self._indices = self._indices, dict(self._indices)
         for index in indices:
             self._indices[index] = next(filter(self._is_free, _candidates(index.hint)))
