@@ -39,6 +39,8 @@ def prepare(problem: Problem, name: str | None, given: Mapping[str, Any]) -> tup
     """As `choose`, and refuses a method or options that do not suit the compiled problem."""
     method, options = choose(problem, name, given)
     model = problem.compile().view()
+    if getattr(getattr(model, "formulation", None), "is_discrete", False):
+        raise MethodError(f"`{method.name}` cannot take whole numbers, sets of values, `implies` or `or`")
     with model.lock, _blaming_the_file(problem, name is None):
         registry.require_applicable(method, model)
     with _blaming_the_file(problem, name is None and not given):

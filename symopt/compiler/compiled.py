@@ -46,7 +46,7 @@ class CompiledModel(Model):
             self.constraint_function = Function([each.body for each in rows], self.n, self.max_entries)
             self.structure = structure_of(formulation)
         self._appears = self.objective_function.used() | self.constraint_function.used()
-        self.warnings = self._likely_slips()
+        self.warnings = [*formulation.warnings, *self._likely_slips()]
         self._liftings: dict[bool, Lifting | None] = {}
 
     def view(

@@ -108,6 +108,9 @@ class ExpressionBuilder:
         return syntax.Range(self.span(first, step or last), first, last, step)
 
     def power(self, base: Node, _: Token, exponent: Node) -> Node:
+        if isinstance(exponent, syntax.SetLiteral):
+            opening = Span(self.source, exponent.span.start, exponent.span.start + 1)
+            raise ParseError("braces do not group", opening, f"write `^({exponent.span.brief[1:-1]})`")
         return syntax.Power(self.span(base, exponent), base, exponent)
 
     def superscript(self, base: Node, exponent: Token) -> Node:
@@ -147,6 +150,9 @@ class ExpressionBuilder:
     def matrix(self, opening: Token, chain: Chain, *rest: Any) -> Node:
         rows = [self._row(self.span(row[0], row[-1]), row) for row in (*chain[0], *rest[:-1])]
         return syntax.ArrayLiteral(self.span(opening, rest[-1]), tuple(rows))
+
+    def braces(self, opening: Token, *rest: Any) -> Node:
+        return syntax.SetLiteral(self.span(opening, rest[-1]), tuple(rest[0]) if len(rest) == 2 else ())
 
     def _row(self, span: Span, items: list[Node]) -> Node:
         for item in items:

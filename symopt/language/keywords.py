@@ -7,9 +7,11 @@ RESERVED_OPERATORS = ("if", "then", "else", "for", "in", "and", "or", "not")
 # These open a statement when a name follows them, and are ordinary names anywhere else.
 SOFT_STATEMENTS = ("show",)
 # These are keywords after an operand, where no name could stand.
-SOFT_OPERATORS = ("by",)
+SOFT_OPERATORS = ("by", "implies")
 # These are keywords among the attributes of a `var`.
-SOFT_ATTRIBUTES = ("start",)
+SOFT_ATTRIBUTES = ("start", "integer", "binary")
+# So are other languages' words for them, but not after a comma, where they name an unknown.
+KIND_ALIASES = {"int": "integer", "bin": "binary", "bool": "binary", "boolean": "binary"}
 
 PHRASES = ("subject to", "solve with")
 

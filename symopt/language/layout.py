@@ -6,7 +6,13 @@ from collections import deque
 from collections.abc import Iterator
 
 from symopt.errors import ParseError, Source, Span
-from symopt.language.keywords import SOFT_ATTRIBUTES, SOFT_OPERATORS, SOFT_STATEMENTS, STATEMENT_WORDS
+from symopt.language.keywords import (
+    KIND_ALIASES,
+    SOFT_ATTRIBUTES,
+    SOFT_OPERATORS,
+    SOFT_STATEMENTS,
+    STATEMENT_WORDS,
+)
 from symopt.language.lexer import CLOSING, OPENING, OPERAND_ENDS, Token, scan
 from symopt.limits import MAX_NESTING
 
@@ -23,6 +29,7 @@ _JOINS_NEXT_LINE = _JOINS_PREVIOUS_LINE | {
     "solve with",
 }
 _KEYWORD_STATEMENTS = STATEMENT_WORDS | set(SOFT_STATEMENTS)
+_ATTRIBUTE_ENDS = OPERAND_ENDS | {"integer", "binary"}
 _LONGEST_INDENT = 200  # so that a very long line costs no more than a short one
 
 
@@ -38,6 +45,8 @@ class _Relation:
             self.found = self.found or not self._in_condition
         elif kind in ("if", "for", "then"):
             self._in_condition = kind != "then"
+        elif kind in ("implies", "or", "and") and not self._in_condition:
+            self.found = False
 
 
 class Layout:
@@ -61,6 +70,7 @@ class Layout:
                 token = _end_after(previous)
             elif kind == "NAME":
                 token = self._in_context(token, previous, depth)
+                self._relation.see(token.kind)
             elif kind in OPENING:
                 depth += 1
             elif kind in CLOSING:
@@ -96,7 +106,11 @@ class Layout:
         if word in SOFT_OPERATORS:
             is_keyword = previous.kind in OPERAND_ENDS
         elif word in SOFT_ATTRIBUTES:
-            is_keyword = not depth and self._declares_unknowns() and previous.kind in OPERAND_ENDS | {","}
+            is_keyword = not depth and self._declares_unknowns() and previous.kind in _ATTRIBUTE_ENDS | {","}
+            is_keyword = is_keyword and (word == "start" or self._peek().kind != "[")
+        elif word in KIND_ALIASES:
+            is_keyword = not depth and self._declares_unknowns() and previous.kind in _ATTRIBUTE_ENDS
+            word = KIND_ALIASES[word]
         else:
             is_keyword = word in SOFT_STATEMENTS and previous.kind == "END" and self._peek().kind == "NAME"
         return Token(word, word, name.start, name.end) if is_keyword else name
@@ -122,11 +136,19 @@ class Layout:
         if previous.kind in _JOINS_NEXT_LINE:
             return True
         if following.kind == "NAME":
-            return following.value.lower() == "start" and self._declares_unknowns()
+            return self._word_continues(following.value.lower())
         assert self._first is not None
         if self._relation.found and self._first.kind not in _KEYWORD_STATEMENTS:
             return following.kind in _JOINS_PREVIOUS_LINE and self._extends_constraint(self._first, following)
         return following.kind in _JOINS_PREVIOUS_LINE
+
+    def _word_continues(self, word: str) -> bool:
+        """Whether a line that begins with this word can only be the rest of the statement above."""
+        after = self._peek(1)
+        if word == "implies":
+            return after.kind in ("NAME", "NUMBER", "(")
+        is_statement = word != "start" and after.kind == "NAME" and after.value.lower() != "start"
+        return word in SOFT_ATTRIBUTES and self._declares_unknowns() and not is_statement
 
     def _extends_constraint(self, first: Token, following: Token) -> bool:
         """After a complete constraint, a line with a sign and its own comparison begins another."""

@@ -18,8 +18,8 @@ class Token(NamedTuple):
     end: int
 
 
-OPENING = frozenset("([")
-CLOSING = frozenset(")]")
+OPENING = frozenset("([{")
+CLOSING = frozenset(")]}")
 OPERAND_ENDS = CLOSING | {"NAME", "NUMBER", "STRING", "SUPERSCRIPT", "'"}
 
 _SPELLINGS = {
@@ -38,7 +38,7 @@ _SPELLINGS = {
     ("'", "'"): "' ’ ′ ᵀ",
     ("in", "in"): "∈",
     ("NUMBER", "inf"): "∞",
-    **{(mark, mark): mark for mark in ("(", ")", "[", "]", ",", ";", ":", "..")},
+    **{(mark, mark): mark for mark in ("(", ")", "[", "]", "{", "}", ",", ";", ":", "..")},
 }
 _SYMBOLS = {typed: token for token, spellings in _SPELLINGS.items() for typed in spellings.split()}
 

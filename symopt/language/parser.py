@@ -15,7 +15,19 @@ from symopt.limits import MAX_NESTING, room_to_recurse
 
 # Each of these is one level of nesting. Sums, products and other chains are flat.
 _NESTING = frozenset(
-    {"group", "call", "index", "vector", "matrix", "signed", "power", "transpose", "negation", "conditional"}
+    {
+        "group",
+        "call",
+        "index",
+        "vector",
+        "matrix",
+        "braces",
+        "signed",
+        "power",
+        "transpose",
+        "negation",
+        "conditional",
+    }
 )
 # No level holds as many as 30 symbols on the stack, so a taller stack is already nested too deeply.
 _MAX_STACK = 30 * MAX_NESTING

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from symopt.errors import ParseError, Source, Span
 from symopt.language import syntax
-from symopt.language.diagnostics.foreign_statements import CONTINUOUS
-from symopt.language.diagnostics.relations import checked_relation, outside_constraints, strict_inequality
+from symopt.language.diagnostics.relations import (
+    alternatives_of,
+    checked_relation,
+    outside_constraints,
+    strict_inequality,
+)
 from symopt.language.expressions import ExpressionBuilder
 from symopt.language.lexer import Token
 from symopt.language.syntax import Name, Node
@@ -15,7 +19,7 @@ from symopt.language.walk import copied
 
 Labelled = tuple[Name | None, Node]
 
-_ROLES = {">=": "lower bound", "<=": "upper bound", "start": "start"}
+_ROLES = {">=": "lower bound", "<=": "upper bound", "start": "start", "in": "set of values", "kind": "kind"}
 
 
 class Declared(NamedTuple):
@@ -30,7 +34,7 @@ class Attribute(NamedTuple):
     """What a `var` says of its names, such as `>= 0`."""
 
     span: Span
-    values: dict[str, Node]  # By the keys of _ROLES.
+    values: dict[str, Any]  # by the keys of _ROLES
 
 
 class StatementBuilder(ExpressionBuilder):
@@ -78,16 +82,15 @@ class StatementBuilder(ExpressionBuilder):
 
     def attribute(self, word: Token, value: Node) -> Attribute:
         span = self.span(word, value)
-        if word.value in _ROLES:
-            return Attribute(span, {word.value: value})
-        if word.value == "in":
+        if word.value == "in" and not isinstance(
+            value, syntax.SetLiteral | syntax.Range | syntax.Call | Name
+        ):
             if isinstance(value, syntax.ArrayLiteral) and len(value.items) == 2:
                 return Attribute(span, {">=": value.items[0], "<=": value.items[1]})
-            raise ParseError(
-                f"`{span.brief}` is not an interval, and unknowns are continuous",
-                span,
-                "write bounds as `in [0, 1]`, and a size as `var x[n]`",
-            )
+            fix = "write bounds as `in [0, 1]`, a list of values as `in {1, 2, 5}`, and a size as `var x[n]`"
+            raise ParseError(f"`{span.brief}` is not an interval", span, fix)
+        if word.value in _ROLES:
+            return Attribute(span, {word.value: value})
         if word.value in ("<", ">"):
             raise strict_inequality(word.value, self.span(word))
         text = value.span.brief
@@ -96,14 +99,15 @@ class StatementBuilder(ExpressionBuilder):
         )
         raise ParseError(f"a `var` takes bounds and a start, not `{word.value}`", span, fix)
 
+    def kind(self, word: Token) -> Attribute:
+        return Attribute(self.span(word), {"kind": word.kind})
+
     def var(self, _: Token, items: list[Declared | Attribute]) -> None:
         names: list[Declared] = []
         attributes: list[Attribute] = []
         for item in items:
             if isinstance(item, Attribute):
                 attributes.append(item)
-            elif names and not item.axes and item.name.name.lower() in ("integer", "binary"):
-                raise ParseError("unknowns are continuous", item.span, CONTINUOUS)
             elif attributes:
                 self._add_unknowns(names, attributes)
                 names, attributes = [item], []
@@ -128,14 +132,37 @@ class StatementBuilder(ExpressionBuilder):
 
     def constraint(self, labelled: Labelled, loops: list[syntax.Loop] | None = None) -> None:
         label, value = labelled
+        if isinstance(value, syntax.Logical) and value.operator == "or":
+            self._logical(label, None, value, tuple(loops or ()))
+            return
         span = self.span(label or value, loops[-1] if loops else value)
-        if not self._in_constraints:
-            raise outside_constraints(value, span, self.statements)
-        self._constraints += 1
-        name = label.name if label else f"c{self._constraints}"
+        name = self._constraint_name(label, value, span)
         self.statements.append(
             syntax.Constraint(span, name, label, checked_relation(value), tuple(loops or ()))
         )
+
+    def implication(
+        self, labelled: Labelled, _: Token, value: Node, loops: list[syntax.Loop] | None = None
+    ) -> None:
+        self._logical(*labelled, value, tuple(loops or ()))
+
+    def _logical(
+        self, label: Name | None, premise: Node | None, value: Node, loops: tuple[syntax.Loop, ...]
+    ) -> None:
+        span = self.span(label or premise or value, loops[-1] if loops else value)
+        name = self._constraint_name(label, value, span)
+        premises = alternatives_of(premise) if premise else ()
+        alternatives = tuple(tuple(map(checked_relation, each)) for each in alternatives_of(value))
+        statement = self.span(premise or value, value)
+        self.statements.append(
+            syntax.LogicalConstraint(span, name, label, statement, premises, alternatives, loops)
+        )
+
+    def _constraint_name(self, label: Name | None, value: Node, span: Span) -> str:
+        if not self._in_constraints:
+            raise outside_constraints(value, span, self.statements)
+        self._constraints += 1
+        return label.name if label else f"c{self._constraints}"
 
     def solve(self, word: Token, request: Node) -> None:
         span = self.span(word, request)
@@ -158,7 +185,7 @@ class StatementBuilder(ExpressionBuilder):
         self._in_constraints = False
 
     def _add_unknowns(self, names: list[Declared], attributes: list[Attribute]) -> None:
-        given: dict[str, Node] = {}
+        given: dict[str, Any] = {}
         for attribute in attributes:
             for role, value in attribute.values.items():
                 if role in given:
@@ -167,7 +194,18 @@ class StatementBuilder(ExpressionBuilder):
                 given[role] = value
         for span, name, axes in names:
             whole = Span(self.source, span.start, attributes[-1].span.end) if attributes else span
-            self._add(syntax.Var(whole, name, axes, given.get(">="), given.get("<="), given.get("start")))
+            self._add(
+                syntax.Var(
+                    whole,
+                    name,
+                    axes,
+                    given.get(">="),
+                    given.get("<="),
+                    given.get("start"),
+                    given.get("kind"),
+                    given.get("in"),
+                )
+            )
             if name is not names[-1].name:  # the next has its own indices, so its names may mean other things
                 given = {role: copied(value) for role, value in given.items()}
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from symopt.errors import ModelError, Source, Span
 from symopt.language.symbols import Kind, Symbol
@@ -135,6 +135,13 @@ class ArrayLiteral(Node):
 
 
 @dataclass(slots=True, eq=False)
+class SetLiteral(Node):
+    """`{a, b}`, or `{body for ...}` with the iteration as its only item."""
+
+    items: tuple[Node, ...]
+
+
+@dataclass(slots=True, eq=False)
 class Loop(Node):
     """`i in domain`, and the `if` that directly follows it."""
 
@@ -186,6 +193,8 @@ class Var(Node):
     lower: Node | None
     upper: Node | None
     start: Node | None
+    kind: str | None = None  # "integer" or "binary"
+    among: Node | None = None  # the set of `in {1, 2, 5}`
 
 
 @dataclass(slots=True, eq=False)
@@ -213,6 +222,21 @@ class Constraint(Node):
     name: str  # the label, or `c<k>` for the k-th constraint
     label: Name | None
     relation: Comparison
+    loops: tuple[Loop, ...]
+
+
+@dataclass(slots=True, eq=False)
+class LogicalConstraint(Node):
+    """`premise implies conclusion`, or a conclusion alone that has an `or`.
+
+    Each side is held as an `or` of `and`s: the conclusion holds where all of any one alternative does.
+    """
+
+    name: str
+    label: Name | None
+    statement: Span  # all of it but the label and the loops
+    premises: tuple[tuple[Node, ...], ...]
+    alternatives: tuple[tuple[Comparison, ...], ...]
     loops: tuple[Loop, ...]
 
 
@@ -248,11 +272,12 @@ Expression = (
     | Colon
     | Index
     | ArrayLiteral
+    | SetLiteral
     | Iteration
     | Call
 )
 Declaration = Param | Var | Let
-Statement = Declaration | Objective | Constraint | Show | Solve
+Statement = Declaration | Objective | Constraint | LogicalConstraint | Show | Solve
 
 
 @dataclass(slots=True, eq=False)
@@ -262,6 +287,7 @@ class Program:
     source: Source
     statements: tuple[Statement, ...]
     symbols: dict[str, Symbol] | None = None  # of the declarations, once resolved
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def declarations(self) -> list[Declaration]:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
+from collections.abc import Sequence
+
 import numpy as np
 
 from symopt.errors import ModelError
@@ -28,11 +31,22 @@ def constraint_rows(node: syntax.Constraint, offset: int, outer: Scope) -> Rows:
         return Rows(
             ConstraintBlock(node.name, offset, (), scope.indices, 1, span), Constant(none), none, none
         )
-    sides = [scope.dense(scope.lower(side), span).settled() for side in node.relation.operands]
-    shape = common_shape(sides, span)
+    sides = sides_of(node.relation, scope)
+    block = ConstraintBlock(node.name, offset, common_shape(sides, span), scope.indices, 1, span)
+    return rows_of(sides, node.relation.operators[0], block, scope)
+
+
+def sides_of(relation: syntax.Comparison, scope: Scope) -> list[Value]:
+    """The value of each side of a relation."""
+    return [scope.dense(scope.lower(side), relation.span).settled() for side in relation.operands]
+
+
+def rows_of(sides: Sequence[Value], op: str, block: ConstraintBlock, scope: Scope) -> Rows:
+    """The rows of two or three sides joined by `op`, in the shape of the block."""
+    shape, span = block.member_shape, block.span
+    assert span
     scope.allow(scope.size * np.prod(shape, dtype=float), "this constraint", span)
     sides = [side.broadcast(scope.size, shape) for side in sides]
-    op = node.relation.operators[0]
     if len(sides) == 2:
         parts = [_one_sided(sides[0], op, sides[1])]
     else:
@@ -47,7 +61,7 @@ def constraint_rows(node: syntax.Constraint, offset: int, outer: Scope) -> Rows:
     bodies, lows, highs = zip(*parts, strict=True)
     for body in bodies:
         mark_origin(Value(body, shape, scope.size), scope, span)
-    block = ConstraintBlock(node.name, offset, shape, scope.indices, len(parts), span)
+    block = dataclasses.replace(block, parts=len(parts))
     rows = Rows(block, build.concatenate(bodies), np.concatenate(lows), np.concatenate(highs))
     _check_limits(rows)
     return rows

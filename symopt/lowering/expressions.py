@@ -66,6 +66,9 @@ def _by_kind(node: syntax.Expression, scope: Scope) -> Value:
             raise ModelError("a condition is not a number", node.span, "write `if ... then 1 else 0`")
         case syntax.String():
             raise ModelError("text is not a number", node.span, 'to load a file, write `read("data.csv")`')
+        case syntax.SetLiteral():
+            fix = "group with `( )`, and write arrays and indices with `[ ]`"
+            raise ModelError("a set is not a number", node.span, fix)
         case syntax.Colon():
             raise ModelError("`:` stands only in a subscript", node.span, "a range is written `1..n`")
         case syntax.Iteration():

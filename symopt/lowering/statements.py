@@ -10,8 +10,8 @@ import numpy as np
 
 from symopt.errors import MissingParameterError, ModelError, Span, did_you_mean
 from symopt.graph import build
-from symopt.graph.expr import Expr, Shared, Unknown
-from symopt.graph.formulation import Formulation, Rows
+from symopt.graph.expr import Expr, Shared
+from symopt.graph.formulation import Disjunction, Formulation, Implication, Rows
 from symopt.language import syntax
 from symopt.language.parser import parse_expression
 from symopt.language.resolve import resolve_override, resolve_program
@@ -22,11 +22,12 @@ from symopt.lowering.builtins import FUNCTIONS
 from symopt.lowering.constraints import constraint_rows
 from symopt.lowering.data import DataFiles
 from symopt.lowering.expressions import lower_expression
+from symopt.lowering.logic import logical_records
 from symopt.lowering.scope import Declarations, Scope
 from symopt.lowering.settings import option_value
 from symopt.lowering.shows import Shows
+from symopt.lowering.unknowns import Unknowns
 from symopt.lowering.values import Formula, Value, from_python
-from symopt.model.blocks import VariableBlock
 
 _MOST_LISTED = 20
 
@@ -61,9 +62,8 @@ class _FormulationBuilder:
     def __init__(self, program: syntax.Program, declared: Declarations, params: Mapping[str, Any]) -> None:
         self.program = program
         self.declared, self.params, self.scope = declared, params, Scope(declared)
-        self.variables: list[VariableBlock] = []
-        self.attributes: list[np.ndarray] = []  # start, lower and upper of each variable
-        self.unknowns = self.rows = 0
+        self.unknowns, self.rows = Unknowns(self.scope), 0
+        self.logic: list[Implication | Disjunction] = []
         self.objective: Expr | None = None
         self.sense = 1
         self.constraints: list[Rows] = []
@@ -75,13 +75,15 @@ class _FormulationBuilder:
             case syntax.Param():
                 self._param(node)
             case syntax.Var():
-                self._var(node)
+                self.declared.values[node.name.name] = self.unknowns.declare(node)
             case syntax.Let():
                 self._let(node)
             case syntax.Objective():
                 self._objective(node)
             case syntax.Constraint():
                 self._constraint(node)
+            case syntax.LogicalConstraint():
+                self.logic += logical_records(node, self.unknowns.is_binary(), self.scope)
             case syntax.Show():
                 self.shows.add(node)
             case syntax.Solve():
@@ -120,41 +122,6 @@ class _FormulationBuilder:
         finally:
             self.declared.files = files
 
-    def _var(self, node: syntax.Var) -> None:
-        axes = Axes(node.name, node.axes, self.scope)
-        block = VariableBlock(node.name.name, self.unknowns, axes.shape, axes.origins, node.name.span)
-        self.scope.allow(block.offset + block.size, "the unknowns together", node.name.span)
-        start = self._attribute(axes, node.start, "the start", 0.0)
-        low = self._attribute(axes, node.lower, "the lower bound", -np.inf)
-        high = self._attribute(axes, node.upper, "the upper bound", np.inf)
-        crossed = (low > high) | (low == np.inf) | (high == -np.inf)
-        if crossed.any():
-            k = int(crossed.argmax())
-            limits = f"it must be at least {low[k]:.15g} and at most {high[k]:.15g}"
-            raise ModelError(f"the bounds of `{block.entry_name(k)}` cross: {limits}", node.span)
-        start = np.clip(start, low, high)
-        if not np.isfinite(start).all():
-            raise ModelError(
-                f"the start of `{block.entry_name(int(np.isinf(start).argmax()))}` is infinite", node.span
-            )
-        unknown = Unknown(np.arange(block.offset, block.offset + block.size))
-        self.declared.values[block.name] = Value(unknown, axes.shape, 1, axes.origins)
-        self.variables.append(block)
-        self.attributes.append(np.stack([start, low, high]))
-        self.unknowns += block.size
-
-    def _attribute(self, axes: Axes, node: syntax.Node | None, what: str, default: float) -> np.ndarray:
-        if node is None:
-            return np.full(axes.shape, default).ravel()
-        value = axes.evaluate(node, what)
-        if not value.is_constant:
-            fix = None if what == "the start" else "write it as a constraint, under `subject to`"
-            raise ModelError(f"{what} of `{axes.name}` holds a variable", node.span, fix)
-        if value.shape != axes.shape:
-            fix = f"declare `var {axes.name}[{', '.join(map(str, value.shape))}]`"
-            raise ModelError(f"`{axes.name}` is a scalar, but {what} is {value.describe()}", node.span, fix)
-        return self.scope.dense(value, node.span).data
-
     def _let(self, node: syntax.Let) -> None:
         value = Axes(node.name, node.axes, self.scope).evaluate(node.value, "its value")
         if not value.is_constant and value.data.args:
@@ -185,14 +152,14 @@ class _FormulationBuilder:
 
     def finish(self) -> Formulation:
         program = self.program
-        if not self.unknowns:
+        if not self.unknowns.count:
             span = program.statements[0].span if program.statements else Span(program.source, 0, 0)
             raise ModelError("the problem has no unknowns", span, "declare one, as `var x`")
-        start, low, high = np.concatenate(self.attributes, axis=1)
+        start, low, high, integer = self.unknowns.attributes()
         self.shows.evaluate(start)
         goal = self.objective or build.number(0)
         return Formulation(
-            self.variables,
+            self.unknowns.blocks,
             start,
             low,
             high,
@@ -203,4 +170,9 @@ class _FormulationBuilder:
             self.declared.max_entries,
             self.shows.at_solution,
             **self.method,
+            warnings=program.warnings,
+            integer=integer,
+            choices=self.unknowns.choices,
+            implications=[each for each in self.logic if isinstance(each, Implication)],
+            disjunctions=[each for each in self.logic if isinstance(each, Disjunction)],
         )

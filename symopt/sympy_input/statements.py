@@ -122,9 +122,7 @@ class ProgramWriter:
 
     def _variable(self, variable: Any, shape: Shape, start: Any, limits: tuple[Any, Any]) -> None:
         """SymPy has simplified by the symbol's assumptions, so they must hold: a sign becomes a bound."""
-        if variable.is_integer:
-            raise ModelError(f"`{variable}` is an integer symbol, but unknowns are continuous")
-        name, attributes = self._declare(variable), []
+        name, attributes = self._declare(variable), [" integer"] * bool(variable.is_integer)
         for (word, role, default), given in zip(_ATTRIBUTES, (*limits, start), strict=True):
             value = _numbers(given, default, shape, f"{role}[{variable}]")
             if role == "lower" and variable.is_nonnegative:

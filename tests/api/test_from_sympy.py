@@ -117,7 +117,6 @@ def test_a_sign_assumption_is_a_bound():
         ((x, [x + 1]), {}, "must be SymPy symbols"),
         ((x, [x, x]), {}, "given twice"),
         ((x, []), {}, "is empty"),
-        ((i, [i]), {}, "continuous"),
         ((sp.besselj(0, x), [x]), {}, "`besselj`.*not supported"),
         ((sp.Function("sin")(x), [x]), {}, "has no formula"),
         ((sp.I * x, [x]), {}, "not a real number"),
@@ -141,3 +140,7 @@ def test_a_sign_assumption_is_a_bound():
 def test_mistakes(arguments, keywords, message):
     with pytest.raises(symopt.SymoptError, match=message):
         symopt.from_sympy(*arguments, **keywords)
+
+
+def test_an_integer_symbol_is_a_whole_number():
+    assert list(symopt.from_sympy((i - 0.4) ** 2, [i]).formulation().integer) == [True]

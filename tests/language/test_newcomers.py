@@ -13,6 +13,9 @@ PROBLEMS = dict(zip(_PARTS[1::2], _PARTS[2::2], strict=True))
 
 # The objective that the model minimises, worked out at the point where every unknown is 2.
 WORKING = {
+    "ampl: integer": 0,
+    "ampl: binary": 0,
+    "textbook: set of values": 0,
     "ampl: semicolons and a keyword for each constraint": -10,
     "python: comprehension and double star": 2,
     "textbook: all on one line": 8,
@@ -30,8 +33,6 @@ PROMISED = {
     "matlab: star for a matrix product": "`@`",
     "slip: vector objective": "sumsq",
     "slip: crossed bounds in an array": "x[2]",
-    "ampl: integer": "unknowns are continuous",
-    "ampl: binary": "boolean",
     "slip: unclosed bracket": ":2:10: this `(` is never closed",
 }
 

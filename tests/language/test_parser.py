@@ -23,7 +23,8 @@ def statements(text):
 def shape(node):
     """The tree without its places."""
     if isinstance(node, syntax.Node):
-        return type(node).__name__, *(shape(getattr(node, f.name)) for f in dataclasses.fields(node)[1:])
+        parts = [field.name for field in dataclasses.fields(node) if field.name not in ("span", "meaning")]
+        return type(node).__name__, *(shape(getattr(node, part)) for part in parts)
     return tuple(map(shape, node)) if isinstance(node, tuple) else node
 
 

@@ -7,8 +7,6 @@ import re
 from symopt.errors import ParseError, Span, did_you_mean
 from symopt.language.keywords import RESERVED_STATEMENTS, SOFT_STATEMENTS
 
-CONTINUOUS = "for least squares in unknowns that are ±1, write `x^2 = 1` and `solve with boolean`"
-
 _KEYWORDS = (*RESERVED_STATEMENTS, *SOFT_STATEMENTS)
 _FIXES = {
     "min minimum argmin": "write `minimize`",
@@ -24,7 +22,8 @@ _FIXES = {
     "import from": "leave it out, since `exp`, `log`, `sum` and the rest are built in",
     "data": 'give values where they are declared, as in `param c = [5, 7]` or `param c = read("c.csv")`',
     "end model reset clear clc cvx_begin cvx_end": "leave it out",
-    "int integer integers bin binary boolean general": f"unknowns are continuous; {CONTINUOUS}",
+    "int integer integers general generals": "write `var n integer`",
+    "bin binary binaries bool boolean": "write `var b binary`",
     "forall foreach": "put the loop last, as in `x[i] >= 0 for i in 1..n`",
 }
 # A word that is being used as a name, as in `max = 3` or `data[1] <= 2`, is not an opening.

@@ -9,8 +9,6 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from symopt.language.diagnostics.foreign_statements import CONTINUOUS
-
 
 class ForeignForm(NamedTuple):
     """A way of writing from another language, and the message for it."""
@@ -80,7 +78,6 @@ FOREIGN_FORMS = (
         "the loop of a sum comes last",
         _SUM,
     ),
-    ForeignForm(r"\^\s*§\{([^}]*)\}", "braces do not group", "write `^({1})`"),
     ForeignForm(rf"({_WORD})_§\{{([^}}]*)\}}", "an index goes in square brackets", "write `{1}[{2}]`"),
     # AMPL
     ForeignForm(
@@ -100,10 +97,15 @@ FOREIGN_FORMS = (
     ForeignForm(
         r"^\s*param\b.*§default\b", "there is no `default`", "write `=`; `--set` overrides any `param`"
     ),
+    ForeignForm(rf"^\s*var\s+(integer|binary)\s+§({_WORD})", "the name comes first", "write `var {2} {1}`"),
     ForeignForm(
-        _VAR + r"(?:§(?:integer|int|binary|bin|boolean|bool)\b|(?:in|∈)\s*§\{|§:+\s*(?:int|bin|bool))",
-        "unknowns are continuous",
-        CONTINUOUS,
+        _VAR + r"§:+\s*(?:int|bin|bool)", "there are no types", "write `var n integer` or `var b binary`"
+    ),
+    ForeignForm(r"==§>|-§->|-§>|§[⇒⟹→]|=§>\s*\{", "this is not an operator", "write `implies`"),
+    ForeignForm(
+        r"\bimplies\b.*§(?:else|implies)\b",
+        "`implies` has one condition and one consequence",
+        "write a constraint for each",
     ),
     ForeignForm(
         r"§[{}]", "braces are not brackets here", "group with `( )`, and write arrays and indices with `[ ]`"

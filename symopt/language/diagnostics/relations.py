@@ -32,10 +32,28 @@ def checked_relation(value: Node) -> syntax.Comparison:
     return value
 
 
+def alternatives_of(value: Node) -> tuple[tuple[Node, ...], ...]:
+    """`a and b or c` as ((a, b), (c,))."""
+    alternatives = tuple(tuple(_joined_by("and", each)) for each in _joined_by("or", value))
+    for part in (part for each in alternatives for part in each):
+        if isinstance(part, syntax.Logical) and part.operator == "or":
+            fix = "write `(a or b) and c` as two constraints, or as `a and c or b and c`"
+            raise ParseError("an `or` cannot stand inside an `and` here", part.span, fix)
+    return alternatives
+
+
+def _joined_by(operator: str, value: Node) -> list[Node]:
+    if isinstance(value, syntax.Logical) and value.operator == operator:
+        return [part for operand in value.operands for part in _joined_by(operator, operand)]
+    return [value]
+
+
 def outside_constraints(value: Node, span: Span, earlier: list[syntax.Statement]) -> ParseError:
     """For a statement that has no keyword and follows no `subject to`."""
     if foreign := foreign_statement(span):
         return foreign
+    if isinstance(value, syntax.Logical):
+        return ParseError("a constraint must follow `subject to`", span, "put `subject to` before it")
     if not isinstance(value, syntax.Comparison):
         fix = "a statement begins with `param`, `var`, `let`, `minimize`, `maximize` or `subject to`"
         return ParseError(f"`{span.brief}` is not a statement", span, fix)
@@ -60,11 +78,11 @@ def _not_a_relation(value: Node) -> ParseError:
     if foreign := foreign_statement(value.span):
         return foreign
     if isinstance(value, syntax.Logical):
-        fixes = {"and": "write each constraint on its own line", "or": "solve once for each alternative"}
-        fix = fixes.get(value.operator, "reverse the comparison")
+        fix = "write each constraint on its own line" if value.operator == "and" else "reverse the comparison"
         return ParseError(f"`{value.operator}` belongs in conditions, not in constraints", value.span, fix)
     if isinstance(value, syntax.Conditional):
         fix = "write `(if c then a else b) <= ...`, or filter a family with `for i in 1..n if c`"
+        fix += "; for a binary, write `b = 1 implies ...`"
         return ParseError("a constraint cannot be inside an `if`", value.span, fix)
     fix = "a constraint needs `=`, `<=` or `>=`"
     return ParseError(f"`{value.span.brief}` compares nothing", value.span, fix)

@@ -15,9 +15,9 @@ from symopt.language.keywords import KEYWORDS, STATEMENT_WORDS
 from symopt.language.lexer import CLOSING, OPENING, OPERAND_ENDS, Token, scan
 
 _REACH = 200  # Characters on each side of the token, so that a very long line costs no more.
-_PARTNER = {"(": ")", "[": "]"}
+_PARTNER = {"(": ")", "[": "]", "{": "}"}
 _OPERAND_STARTS = frozenset({"NAME", "NUMBER", "STRING", "("})
-_BRACKETS = re.compile(r'#[^\n]*|"[^"\n]*"|([(\[])|([)\]])')
+_BRACKETS = re.compile(r'#[^\n]*|"[^"\n]*"|([(\[{])|([)\]}])')
 _MIN_OR_MAX = re.compile(r"(?i)\s*(?:min|max)[\s:_(]")
 _FUNCTION = re.compile(r"(?i)a?(?:sin|cos|tan)h?|exp|log(?:2|10)?|ln|sqrt|abs|norm|sumsq")
 

@@ -42,6 +42,8 @@ def for_undeclared(name: str, visible: Mapping[str, Symbol], functions: Collecti
         stem, _, tail = name.partition("_")
     if tail and stem in visible and visible[stem].rank != 0:
         return f"write `{stem}[{tail}]`"
+    if name in ("Z", "N", "ℤ", "ℕ", "Integers", "Binary"):
+        return "declare it first; for whole numbers, write `var n integer` or `var b binary`"
     if name == "end":
         return "the last entry of a vector is `x[len(x)]`"
     if name.lower() in functions:

@@ -38,6 +38,7 @@ class ExpressionResolver:
         self.functions = functions
         self.upcoming = upcoming  # where each name of the file is declared
         self.declared: dict[str, Symbol] = {}
+        self.primes: dict[syntax.Transpose, Rank] = {}  # the rank of what each is applied to
         self.shown: Mapping[str, Symbol] = {}  # the earlier `show`s, while a `show` is resolved
 
     def resolve(self, tree: syntax.Node, context: Context) -> Rank:
@@ -59,7 +60,8 @@ class ExpressionResolver:
             case syntax.Call():
                 return self._call(node, context)
             case syntax.Transpose():
-                return self.resolve(node.operand, context)
+                self.primes[node] = self.resolve(node.operand, context)
+                return self.primes[node]
             case syntax.Comparison():
                 return entrywise_rank(self.each(node.operands, context))
             case syntax.Logical():
@@ -76,6 +78,9 @@ class ExpressionResolver:
             case syntax.ArrayLiteral():
                 rank = entrywise_rank(self.each(node.items, context))
                 return None if rank is None else rank + 1
+            case syntax.SetLiteral():
+                self.each(node.items, context)
+                return 1
             case syntax.Iteration():
                 return self.resolve(node.body, self.loops(node.loops, context))
             case _:

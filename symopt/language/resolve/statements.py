@@ -8,6 +8,7 @@ from typing import assert_never
 from symopt.errors import ModelError, Span
 from symopt.language import syntax
 from symopt.language.resolve.expressions import Context, ExpressionResolver
+from symopt.language.resolve.warnings import likely_slips
 from symopt.language.symbols import Kind, Rank, Signature, Symbol
 from symopt.limits import MAX_AXES
 
@@ -15,12 +16,12 @@ _OPTIONAL = Context(guarded=True, optional=True)
 
 
 def resolve_program(program: syntax.Program, functions: Mapping[str, Signature]) -> None:
-    """Binds every name of the program, once, and fills in `program.symbols`."""
+    """Binds every name of the program, once, and fills in its `symbols` and `warnings`."""
     if program.symbols is None:
         resolver = _StatementResolver(functions, _places(program))
         for statement in program.statements:
             resolver.statement(statement)
-        program.symbols = resolver.declared
+        program.symbols, program.warnings = resolver.declared, likely_slips(program, resolver.primes)
 
 
 def resolve_expression(
@@ -61,7 +62,9 @@ class _StatementResolver(ExpressionResolver):
                 self._declare(node.name, Kind.PARAM, len(node.axes) or rank)
             case syntax.Var():
                 inside = self._axes(node.name, node.axes)
-                self.each([value for value in (node.start, node.lower, node.upper) if value], inside)
+                self.each(
+                    [value for value in (node.start, node.lower, node.upper, node.among) if value], inside
+                )
                 self._declare(node.name, Kind.VARIABLE, len(node.axes))
             case syntax.Let():
                 rank = self.resolve(node.value, self._axes(node.name, node.axes))
@@ -71,6 +74,10 @@ class _StatementResolver(ExpressionResolver):
             case syntax.Constraint():
                 self._name_constraint(node)
                 self.resolve(node.relation, self.loops(node.loops, Context()))
+            case syntax.LogicalConstraint():
+                self._name_constraint(node)
+                inside = self.loops(node.loops, Context())
+                self.each([part for each in (*node.premises, *node.alternatives) for part in each], inside)
             case syntax.Show():
                 self._show(node)
             case syntax.Solve():
@@ -104,13 +111,13 @@ class _StatementResolver(ExpressionResolver):
             raise
         return inside
 
-    def _name_constraint(self, node: syntax.Constraint) -> None:
+    def _name_constraint(self, node: syntax.Constraint | syntax.LogicalConstraint) -> None:
         if earlier := self._constraints.get(node.name):
             cause = f"the constraint on line {earlier.line} is already called `{node.name}`"
             fix = "give each its own label"
             fix += "" if node.label else f", as one with no label is `{node.name}` by its place"
             raise ModelError(cause, (node.label or node).span, fix)
-        self._constraints[node.name] = node.relation.span
+        self._constraints[node.name] = node.span
 
     def _show(self, node: syntax.Show) -> None:
         """A `show` has a namespace of its own, which only later `show`s see."""

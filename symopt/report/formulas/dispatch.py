@@ -45,7 +45,7 @@ def translate_node(tree: syntax.Node, names: Names, indices: Indices) -> Array:
             return translation.translate_literal(node, names, indices)
         case syntax.Call():
             return translate_call(node, names, indices)
-        case syntax.String() | syntax.Colon() | syntax.Iteration():
+        case syntax.String() | syntax.Colon() | syntax.SetLiteral() | syntax.Iteration():
             raise Unprintable(f"`{node.span.brief}` has no value")
         case _:
             assert_never(node)

@@ -72,7 +72,11 @@ def statement_rows(problem: WrittenProblem) -> list[str]:
         previous = word
     for k, constraint in enumerate(constraints):
         typeset = Typesetter(_NODES_IN_STATEMENT)
-        pieces = [*typeset.relation(constraint.relation), *_loops(constraint.loops, Typesetter())]
+        if isinstance(constraint, syntax.Constraint):
+            pieces = typeset.relation(constraint.relation)
+        else:
+            pieces = typeset.logic(constraint)
+        pieces += _loops(constraint.loops, Typesetter())
         pieces[0] = rf"\mathrm{{{characters(constraint.name)}}}\colon\ {{}} {pieces[0]}"
         rows += _rows("" if k else r"\text{subject to} \quad", pieces)
     return rows + [rf"& \text{{{note}}}" for note in notes]
@@ -103,6 +107,10 @@ def _statement(
 
 def _variable(statement: syntax.Var, typeset: Typesetter) -> list[str]:
     name, ranges = _declared(statement, typeset)
+    if statement.among:
+        name += rf" \in {typeset(statement.among)}"
+    if statement.kind:
+        ranges.insert(0, rf"\quad \text{{{statement.kind}}}")
     if statement.lower and statement.upper:
         name = rf"{typeset(statement.lower)} \le {name} \le {typeset(statement.upper)}"
     elif bound := statement.lower or statement.upper:

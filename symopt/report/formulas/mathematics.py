@@ -60,6 +60,8 @@ class Typesetter:
                 return self._index(node)
             case syntax.ArrayLiteral():
                 return self._array(node)
+            case syntax.SetLiteral():
+                return r"\left\{" + r",\, ".join(self._some(node.items, _LONGEST_ROW)) + r"\right\}"
             case syntax.Iteration():
                 return self._iteration(node)
             case syntax.Call():
@@ -89,6 +91,15 @@ class Typesetter:
             first, *rest = self.terms(side)
             pieces += [f"{_NOTATION[operator]} {first}", *rest]
         return pieces
+
+    def logic(self, node: syntax.LogicalConstraint) -> list[str]:
+        """The pieces of an implication or a disjunction."""
+        premise = [*self._either(node.premises), r"\;\Longrightarrow\;"] if node.premises else []
+        return premise + self._either(node.alternatives)
+
+    def _either(self, alternatives: Sequence[Sequence[syntax.Node]]) -> list[str]:
+        held = [r" \text{ and } ".join(self._some(each)) for each in alternatives]
+        return [held[0], *(rf"\;\text{{ or }}\; {each}" for each in held[1:])]
 
     def loops(self, loops: Sequence[syntax.Loop]) -> list[str]:
         """Each loop and each condition."""

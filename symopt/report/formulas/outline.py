@@ -42,12 +42,16 @@ class Section:
 
 def shown_statements(
     problem: WrittenProblem,
-) -> tuple[list[syntax.Declaration | syntax.Objective], list[syntax.Constraint], list[str]]:
+) -> tuple[
+    list[syntax.Declaration | syntax.Objective], list[syntax.Constraint | syntax.LogicalConstraint], list[str]
+]:
     """The declarations and the objective, the constraints, and notes on what is left out."""
     statements = problem.program.statements
     declarations = problem.program.declarations
     objective = [each for each in statements if isinstance(each, syntax.Objective)]
-    constraints = [each for each in statements if isinstance(each, syntax.Constraint)]
+    constraints = [
+        each for each in statements if isinstance(each, syntax.Constraint | syntax.LogicalConstraint)
+    ]
     notes = [
         f"Only the first {most} of {count} {what} are shown."
         for what, count, most in (

@@ -14,6 +14,7 @@ from sympy.core.parameters import distribute
 
 from symopt.graph.formulation import Rows
 from symopt.language import syntax
+from symopt.model.blocks import listing
 from symopt.report.formulas import entries
 from symopt.report.formulas.arrays import axis_loops, entrywise
 from symopt.report.formulas.calculus import partials
@@ -80,6 +81,9 @@ class _Sheet:
             self._leave_out(
                 "Jacobian", f"Only the first {MOST_CONSTRAINTS} of {len(written)} constraints are covered."
             )
+        if logical := [each.name for each in statements if isinstance(each, syntax.LogicalConstraint)]:
+            names = listing(logical[:_MOST_NOTES], len(logical))
+            self.notes["Hessian"].append(f"Logical constraints are left out: {names}.")
         has_objective = any(isinstance(each, syntax.Objective) for each in statements)
         return [
             *([self._definitions()] if written else []),

@@ -25,10 +25,9 @@ def as_text(problem: WrittenProblem, sections: Sequence[Section]) -> str:
     lines = [_statement(statement, problem) for statement in statements]
     lines += ["subject to"] * bool(constraints)
     for constraint in constraints:
+        body = constraint.relation.span if isinstance(constraint, syntax.Constraint) else constraint.statement
         loops = ", ".join(_written(loop.span) for loop in constraint.loops)
-        lines.append(
-            f"  {constraint.name}: {_written(constraint.relation.span)}" + (loops and f"   for {loops}")
-        )
+        lines.append(f"  {constraint.name}: {_written(body)}" + (loops and f"   for {loops}"))
     blocks = [_block("Problem", lines, notes)]
     for section in sections:
         lines = [line for equation in section.equations for line in _equation(equation)]
@@ -77,9 +76,10 @@ def _statement(statement: syntax.Declaration | syntax.Objective, problem: Writte
                 f"{'maximize' if statement.maximize else 'minimize'} {label}{_written(statement.value.span)}"
             )
         case syntax.Var():
-            bounds = ((">=", statement.lower), ("<=", statement.upper))
+            bounds = ((">=", statement.lower), ("<=", statement.upper), ("in", statement.among))
             attributes = [f" {op} {_written(end.span, _LONGEST_DATA)}" for op, end in bounds if end]
-            return f"var {_head(statement)}{','.join(attributes)}"
+            kind = [f" {statement.kind}"] if statement.kind else []
+            return f"var {_head(statement)}{','.join(kind + attributes)}"
         case syntax.Param():
             if given := supplied_value(problem, statement):
                 return f"param {_head(statement)}   # set to {given}"

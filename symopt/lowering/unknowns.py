@@ -1,0 +1,123 @@
+"""The `var` statements: where each unknown sits, its bounds and start, and the values that it may take."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from symopt.errors import ModelError
+from symopt.graph.expr import Unknown
+from symopt.graph.formulation import Choice
+from symopt.language import syntax
+from symopt.lowering.axes import Axes
+from symopt.lowering.constants import WHOLE_TOLERANCE, constant
+from symopt.lowering.scope import Scope
+from symopt.lowering.values import Value
+from symopt.model.blocks import VariableBlock
+
+
+class Unknowns:
+    """The unknowns declared so far."""
+
+    def __init__(self, scope: Scope) -> None:
+        self.scope = scope
+        self.count = 0
+        self.blocks: list[VariableBlock] = []
+        self.choices: list[Choice] = []
+        self._attributes: list[np.ndarray] = []  # for each block: start, lower, upper, and 1 where whole
+
+    def attributes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The start, the lower and upper bounds, and whether each unknown is a whole number."""
+        if len(self._attributes) != 1:
+            self._attributes = [np.concatenate([np.zeros((4, 0)), *self._attributes], axis=1)]
+        start, low, high, whole = self._attributes[0]
+        return start, low, high, whole > 0
+
+    def is_binary(self) -> np.ndarray:
+        """Whether each unknown can only be 0 or 1."""
+        _, low, high, whole = self.attributes()
+        return whole & (low >= 0) & (high <= 1)
+
+    def declare(self, node: syntax.Var) -> Value:
+        """Adds the unknowns of one statement, and returns them as a value."""
+        axes = Axes(node.name, node.axes, self.scope)
+        block = VariableBlock(node.name.name, self.count, axes.shape, axes.origins, node.name.span)
+        self.scope.allow(block.offset + block.size, "the unknowns together", node.name.span)
+        start = self._attribute(axes, node.start, "the start", 0.0)
+        low = self._attribute(axes, node.lower, "the lower bound", -np.inf)
+        high = self._attribute(axes, node.upper, "the upper bound", np.inf)
+        crossed = (low > high) | (low == np.inf) | (high == -np.inf)
+        if crossed.any():
+            k = int(crossed.argmax())
+            limits = f"it must be at least {low[k]:.15g} and at most {high[k]:.15g}"
+            raise ModelError(f"the bounds of `{block.entry_name(k)}` cross: {limits}", node.span)
+        whole = np.zeros(block.size, dtype=bool)
+        if block.size and (node.kind or node.among):
+            low, high, whole = self._discrete(node, axes, block, low, high)
+        start = np.clip(start, low, high)
+        if not np.isfinite(start).all():
+            name = block.entry_name(int(np.isinf(start).argmax()))
+            raise ModelError(f"the start of `{name}` is infinite", node.span)
+        self.blocks.append(block)
+        self._attributes.append(np.stack([start, low, high, whole]))
+        self.count += block.size
+        return Value(Unknown(np.arange(block.offset, self.count)), axes.shape, 1, axes.origins)
+
+    def _attribute(self, axes: Axes, node: syntax.Node | None, what: str, default: float) -> np.ndarray:
+        if node is None:
+            return np.full(axes.shape, default).ravel()
+        value = axes.evaluate(node, what)
+        if not value.is_constant:
+            fix = None if what == "the start" else "write it as a constraint, under `subject to`"
+            raise ModelError(f"{what} of `{axes.name}` holds a variable", node.span, fix)
+        if value.shape != axes.shape:
+            fix = f"declare `var {axes.name}[{', '.join(map(str, value.shape))}]`"
+            raise ModelError(f"`{axes.name}` is a scalar, but {what} is {value.describe()}", node.span, fix)
+        return self.scope.dense(value, node.span).data
+
+    def _discrete(
+        self, node: syntax.Var, axes: Axes, block: VariableBlock, low: np.ndarray, high: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The bounds, drawn in to the nearest values allowed, and where those are just the whole numbers."""
+        least, most = low.copy(), high.copy()
+        whole = np.full(block.size, node.among is None)
+        if node.kind:
+            least, most = np.ceil(low - WHOLE_TOLERANCE) + 0.0, np.floor(high + WHOLE_TOLERANCE)
+        if node.kind == "binary":
+            least, most = np.maximum(least, 0), np.minimum(most, 1)
+        for entries, values in _allowed_values(node.among, axes, block.size) if node.among else ():
+            values = values[values == np.rint(values)] if node.kind else values
+            least[entries] = np.append(values, np.inf)[np.searchsorted(values, least[entries])]
+            most[entries] = np.append(-np.inf, values)[np.searchsorted(values, most[entries], "right")]
+            if (values == np.rint(values)).all() and (np.diff(values) == 1).all():
+                whole[entries] = True
+            else:
+                self.choices.append(Choice(block.offset + entries, values))
+        if (least > most).any():
+            k = int((least > most).argmax())
+            limits = f"none lies between {low[k]:.15g} and {high[k]:.15g}"
+            raise ModelError(f"`{block.entry_name(k)}` has no value to take: {limits}", node.span)
+        return least, most, whole
+
+
+def _allowed_values(node: syntax.Node, axes: Axes, size: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The entries that share a set of values, and those values, sorted."""
+    table = _listed_values(node, axes.scope)
+    if not np.isfinite(table).all():
+        raise ModelError(f"the values of `{axes.name}` must be finite", node.span)
+    if len(table) == 1:
+        return [(np.arange(size), np.unique(table))]
+    distinct, which = np.unique(table, axis=0, return_inverse=True)
+    groups = np.split(np.argsort(which.ravel(), kind="stable"), np.cumsum(np.bincount(which.ravel()))[:-1])
+    return [(entries, np.unique(values)) for entries, values in zip(groups, distinct, strict=True)]
+
+
+def _listed_values(node: syntax.Node, scope: Scope) -> np.ndarray:
+    """One row of values for all the members of the scope, or one for each."""
+    if not isinstance(node, syntax.SetLiteral | syntax.Range):
+        fix = "write bounds as `in [0, 1]`, a list of values as `in {1, 2, 5}`, and a size as `var x[n]`"
+        raise ModelError(f"`{node.span.brief}` is neither an interval nor a set", node.span, fix)
+    listed = syntax.ArrayLiteral(node.span, node.items) if isinstance(node, syntax.SetLiteral) else node
+    values = constant(listed, scope, "a value that an unknown may take")
+    if len(values.shape) != 1:
+        raise ModelError("the values that an unknown may take are single numbers", node.span)
+    return values.array
