@@ -2,6 +2,7 @@
 
 import gc
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -25,18 +26,45 @@ def check_entries(count: float, limit: int, what: str, span: Span | None = None)
         )
 
 
+class _RaisedRecursionLimit:
+    """Python's recursion limit, raised by the first thread to enter and restored by the last to leave.
+
+    The limit belongs to the whole process. Lowering it under a thread that is deep in a tree aborts Python.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._users = self._original = 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._original = sys.getrecursionlimit()
+                sys.setrecursionlimit(max(self._original, _FRAMES_PER_LEVEL * MAX_NESTING))
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                sys.setrecursionlimit(self._original)
+
+
+_RAISED_LIMIT = _RaisedRecursionLimit()
+
+
 @contextmanager
 def room_to_recurse() -> Iterator[None]:
     """Lets a tree walk reach MAX_NESTING, at several Python frames for each level.
 
     The cycle collector rests meanwhile: a tree has no cycles, and a large one would be searched many times.
     """
-    before, was_collecting = sys.getrecursionlimit(), gc.isenabled()
-    sys.setrecursionlimit(max(before, _FRAMES_PER_LEVEL * MAX_NESTING))
-    gc.disable()
+    was_collecting = gc.isenabled()
+    if was_collecting:  # Only a thread that will turn it on again may turn it off.
+        gc.disable()
     try:
-        yield
+        with _RAISED_LIMIT:
+            yield
     finally:
-        sys.setrecursionlimit(before)
         if was_collecting:
             gc.enable()

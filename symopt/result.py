@@ -20,6 +20,7 @@ from symopt.records.result import (
     REQUIRED_FIELDS,
     ResultRecord,
 )
+from symopt.report.backend import import_matplotlib
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,6 +62,7 @@ class Result(ResultRecord):
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
         """The pictures that suit the problem and the method; saved too, given a `.png`, `.svg` or `.pdf`."""
+        import_matplotlib()
         from symopt.report.plots import plot_result
 
         return plot_result(self, path)

@@ -34,12 +34,12 @@ class Job:
         piped = arguments.file in ("-", "/dev/stdin") or arguments.file.startswith("/dev/fd/")
         source = _read_pipe(arguments.file) if piped else read_source(arguments.file)
         folder = Path.cwd() if piped else Path(arguments.file).absolute().parent
+        if owns_process and arguments.command in ("run", "check", "export"):
+            sympy_worker.start()  # It forks, so it comes before the progress thread.
         console.progress.start()
         began = time.perf_counter()
         program = parse_program(source)
         parsing = time.perf_counter() - began
-        if owns_process and arguments.command in ("run", "check", "export"):
-            sympy_worker.start()
         from symopt.lowering.values import Formula
 
         params = {name: Formula(text, name=f"--set {name}") for name, text in arguments.set}

@@ -11,6 +11,7 @@ import marshal
 import os
 import signal
 import sys
+import threading
 from typing import BinaryIO, NoReturn
 
 from symopt.compiler.patterns import Derivatives, Pattern
@@ -19,7 +20,12 @@ _pipes: dict[int, tuple[BinaryIO, BinaryIO]] = {}  # by the process that may use
 
 
 def start() -> None:
-    """Call before NumPy is imported, as forking is safe only before its threads exist."""
+    """Starts the second process, unless NumPy is imported or another thread is running.
+
+    A fork copies the locks that other threads hold, but not the threads that would release them.
+    """
+    if threading.active_count() > 1:
+        return
     if sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2 or {"numpy", "sympy"} & sys.modules.keys():
         return
     with contextlib.suppress(OSError):

@@ -57,7 +57,7 @@ class SparseSaddle:
         indices = np.empty(ends[-1], dtype=np.int64)
         indices[self._places] = np.concatenate([columns[self._below], constraint_columns])
         indices[self._diagonal_places] = np.arange(n + m)
-        self._upper = sparse.csc_matrix((np.ones(len(indices)), indices, np.append(0, ends)), (n + m, n + m))
+        self._upper = sparse.csc_array((np.ones(len(indices)), indices, np.append(0, ends)), (n + m, n + m))
         self._lower = self._upper.T
         longest = max(np.bincount(indices).max(), np.diff(ends).max(initial=0))
         self._has_dense_row = longest > 10 * np.sqrt(n + m) + 100
@@ -82,11 +82,13 @@ class SparseSaddle:
                 self._solver.update(self._upper, upper=True)
         except (RuntimeError, ValueError):
             return Inertia.SINGULAR
+        pivots = self._solver.factors()[1]
+        if not pivots.all():  # `update` stops at a zero pivot without a word, and leaves the old factors.
+            return Inertia.SINGULAR
         if convex or (not len(self._below) and (diagonal[: self._n] >= 0).all()):
             return Inertia.CORRECT
-        pivots = self._solver.factors()[1]
         negative = int((pivots < 0).sum())
-        if negative < len(d) or not (np.abs(pivots) > 0).all():
+        if negative < len(d) or np.isnan(pivots).any():
             return Inertia.SINGULAR
         return Inertia.CORRECT if negative == len(d) else Inertia.INDEFINITE
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import os
+import re
 import stat
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -15,6 +16,8 @@ from symopt.errors import DataError
 RESULT_SUFFIXES = (".json", ".csv", ".txt")
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
+_DESCRIPTOR_FOLDER = re.compile(r"/dev/fd|/proc/.+/fd")
+_MOST_LINKS = 40  # as in Linux, which takes a longer chain for a loop
 _MANY_NUMBERS = 10_000  # Fewer are written sooner than orjson is imported.
 
 FileName: TypeAlias = str | os.PathLike[str]
@@ -93,6 +96,10 @@ def _draft_for(path: FileName) -> Iterator[tuple[BinaryIO, Path]]:
     """A temporary file beside the target, which is the file itself where `path` is a link."""
     try:
         target = Path(os.path.realpath(path))
+        if _names_open_stream(Path(path)):
+            raise DataError(
+                f"cannot write {os.fspath(path)!r}: it is a stream", fix="give the name of a file"
+            )
         if obstacle := _obstacle(target):
             raise DataError(f"cannot write {os.fspath(path)!r}: {obstacle}")
         draft = target.with_name(f".symopt-{os.urandom(6).hex()}.part")
@@ -103,6 +110,20 @@ def _draft_for(path: FileName) -> Iterator[tuple[BinaryIO, Path]]:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise DataError(f"cannot write {os.fspath(path)!r}: {error.strerror or error}") from None
+
+
+def _names_open_stream(path: Path) -> bool:
+    """Whether the path leads through a file descriptor, as /dev/stdout does.
+
+    Behind it may be a file that the shell opened to append to, and replacing that would destroy it.
+    """
+    for _ in range(_MOST_LINKS):
+        if _DESCRIPTOR_FOLDER.fullmatch(os.path.realpath(path.parent)):
+            return True
+        if not path.is_symlink():
+            break
+        path = path.parent / path.readlink()
+    return False
 
 
 def _obstacle(target: Path) -> str | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import sys
 from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple, TypeAlias
@@ -18,6 +19,7 @@ from symopt.studies.tasks import Answer, Answers, Task, attempt
 ProgressReport: TypeAlias = Callable[[int, int], object]
 
 _MOST_WORKERS_PER_CORE = 4  # More only take memory.
+_MOST_WORKERS_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more.
 
 
 class Gathered(NamedTuple):
@@ -73,6 +75,8 @@ def _answers(problem: Problem, tasks: Sequence[Task], jobs: int | None, schedule
     if jobs is not None:
         require_whole_number("jobs", jobs, 1)
     workers = min(jobs or cores(), len(tasks), _MOST_WORKERS_PER_CORE * cores())
+    if sys.platform == "win32":
+        workers = min(workers, _MOST_WORKERS_ON_WINDOWS)
     if workers > 1:
         from symopt.studies.processes import on_processes
 

@@ -18,7 +18,7 @@ from symopt.problem import Problem
 from symopt.result import Result
 from symopt.solvers.start import starting_point
 from symopt.solving import prepare
-from symopt.studies.executors import ProgressReport, require_whole_number, run_tasks
+from symopt.studies.executors import Gathered, ProgressReport, require_whole_number, run_tasks
 from symopt.studies.record import NOT_RUN
 from symopt.studies.study import check_run_count
 from symopt.studies.tasks import Task
@@ -69,7 +69,11 @@ def multistart(
         best,
         problem=problem,
         seconds={"compile": problem.compile_seconds, "solve": time.perf_counter() - began},
-        warnings=best.warnings + _better_unfinished_run(best, results, model.sense),
+        warnings=[
+            *best.warnings,
+            *_lost_starts(gathered, starts),
+            *_better_unfinished_run(best, results, model.sense),
+        ],
         multistart={"starts": starts, "seed": seed, "statuses": dict(statuses), "minima": minima},
     )
     if gathered.interrupted:
@@ -124,6 +128,15 @@ def _shortfall(result: Result, sense: int) -> tuple[float, ...]:
     """Orders runs that all failed: the nearest to feasible, then the best objective."""
     excess = max(result.residuals["feasibility"], result.tolerance)
     return (result.status != Status.UNBOUNDED, *np.nan_to_num([excess, sense * result.objective], nan=np.inf))
+
+
+def _lost_starts(gathered: Gathered, starts: int) -> list[str]:
+    """A warning if some runs were never made, since the search was then narrower than the user asked for."""
+    errors = [answer for answer in gathered.answers.values() if not isinstance(answer, Result)]
+    if not errors:
+        return []
+    lost = f"{len(errors)} of the {starts} starts were not run"
+    return [f"{lost}, so a better optimum may have been missed: {errors[0].cause}"]
 
 
 def _better_unfinished_run(best: Result, results: Sequence[Result], sense: int) -> list[str]:

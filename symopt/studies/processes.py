@@ -6,10 +6,12 @@ import contextlib
 import multiprocessing
 import os
 import signal
+import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path
 
 from symopt.errors import SymoptError
 from symopt.problem import Problem
@@ -22,11 +24,37 @@ _problem: Problem | SymoptError  # in a worker
 
 def on_processes(problem: Problem, tasks: Sequence[Task], workers: int, cores: int) -> Answers:
     """When a worker dies, most likely for want of memory, what is left runs one task at a time."""
-    content, pending = packed(problem), dict(enumerate(tasks))
+    if getattr(multiprocessing.current_process(), "_inheriting", False):
+        raise SystemExit(1)  # This is a worker, importing a script that has no guard. Its parent explains.
     packed(tasks[0])
+    with _in_a_file(packed(problem)) as problem_file:
+        yield from _answers(problem_file, dict(enumerate(tasks)), workers, cores)
+
+
+@contextlib.contextmanager
+def _in_a_file(content: bytes) -> Iterator[Path]:
+    """A private temporary file for the workers to read.
+
+    A new worker's arguments go down a pipe. If they overfill it, and the worker dies before reading them, the
+    parent waits for ever.
+    """
+    with contextlib.ExitStack() as cleanup:
+        try:
+            folder = tempfile.TemporaryDirectory(prefix="symopt-", ignore_cleanup_errors=True)
+            path = Path(cleanup.enter_context(folder), "problem.pickle")
+            path.write_bytes(content)
+        except OSError as error:
+            raise SymoptError(
+                f"cannot write a temporary file for the worker processes ({error.strerror})",
+                fix="set TMPDIR to a folder with room, or use one job",
+            ) from None
+        yield path
+
+
+def _answers(problem_file: Path, pending: dict[int, Task], workers: int, cores: int) -> Answers:
     while pending:
         try:
-            with _pool(content, workers) as pool:
+            with _pool(problem_file, workers) as pool:
                 with _starting_workers(threads=max(1, cores // workers)):
                     greeting = pool.submit(os.getpid)
                     futures = {pool.submit(_work, task): position for position, task in pending.items()}
@@ -47,8 +75,8 @@ def on_processes(problem: Problem, tasks: Sequence[Task], workers: int, cores: i
 
 
 @contextlib.contextmanager
-def _pool(content: bytes, workers: int) -> Iterator[ProcessPoolExecutor]:
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _prepare, (content,))
+def _pool(problem_file: Path, workers: int) -> Iterator[ProcessPoolExecutor]:
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _prepare, (problem_file,))
     try:
         yield pool
     finally:
@@ -74,16 +102,19 @@ def _starting_workers(threads: int) -> Iterator[None]:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
-def _prepare(content: bytes) -> None:
+def _prepare(problem_file: Path) -> None:
     global _problem
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_leave_with_parent, daemon=True).start()
-    _problem = unpacked(content)
+    threading.Thread(target=_leave_with_parent, args=(problem_file,), daemon=True).start()
+    _problem = unpacked(problem_file.read_bytes())
 
 
-def _leave_with_parent() -> None:
+def _leave_with_parent(problem_file: Path) -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
+        with contextlib.suppress(OSError):  # A parent that was killed could not tidy up.
+            problem_file.unlink()
+            problem_file.parent.rmdir()
         os._exit(1)
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from symopt.errors import LimitError, SymoptError
 from symopt.records.result import FORMAT_VERSION
 from symopt.report import files, html
+from symopt.report.backend import import_matplotlib
 from symopt.report.saving import csv_text
 from symopt.result import Result
 from symopt.studies import table
@@ -94,6 +95,7 @@ class Study(StudyRecord):
 
     def plot(self, path: files.FileName | None = None) -> Figure:
         """A figure of the runs; saved too, given a `.png`, `.svg` or `.pdf`."""
+        import_matplotlib()
         from symopt.studies.plots import plot_study
 
         return plot_study(self, path)

@@ -6,11 +6,15 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 from subprocess import PIPE
 
 import pytest
 from command_line import BOWL, ENDLESS, PROGRAM, run_program
+
+from symopt.cli import main
+from symopt.compiler import sympy_worker
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and terminals")
 
@@ -131,3 +135,40 @@ def test_no_progress_in_a_pipe(shell, monkeypatch):
 
 def test_a_files_name_cannot_drive_the_terminal(shell):
     assert "\x1b" not in shell("run", "a\x1b[2Jb.opt").err
+
+
+def test_the_sympy_process_is_started_before_the_progress_thread(shell, monkeypatch):
+    threads = []
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setattr(sympy_worker, "start", lambda: threads.append(set(threading.enumerate())))
+    before = set(threading.enumerate())
+    assert main(["check", shell.file(BOWL)], owns_process=True) == 0
+    assert len(threads) == 1 and threads[0] <= before
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux gets a second process")
+@pytest.mark.parametrize("has_thread", [False, True])
+def test_nothing_is_forked_beside_a_thread(has_thread):
+    script = f"""
+import os, threading
+from symopt.compiler import sympy_worker
+os.sched_getaffinity, os.fork = lambda _: [0, 1], lambda: print("forked")
+if {has_thread}:
+    threading.Thread(target=threading.Event().wait, daemon=True).start()
+sympy_worker.start()
+"""
+    assert (b"forked" in subprocess.check_output([sys.executable, "-c", script])) != has_thread
+
+
+@posix
+def test_output_to_a_stream_does_not_replace_the_log_behind_it(shell):
+    Path("log").write_text("earlier\n")
+    Path("link.txt").symlink_to("/dev/stdout")
+    with open("log", "a") as log:
+        for command, target, status in [("export", "/dev/stdout", 0), ("run", "link.txt", 2)]:
+            done = subprocess.run(
+                [*PROGRAM, command, shell.file(BOWL), "-o", target], stdout=log, stderr=PIPE
+            )
+            assert done.returncode == status
+        assert "it is a stream" in shell("export", "problem.opt", "-o", f"/dev/fd/{log.fileno()}").err
+    assert Path("log").read_text().startswith("earlier\n") and "def objective" in Path("log").read_text()

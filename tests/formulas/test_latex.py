@@ -72,3 +72,15 @@ def test_a_problem_that_waits_for_a_param_in_a_notebook():
     problem = symopt.parse("param a\nparam b\nvar x\nminimize (x - a - b)^2", {"b": 1})
     assert "waiting for params" in repr(problem)
     assert "minimize" in problem._repr_latex_()
+
+
+@pytest.mark.parametrize("label", ["max load", "50% & up", "2nd", "for"])
+def test_a_sympy_label_need_not_be_a_name(label):
+    import sympy
+
+    x = sympy.Symbol("x")
+    problem = symopt.from_sympy(x, [x], {label: x**2 <= 4})
+    assert r"\frac{\partial" in show(problem, latex=True)
+    (name,) = problem.labels
+    assert f"∂{name}/∂x = 2*x" in show(problem)
+    assert problem.solve().multipliers[label] == pytest.approx(0.25)

@@ -148,3 +148,25 @@ def test_a_file_that_is_not_what_its_name_says(tmp_path, name):
     (tmp_path / name).write_text("1,2\n")
     with pytest.raises(DataError, match=name):
         read_table(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("symmetry", "entries", "expected"),
+    [
+        ("symmetric", ["1 1 4", "2 1 3", "1 2 3", "2 2 5"], [[4, 3], [3, 5]]),
+        ("symmetric", ["1 1 4", "1 2 3"], [[4, 3], [3, 0]]),
+        ("symmetric", ["2 1 1", "2 1 2"], [[0, 3], [3, 0]]),
+        ("symmetric", ["2 1 1", "1 2 1", "1 3 2", "3 2 7"], [[0, 1, 2], [1, 0, 7], [2, 7, 0]]),
+        ("skew-symmetric", ["2 1 3", "1 2 -3"], [[0, -3], [3, 0]]),
+        ("symmetric", ["2 1 3", "1 2 4"], None),
+        ("skew-symmetric", ["2 1 3", "1 2 3"], None),
+    ],
+)
+def test_matrix_market_with_entries_in_both_triangles(tmp_path, symmetry, entries, expected):
+    path, n = tmp_path / "a.mtx", len(expected) if expected else 2
+    path.write_text(BANNER.replace("general", symmetry) + "\n".join([f"{n} {n} {len(entries)}", *entries]))
+    if expected:
+        assert read_table(path).toarray().tolist() == expected
+    else:
+        with pytest.raises(DataError, match=r"entry \(2, 1\) is 3.* entry \(1, 2\) is .*`general`"):
+            read_table(path)

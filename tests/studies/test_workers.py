@@ -5,6 +5,8 @@ import multiprocessing
 import os
 import socket
 import sys
+from concurrent.futures import Future
+from types import SimpleNamespace
 
 import pytest
 from command_line import BOWL, HIMMELBLAU, Shell
@@ -12,7 +14,7 @@ from pytest import approx
 
 import symopt
 from symopt.studies.executors import run_tasks
-from symopt.studies.tasks import Task
+from symopt.studies.tasks import Task, attempt
 from symopt.studies.variants import Variant
 
 MEAN = 'param y = read("y.csv")\nparam shift = 0\nvar m\nminimize sumsq(y + shift - m)'
@@ -35,7 +37,9 @@ def cluster():
     settings = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
     # With no dashboard the scheduler still serves HTTP, on every interface unless told otherwise.
     settings["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=2, **settings) as running:
+    # A worker that asks a killed one for data waits this long before it gives up.
+    patience = pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "5s"})
+    with patience, distributed.LocalCluster(n_workers=2, threads_per_worker=2, **settings) as running:
         yield running
 
 
@@ -113,3 +117,35 @@ def test_a_scheduler_needs_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(symopt.SymoptError, match=r"\[dask\]"):
         symopt.multistart(symopt.parse(BOWL), 2, scheduler="")
+
+
+def test_a_multistart_that_loses_its_scheduler_says_so(monkeypatch):
+    pytest.importorskip("distributed")
+    from symopt.studies.cluster import _answer
+
+    def lost_after_one_run(problem, tasks, scheduler):
+        yield 0, attempt(problem, tasks[0])
+        cancelled = Future()
+        cancelled.cancel()
+        yield from ((position, _answer(cancelled)) for position in range(1, len(tasks)))
+
+    monkeypatch.setattr("symopt.studies.cluster.on_cluster", lost_after_one_run)
+    result = symopt.multistart(symopt.parse(BOWL), 5, scheduler=object())
+    assert result.multistart["statuses"] == {"optimal": 1, "error": 4}
+    (warning,) = result.warnings
+    assert "4 of the 5 starts were not run" in warning and "scheduler was lost" in warning
+
+
+@pytest.mark.parametrize(("platform", "expected"), [("win32", 61), ("linux", 100)])
+def test_windows_gets_no_more_workers_than_it_allows(monkeypatch, platform, expected):
+    asked = []
+
+    def count_workers(problem, tasks, workers, cores):
+        asked.append(workers)
+        yield 0, attempt(problem, tasks[0])
+
+    monkeypatch.setattr("symopt.studies.processes.on_processes", count_workers)
+    monkeypatch.setattr("symopt.studies.executors.cores", lambda: 128)
+    monkeypatch.setattr("symopt.studies.executors.sys", SimpleNamespace(platform=platform))
+    run_tasks(symopt.parse(BOWL), [Task(Variant())] * 100, jobs=None)
+    assert asked == [expected]

@@ -8,7 +8,7 @@ from symopt.report.files import write_text
 
 def execute(job: Job) -> int:
     """Prints or saves the problem as a Python module, and returns the exit status."""
-    path = job.arguments.output
+    path = None if job.arguments.output == "/dev/stdout" else job.arguments.output
     job.check_target(path)
     module = export_module(job.problem)
     if path is None:

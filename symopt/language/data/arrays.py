@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import math
 import os
-import warnings
 from typing import BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy
 
 from symopt.language.data.request import Request, listing, quote
+from symopt.silence import silenced_warnings
 
 
 def read_npy(file: BinaryIO, request: Request) -> np.ndarray:
     """The array in a .npy file as floats, or one column or field of it."""
-    with warnings.catch_warnings(action="ignore"):  # About files saved by Python 2.
+    with silenced_warnings():  # About files saved by Python 2.
         shape, dtype = _header(file, request)
         request.check_entries(math.prod(shape))
         if dtype.hasobject:

@@ -49,7 +49,15 @@ _COMMON = {"−": "-", "–": "-", "d": "e", "D": "e", "∞": "inf", **dict.from
 _PLAIN = {".": str.maketrans({**_COMMON, ",": None}), ",": str.maketrans({**_COMMON, ".": None, ",": "."})}
 _BARE_EXPONENT = re.compile(r"(?<=[0-9])(?=[-+])")  # Fortran writes 1.234E+100 as 1.234+100.
 
-UNCALCULATED = "a formula with no saved value"
+# What stands for a workbook's cell that has no value of its own, and how to give it one.
+UNCALCULATED = "a formula that was never calculated"
+MERGED = "merged with the one above"
+WITHOUT_VALUE = {
+    UNCALCULATED: "open the workbook in a spreadsheet program, recalculate it and save it",
+    MERGED: "unmerge them, and then fill in the cell or delete the row",
+}
+# As spreadsheets (in English, German and French), R and pandas write them.
+_TRUTH_VALUES = frozenset({"TRUE", "FALSE", "True", "False", "WAHR", "FALSCH", "VRAI", "FAUX"})
 SPREADSHEET_ERROR = r"#(?:N/A|NV|DIV/0!|(?:VALUE|REF|NUM|NULL|SPILL|CALC|WERT|ZAHL|BEZUG|VALEUR)!|NAME\?)"
 _MISSING = re.compile(rf"[-+]?nan|n/?a|<na>|null|none|missing|[-–—?.]|\*+|{SPREADSHEET_ERROR}", re.IGNORECASE)
 _STARTS_AS_NUMBER = re.compile(r"[<>~$€£(]?\s?[-+−]?[.,]?\d")
@@ -83,7 +91,12 @@ def marks_that_fit(cell: Cell) -> str:
 
 def is_missing(cell: Cell) -> bool:
     """Whether the cell says that there is no value, as `NA` and `#DIV/0!` do."""
-    return isinstance(cell, str) and (cell == UNCALCULATED or bool(_MISSING.fullmatch(cell)))
+    return isinstance(cell, str) and (cell in WITHOUT_VALUE or bool(_MISSING.fullmatch(cell)))
+
+
+def is_truth_value(cell: Cell) -> bool:
+    """Whether the cell is TRUE or FALSE, which is data though it is not a number."""
+    return cell in _TRUTH_VALUES
 
 
 def has_word(cell: Cell) -> bool:

@@ -9,11 +9,12 @@ import numpy as np
 
 from symopt.errors import DataError
 from symopt.language.data.cells import (
-    UNCALCULATED,
+    WITHOUT_VALUE,
     Cell,
     Row,
     is_missing,
     is_number,
+    is_truth_value,
     marks_that_fit,
     to_number,
 )
@@ -120,8 +121,8 @@ def _check_shape(row: Row, table: Table, request: Request) -> None:
 def _fault(cell: Cell, mark: str, table_with_text: Table | None) -> tuple[str, str | None]:
     if cell == "":
         return "the cell is empty", "fill it in, or delete the row"
-    if cell == UNCALCULATED:
-        return f"the cell is {UNCALCULATED}", "open the workbook in a spreadsheet program and save it"
+    if cell in WITHOUT_VALUE:
+        return f"the cell is {cell}", WITHOUT_VALUE[str(cell)]
     if is_missing(cell):
         return f"{quote(cell)} is a missing value (NaN)", "fill it in, or delete the row"
     if to_number(cell, mark) is not None:
@@ -134,4 +135,6 @@ def _fault(cell: Cell, mark: str, table_with_text: Table | None) -> tuple[str, s
             f"header: {listing(names)}" if names else "number"
         )
         return f"{quote(cell)} is not a number", fix
+    if is_truth_value(cell):
+        return f"{quote(cell)} is not a number", "write 1 for true and 0 for false"
     return f"{quote(cell)} is not a number", "write a plain number, with no unit or other text"

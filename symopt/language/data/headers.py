@@ -7,7 +7,17 @@ from collections import Counter
 from dataclasses import dataclass
 
 from symopt.errors import did_you_mean
-from symopt.language.data.cells import Cell, Row, has_word, is_missing, is_number, is_value
+from symopt.language.data.cells import (
+    UNCALCULATED,
+    WITHOUT_VALUE,
+    Cell,
+    Row,
+    has_word,
+    is_missing,
+    is_number,
+    is_truth_value,
+    is_value,
+)
 from symopt.language.data.request import Request, listing, quote
 from symopt.language.data.splitting import SPACES, WIDE_SPACES, split_line, uncommented
 
@@ -99,7 +109,7 @@ def _first_data_row(rows: list[Row], typical: list[Row]) -> int:
     width = typical[0].width
     numeric = [k for k in range(width) if 2 * sum(is_number(row.cells[k]) for row in typical) >= len(typical)]
     sound = (
-        k for k, row in enumerate(rows) if row.width >= width and all(is_value(row.cell(j)) for j in numeric)
+        k for k, row in enumerate(rows) if row.width >= width and all(_is_data(row.cell(j)) for j in numeric)
     )
     start = next(sound, rows.index(typical[0]))
     while start and _is_damaged_data(rows[start - 1], width, numeric):
@@ -109,6 +119,10 @@ def _first_data_row(rows: list[Row], typical: list[Row]) -> int:
         start -= any(map(is_number, words))  # `about 1.5`, directly under a header, is damaged data.
     only_values = (k for k, row in enumerate(rows[:start]) if _holds_only_values(row))
     return next(only_values, start)
+
+
+def _is_data(cell: Cell) -> bool:
+    return is_value(cell) or is_truth_value(cell)
 
 
 def _is_damaged_data(row: Row, width: int, numeric: list[int]) -> bool:
@@ -216,6 +230,12 @@ def _remarked_names(above: list[Row], width: int, request: Request, has_header: 
 def _no_numbers(rows: list[Row], request: Request) -> Exception:
     if not rows:
         return request.error("there is no data")
+    for row in rows:
+        if UNCALCULATED in row.cells:
+            column = str(row.cells.index(UNCALCULATED) + 1)
+            return request.error(
+                f"the cell is {UNCALCULATED}", WITHOUT_VALUE[UNCALCULATED], row.number, column
+            )
     last = rows[min(1, len(rows) - 1)]
     text = last.line or ", ".join(map(str, last.cells))
     return request.error(f"there are no numbers here or below, only {quote(text)}", row=last.number)

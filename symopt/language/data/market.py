@@ -13,7 +13,7 @@ from typing import BinaryIO
 
 import numpy as np
 from scipy.io import mmread
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array, tril, triu
 
 from symopt.language.data.request import Request, quote
 from symopt.language.text import decode
@@ -48,16 +48,37 @@ def read_matrix_market(file: BinaryIO, request: Request) -> np.ndarray | csr_arr
     )
     _check_count(body, sizes, symmetry, request)
     field = field.replace("integer", "real")  # SciPy's integers end at 64 bits.
-    clean = f"%%MatrixMarket matrix {layout} {field} {symmetry}\n{' '.join(map(str, sizes))}\n{body}"
+    is_triangle = layout == "coordinate" and symmetry != "general"  # SciPy would mirror every entry.
+    kind = f"{layout} {field} {'general' if is_triangle else symmetry}"
+    clean = f"%%MatrixMarket matrix {kind}\n{' '.join(map(str, sizes))}\n{body}"
     try:
-        matrix = mmread(io.BytesIO(clean.encode()))
+        matrix = mmread(io.BytesIO(clean.encode()), spmatrix=False)
     except (ValueError, OverflowError, IndexError) as error:
         cause = re.sub(r"^Line (\d+)", lambda line: f"entry {int(line[1]) - 2}", str(error))
         raise request.error(cause.rstrip(".").lower(), f"the matrix is {sizes[0]} by {sizes[1]}") from error
     if not np.isfinite(matrix.data if layout == "coordinate" else matrix).all():
         raise request.error("a value overflows double precision")
     matrix = csr_array(matrix, dtype=float) if layout == "coordinate" else np.asarray(matrix, dtype=float)
+    if is_triangle:
+        matrix = _mirrored(csr_array(matrix), symmetry, request)
     return matrix if request.column is None else matrix[:, [request.column_position(sizes[1])]]
+
+
+def _mirrored(listed: csr_array, symmetry: str, request: Request) -> csr_array:
+    """The whole matrix. An entry may be listed in either triangle, or in both if the two agree."""
+    sign = 1 if symmetry == "symmetric" else -1
+    below, above = tril(listed, -1, format="csr"), sign * triu(listed, 1, format="csr").T
+    in_both = (below != 0).multiply(above != 0)
+    rows, columns = (below - above).multiply(in_both).nonzero()
+    if len(rows):
+        i, j = rows[0], columns[0]
+        raise request.error(
+            f"it is declared {symmetry}, but entry ({i + 1}, {j + 1}) is {listed[i, j]} "
+            f"and entry ({j + 1}, {i + 1}) is {listed[j, i]}",
+            "list only the lower triangle, or declare it `general`",
+        )
+    lower = below + (above - above.multiply(in_both))
+    return csr_array(lower + sign * lower.T + diags_array(listed.diagonal()))
 
 
 def _sizes(banner: re.Match[str], layout: str, symmetry: str, request: Request) -> list[int]:

@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
-import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import replace
-from typing import Any, BinaryIO
+from itertools import product
+from typing import Any, BinaryIO, TypeAlias
 
 import numpy as np
 import openpyxl
+from openpyxl.utils.cell import range_boundaries
+from openpyxl.worksheet.formula import ArrayFormula
 
 from symopt.errors import SymoptError
-from symopt.language.data.cells import UNCALCULATED, Cell, Row, is_number
+from symopt.language.data.cells import MERGED, UNCALCULATED, Cell, Row, is_number
 from symopt.language.data.extraction import extract, refuse_total
 from symopt.language.data.headers import find_table, same_name
 from symopt.language.data.request import Request, listing, quote
+from symopt.language.data.workbook_parts import awaits_calculation, in_usual_dialect, merged_corners
+from symopt.silence import silenced_warnings
 
 _SAMPLE_ROWS = 200
+
+Grid: TypeAlias = dict[int, list[Any]]  # the values of each row that holds any, by its number from 1
 
 
 def read_workbook(file: BinaryIO, request: Request) -> np.ndarray:
     """The table on one sheet, or one column of it, as a matrix."""
     try:
-        with warnings.catch_warnings(action="ignore"):  # About styles and extensions, which hold no data.
+        with silenced_warnings():  # About styles and extensions, which hold no data.
             title, rows = _sheet_rows(file, request)
     except (SymoptError, MemoryError):
         raise
@@ -38,35 +44,42 @@ def read_workbook(file: BinaryIO, request: Request) -> np.ndarray:
 
 def _sheet_rows(file: BinaryIO, request: Request) -> tuple[str, list[Row]]:
     request.check_bytes(sum(member.file_size for member in zipfile.ZipFile(file).infolist()))
-    title, grid = _grid(file, request, computed=False)
+    file = in_usual_dialect(file)
+    with _opened_sheet(file, request, computed=False) as sheet, sheet._get_source() as sheet_xml:
+        title, grid = sheet.title, dict(_filled_rows(sheet, request))
+        corners = list(merged_corners(sheet_xml))
     if any(_is_formula(value) for values in grid.values() for value in values):
-        # A formula that was never calculated has no value, and must not pass for an empty cell.
-        results = _grid(file, request, computed=True)[1]
-        for number, values in grid.items():
-            saved = dict(enumerate(results.get(number, ())))
-            grid[number] = tuple(_result(value, saved.get(k)) for k, value in enumerate(values))
-    rows = (Row(number, [_cell(value) for value in values]) for number, values in grid.items())
+        with _opened_sheet(file, request, computed=True) as sheet:
+            grid = _calculated(grid, dict(_filled_rows(sheet, request)), awaits_calculation(file))
+    _mark_merged(grid, corners)
+    rows = (Row(number, [_cell(value) for value in grid[number]]) for number in sorted(grid))
     return title, [row._replace(is_comment=_is_remark(row)) for row in rows if row.width]
 
 
-def _grid(file: BinaryIO, request: Request, computed: bool) -> tuple[str, dict[int, tuple[Any, ...]]]:
+@contextmanager
+def _opened_sheet(file: BinaryIO, request: Request, computed: bool) -> Iterator[Any]:
+    """The sheet asked for. A formula's cell gives its saved value if `computed`, and else its text."""
     with closing(openpyxl.load_workbook(file, read_only=True, data_only=computed)) as book:
         sheet = _choose_sheet(book.worksheets, request)
         sheet.reset_dimensions()  # Some programs record a size that would cut rows off.
-        return sheet.title, dict(_filled_rows(sheet, request))
+        yield sheet
 
 
-def _filled_rows(sheet: Any, request: Request) -> Iterator[tuple[int, tuple[Any, ...]]]:
+def _filled_rows(sheet: Any, request: Request) -> Iterator[tuple[int, list[Any]]]:
     entries = 0
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
         if any(value is not None for value in values):
             entries += len(values)
             request.check_entries(entries)
-            yield number, values
+            yield number, list(values)
 
 
 def _choose_sheet(sheets: list[Any], request: Request) -> Any:
-    wanted = 1 if request.sheet is None else request.sheet
+    if not sheets:
+        raise request.error("the workbook has no sheet of cells", "save it again, or as .csv")
+    wanted = request.sheet
+    if wanted is None:
+        return next((sheet for sheet in sheets if sheet.sheet_state == "visible"), sheets[0])
     for number, sheet in enumerate(sheets, 1):
         if wanted == number or same_name(sheet.title, str(wanted)) and isinstance(wanted, str):
             return sheet
@@ -74,16 +87,57 @@ def _choose_sheet(sheets: list[Any], request: Request) -> Any:
     raise request.error(f"there is no sheet {quote(wanted)}", f"the sheets are {titles}")
 
 
+def _calculated(formulas: Grid, saved: Grid, zero_is_placeholder: bool) -> Grid:
+    """The saved values, with a mark for each formula that was never calculated.
+
+    Such a formula has no value or, from XlsxWriter, a 0. It must pass neither for a gap nor for a number.
+    """
+    for row, column in _formula_places(formulas):
+        value = _value_at(saved, row, column)
+        if value is None or (zero_is_placeholder and value == 0):
+            _put(saved, row, column, UNCALCULATED)
+    return saved
+
+
+def _formula_places(grid: Grid) -> Iterator[tuple[int, int]]:
+    """The row and column of each cell that a formula fills. An array formula is stored in its first cell."""
+    last_row, last_column = max(grid), max(map(len, grid.values()))
+    for row, values in grid.items():
+        for column, value in enumerate(values, 1):
+            if isinstance(value, ArrayFormula):
+                _, _, right, bottom = range_boundaries(value.ref)
+                rows = range(row, min(bottom or last_row, last_row) + 1)
+                yield from product(rows, range(column, min(right or last_column, last_column) + 1))
+            elif _is_formula(value):
+                yield row, column
+
+
+def _mark_merged(grid: Grid, corners: list[tuple[int, int]]) -> None:
+    """A number merged down several rows may be one measurement or several, so the cell below is marked."""
+    for row, column in corners:
+        if is_number(_cell(_value_at(grid, row, column))) and _value_at(grid, row + 1, column) is None:
+            _put(grid, row + 1, column, MERGED)
+
+
+def _value_at(grid: Grid, row: int, column: int) -> object:
+    values = grid.get(row, [])
+    return values[column - 1] if column <= len(values) else None
+
+
+def _put(grid: Grid, row: int, column: int, value: object) -> None:
+    values = grid.setdefault(row, [])
+    values += [None] * (column - len(values))
+    values[column - 1] = value
+
+
 def _is_formula(value: object) -> bool:
     return (isinstance(value, str) and value.startswith("=")) or type(value).__name__.endswith("Formula")
 
 
-def _result(value: object, saved: object) -> object:
-    return UNCALCULATED if saved is None and _is_formula(value) else saved
-
-
 def _cell(value: object) -> Cell:
-    if isinstance(value, int | float) and not isinstance(value, bool):
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, int | float):
         return float(value)
     return "" if value is None else str(value).strip()
 

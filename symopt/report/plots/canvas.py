@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+import threading
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
@@ -24,6 +25,7 @@ COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "#000000", "#888888")
 FEW_POINTS = 60  # Up to this, marks on a line can be told apart.
 MANY_POINTS = 5000  # Past this, marks are drawn as an image, which keeps .svg and .pdf files small.
 
+_DRAWING = threading.RLock()  # `rc_context` saves and restores the settings of the whole process.
 _PANEL_INCHES = (5.2, 3.9)
 _DPI = 130
 _LARGEST = 1e100  # An axis cannot find its ticks near the end of the floating-point range.
@@ -57,7 +59,7 @@ def compose(panels: Sequence[Panel], title: str, path: files.FileName | None) ->
     suffix = None if path is None else files.suffix_of(path, files.PICTURE_SUFFIXES)
     columns = 2 if len(panels) == 4 else min(3, max(1, len(panels)))
     rows = max(1, math.ceil(len(panels) / columns))
-    with matplotlib.rc_context(_STYLE), np.errstate(all="ignore"):
+    with _DRAWING, matplotlib.rc_context(_STYLE), np.errstate(all="ignore"):
         size = (columns * _PANEL_INCHES[0], rows * _PANEL_INCHES[1] + 0.3)
         figure = Picture(figsize=size, layout="constrained")
         figure.suptitle(literal(title, 55 * columns))

@@ -96,6 +96,7 @@ def _solve(run: Run) -> Ending:
     problem = cyipopt.Problem(model.n, model.m, callbacks, *limits)
     # Ipopt's own test is on a scaled problem with widened bounds; these bring it in line with the check.
     settings = {
+        "option_file_name": "",  # Otherwise it obeys any `ipopt.opt` in the current folder.
         "print_level": 0,
         "sb": "yes",
         "max_iter": 2**31 - 1,

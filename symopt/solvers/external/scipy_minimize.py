@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +12,7 @@ from symopt.limits import check_entries
 from symopt.linalg.matrices import dense
 from symopt.model import Model, Vector
 from symopt.model.status import Status
+from symopt.silence import silenced_warnings
 from symopt.solvers.driver import Run
 from symopt.solvers.method import Ending, Method
 from symopt.solvers.optimality.multiplier_estimate import with_multipliers
@@ -86,8 +86,7 @@ def _solve(run: Run) -> Ending:
         return model.hessian(x) if name == "trust-constr" else dense(model.hessian(x))
 
     record(run.start.x)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with silenced_warnings():
         try:
             # SciPy's own tests are set far below ours, so that it is the check that ends the run.
             result = minimize(

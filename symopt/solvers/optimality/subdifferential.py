@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from symopt.linalg.matrices import all_finite, dense, largest
+from symopt.linalg.nonnegative import nonnegative_least_squares
 from symopt.model import Model, Vector
 from symopt.model.sampling import scattered
 
@@ -59,11 +60,9 @@ def _gradients_beside(model: Model, x: Vector, multipliers: Vector) -> np.ndarra
 
 def _shortest_mixture(slopes: np.ndarray, normals: np.ndarray) -> tuple[Vector, Vector]:
     """The shares (adding up to 1) and weights, all ≥ 0, of the shortest slopes·shares + normals·weights."""
-    from scipy.optimize import nnls
-
     n, count = slopes.shape
     size = largest(slopes) or 1.0
     matrix = np.block([[slopes / size, normals], [np.ones((1, count)), np.zeros((1, normals.shape[1]))]])
-    found = nnls(matrix, np.append(np.zeros(n), 1), maxiter=5000)[0]
+    found = nonnegative_least_squares(matrix, np.append(np.zeros(n), 1))
     found /= found[:count].sum()
     return found[:count], size * found[count:]
