@@ -19,6 +19,7 @@ class DenseSaddle:
     def factorise(
         self, hessian: Matrix, jacobian: Matrix, p: Vector, d: Vector, convex: bool = False
     ) -> Inertia:
+        """Factorises the system with these values, and reports its inertia. See `SaddleSolver`."""
         self._hessian, self._jacobian, self._p, self._d = hessian, jacobian, p, d
         n = len(p)
         self._kept, self._folded = _split_rows(jacobian, d)
@@ -45,6 +46,7 @@ class DenseSaddle:
         return Inertia.CORRECT if is_regular else Inertia.SINGULAR
 
     def solve(self, top: Vector, bottom: Vector, accuracy: float = 1e-10) -> tuple[Vector, Vector]:
+        """The two blocks of the solution, by the latest factors and iterative refinement."""
         weights = residual_weights(top, bottom)
         best = x, y = self._back_substitute(top, bottom)
         least = np.inf

@@ -11,12 +11,16 @@ from symopt.linalg.matrices import Matrix, Vector
 
 
 class Inertia(Enum):
+    """What the signs of the pivots say of the system. With `CORRECT`, its Newton step leads downhill."""
+
     CORRECT = "H + diag(p) is positive definite where the rows allow movement"
     INDEFINITE = "it is not"
     SINGULAR = "the matrix is singular, or the rows are dependent"
 
 
 class SaddleSolver(Protocol):
+    """Solves [H + diag(p), Jᵀ; J, −diag(d)] for changing values on one sparsity pattern."""
+
     def factorise(
         self, hessian: Matrix, jacobian: Matrix, p: Vector, d: Vector, convex: bool = False
     ) -> Inertia:

@@ -66,6 +66,7 @@ class SparseSaddle:
     def factorise(
         self, hessian: Matrix, jacobian: Matrix, p: Vector, d: Vector, convex: bool = False
     ) -> Inertia:
+        """Factorises the system with these values, and reports its inertia. See `SaddleSolver`."""
         values, data = stored(hessian).ravel(), self._upper.data
         diagonal = np.concatenate([p, -d])
         diagonal[self._on_rows] += values[self._on]
@@ -93,6 +94,7 @@ class SparseSaddle:
         return Inertia.CORRECT if negative == len(d) else Inertia.INDEFINITE
 
     def solve(self, top: Vector, bottom: Vector, accuracy: float = 1e-10) -> tuple[Vector, Vector]:
+        """The two blocks of the solution, by the latest factors and iterative refinement."""
         right = np.concatenate([top, bottom])
         weights = np.repeat(residual_weights(top, bottom), [len(top), len(bottom)])
         solver = self._solver

@@ -146,10 +146,8 @@ class _Sheet:
                 "_left": lambda left, middle, _: middle - left,
                 "_right": lambda _, middle, right: middle - right,
             }
-        # The block of a SymPy problem has the caller's label, which need not be a name in the language.
-        written_label = statement.label.name if statement.label else rows.block.name
         for suffix, body in bodies.items():
-            array, label = entrywise(body, sides), written_label + suffix
+            array, label = entrywise(body, sides), statement.name + suffix
             if len(array.axes) != len(rows.block.member_shape):
                 raise Unprintable("its shape depends on a part that is never evaluated")
             loops, offsets = axis_loops(array.axes)
