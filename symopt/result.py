@@ -17,6 +17,7 @@ from symopt.records.result import (
     FIELDS_BY_NAME,
     FORMAT_VERSION,
     OPTIONAL_FIELDS,
+    PROOF_FIELDS,
     REQUIRED_FIELDS,
     ResultRecord,
 )
@@ -54,6 +55,7 @@ class Result(ResultRecord):
             fields |= {key: saved[key] for key in (*OPTIONAL_FIELDS, "history") if key in saved}
             for key in fields.keys() & {*FIELDS_BY_NAME, "standard_errors", "residuals"}:
                 fields[key] = {name: _numbers(value) for name, value in fields[key].items()}
+            fields |= {key: float(saved[key]) for key in PROOF_FIELDS if saved.get(key) is not None}
             with contextlib.suppress(ValueError):  # A status that this version lacks stays a string.
                 fields["status"] = Status(fields["status"])
             return cls(**fields | {"objective": _numbers(saved["objective"])})

@@ -109,6 +109,8 @@ def _solve(
         ],
         problem=problem,
         tolerance=options.tol,
+        bound=None if outcome.bound is None else model.sense * outcome.bound + 0.0,
+        gap=outcome.gap,
     )
 
 

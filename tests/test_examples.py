@@ -189,3 +189,9 @@ def test_control():
     lever = 0.5 - (np.arange(50) + 0.5) / 50
     slope = optimize.brentq(lambda slope: np.clip(slope * lever, -5, 5) @ lever / 50 - 1, 1, 100)
     assert_allclose(optimum("control")["force"], np.clip(slope * lever, -5, 5), atol=1e-4)
+
+
+def test_pooling():
+    # Haverly (1978), case 1.
+    assert optimum("pooling").objective == pytest.approx(400)
+    assert 400 - 1e-6 <= optimum("pooling").bound <= 400.04

@@ -112,6 +112,13 @@ def _sweep_flags(parser: ArgumentParser) -> None:
 
 def _method_flag(parser: ArgumentParser) -> None:
     parser.add_argument("--method", metavar="NAME", help="override `solve with`; see `symopt methods`")
+    parser.add_argument(
+        "--global",
+        dest="method",
+        action="store_const",
+        const="global",
+        help="find the global optimum and prove it; short for --method global",
+    )
 
 
 def _option_flag(parser: ArgumentParser) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import threading
 import time
 from typing import Any, TextIO
@@ -16,6 +17,15 @@ _COUNTED = "{desc} {n}/{total} |{bar}| [{elapsed}<{remaining}]"
 def is_terminal(stream: TextIO | None) -> bool:
     """Whether a person is watching the stream."""
     return stream is not None and stream.isatty()
+
+
+def _standing(row: dict[str, Any]) -> str:
+    """Where a branch and bound stands."""
+    forms = (("best", "objective", ".8g"), ("bound", "bound", ".8g"), ("gap", "gap", ".2g"))
+    figures = [
+        f"{word} {format(row[key], form) if math.isfinite(row[key]) else 'none'}" for word, key, form in forms
+    ]
+    return f"node {row['inner']:,}: {', '.join(figures)}"
 
 
 class Progress:
@@ -48,6 +58,9 @@ class Progress:
 
     def show_iteration(self, row: dict[str, Any]) -> None:
         """Shows a row of a solve's history."""
+        if "bound" in row:
+            self.activity = _standing(row)
+            return
         residual = max(row["feasibility"], row["optimality"])
         self.activity = (
             f"iteration {row['iteration']}: objective {row['objective']:.8g}, residual {residual:.1e}"

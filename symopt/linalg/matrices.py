@@ -1,7 +1,7 @@
 """Operations that treat dense and sparse matrices alike, and keep each in its own form."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -92,6 +92,11 @@ def row_maxima(matrix: Matrix) -> Vector:
     filled = np.diff(matrix.indptr) > 0
     maxima[filled] = np.maximum.reduceat(magnitudes, matrix.indptr[:-1][filled])
     return maxima
+
+
+def nearest_power_of_two(size: Any) -> Any:
+    """The power of two nearest each size, by which scaling rounds nothing; 1 for a size of 0 or infinity."""
+    return np.exp2(np.round(np.log2(np.where((size > 0) & (size < np.inf), size, 1.0))))
 
 
 def stack_rows(blocks: Sequence[Matrix]) -> Matrix:

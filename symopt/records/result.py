@@ -28,6 +28,7 @@ REQUIRED_FIELDS = (
     "seconds",
 )
 OPTIONAL_FIELDS = ("standard_errors", "details", "warnings", "multistart")
+PROOF_FIELDS = ("bound", "gap")  # always written, but older files lack them
 
 
 @dataclass(eq=False, repr=False)
@@ -53,6 +54,8 @@ class ResultRecord:
     problem: AnyProblem | None = None
     tolerance: float = 1e-6  # the `tol` that it was judged by
     multistart: dict[str, Any] | None = None  # starts, seed, statuses and the distinct minima
+    bound: float | None = None  # no feasible point is better than this; None if nothing is proved
+    gap: float | None = None  # |objective − bound| / max(1, |objective|)
 
     @property
     def success(self) -> bool:
@@ -72,6 +75,7 @@ class ResultRecord:
         """Plain lists, numbers and strings that make strict JSON: None stands for NaN and infinity."""
         keys = [
             *REQUIRED_FIELDS,
+            *PROOF_FIELDS,
             *(key for key in OPTIONAL_FIELDS if getattr(self, key)),
             *["history"] * history,
         ]

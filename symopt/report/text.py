@@ -31,7 +31,7 @@ _PLAIN_WORDS = {
     Status.EVALUATION_ERROR: "not solved, a formula has no finite value",
 }
 _MEASURED_RESIDUAL = re.compile(r" \d\.\de[+-]\d+")
-_MACHINE_DEPENDENT = re.compile("seconds|memory|forward_error|tries")
+_MACHINE_DEPENDENT = re.compile("seconds|memory|forward_error|tries|nodes")
 _LABEL_WIDTH = 12
 _LONGEST_LABEL = 40
 _MOST_ITEMS = 6  # of a list among the details
@@ -77,7 +77,9 @@ def facts(result: ResultRecord, stable: bool = False) -> list[tuple[str, str]]:
     method = f"{result.method}, {counted(result.iterations, 'iteration')}"
     if stable and result.method == "ipm":  # whose path can turn on the last bit of a pivot
         method = result.method
-    if result.history and result.history[-1]["inner"] > result.iterations and not stable:
+    if result.history and "bound" in result.history[0]:  # its work is counted in nodes, among the details
+        method = result.method
+    elif result.history and result.history[-1]["inner"] > result.iterations and not stable:
         method += f" ({result.history[-1]['inner']:,} inner)"
     precision = (Precision.within(result.tolerance) if stable else Precision()).at_most(4)
     details = [
@@ -85,7 +87,12 @@ def facts(result: ResultRecord, stable: bool = False) -> list[tuple[str, str]]:
         for name, value in result.details.items()
         if value is not None and not (stable and _MACHINE_DEPENDENT.search(name))
     ]
-    lines = [("method", method), ("details", "; ".join(details)), ("starts", _starts(result))]
+    lines = [
+        ("bound", _bound(result, stable)),
+        ("method", method),
+        ("details", "; ".join(details)),
+        ("starts", _starts(result)),
+    ]
     if not stable:
         lines.append(
             ("residuals", ", ".join(f"{name} {size:.1e}" for name, size in result.residuals.items()))
@@ -111,6 +118,12 @@ def format_detail(name: str, value: Any, precision: Precision) -> str:
         items = [format_detail(name, item, precision) for item in value[:_MOST_ITEMS]]
         return f"[{', '.join(items + ['...'] * (len(value) > _MOST_ITEMS))}]"
     return str(value)
+
+
+def _bound(result: ResultRecord, stable: bool) -> str:
+    if result.bound is None or stable:
+        return ""
+    return Precision(10).number(result.bound) + ("" if result.gap is None else f", gap {result.gap:.2g}")
 
 
 def _starts(result: ResultRecord) -> str:

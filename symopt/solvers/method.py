@@ -31,6 +31,8 @@ class Outcome:
     details: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     met_negative_curvature: bool = False
+    bound: float | None = None  # no feasible point has a lower objective; None if nothing is proved
+    gap: float | None = None
 
 
 def takes_anything(model: Model) -> str | None:

@@ -148,3 +148,10 @@ class GeneralOptions(Options):
 
     tol: float = tolerance(1e-8)
     max_iter: int = iteration_limit(3000)
+
+
+@dataclass(frozen=True)
+class GapOptions(GeneralOptions):
+    """For the methods that can end with a bound."""
+
+    gap: float = option(1e-4, NON_NEGATIVE, "the gap to reach, with integers or for a global proof")

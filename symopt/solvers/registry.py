@@ -9,6 +9,7 @@ from symopt.solvers.method import Method
 # The module of symopt.solvers that defines each method, as a constant with its name in capitals.
 _MODULES = {
     "auto": "auto.strategy",
+    "global": "branch_and_bound.strategy",
     "ipm": "ipm",
     "lm": "trust_region.levenberg_marquardt",
     "highs": "external.highs",

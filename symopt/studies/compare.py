@@ -30,11 +30,13 @@ def compare(
 ) -> Study:
     """Solves with each of `methods`, such as `["ala", "kkt(solver=lu)"]`, or with all that apply.
 
+    `global` runs only if it is named, as a proof may take a minute.
+
     Each of `options` goes to the methods that have it. A method that fails is a row of the study.
     """
     model, shared = problem.compile(), dict(options or {})
     if methods is None:
-        labels = [method.name for method in registry.applicable(model)]
+        labels = [method.name for method in registry.applicable(model) if method.name != "global"]
     else:
         labels = list(dict.fromkeys(split_outside_brackets(methods) if isinstance(methods, str) else methods))
     if not labels:

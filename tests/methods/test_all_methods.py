@@ -45,7 +45,7 @@ CASES = {
 ONLY_BOUNDS = {"bowl", "exponential", "maximum", "system", "box", "fixed"}
 EQUALITY_QUADRATICS = {"bowl", "plane", "maximum on a plane"}
 TAKES = {
-    **dict.fromkeys(["auto", "ipm", "ala", "penalty", "multipliers", "scipy", "ipopt"], set(CASES)),
+    **dict.fromkeys(["auto", "global", "ipm", "ala", "penalty", "multipliers", "scipy", "ipopt"], set(CASES)),
     **dict.fromkeys(["gradient", "momentum", "nesterov", "adam", "subgradient"], ONLY_BOUNDS),
     "lm": {"bowl", "system", "box", "fixed"},
     "highs": {"vertex"},

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from symopt.graph.analysis.curvature import CurvatureAnalysis
-from symopt.graph.expr import bottom_up, operation_of
+from symopt.graph.expr import Apply, Fold, Unknown, bottom_up, is_op, linear_factor, operation_of
 from symopt.graph.formulation import Formulation
 from symopt.graph.ops import Smoothness
 from symopt.model import Degree, Structure
@@ -47,3 +47,14 @@ def structure_of(formulation: Formulation) -> Structure:
         kinks=tuple(sorted(kinks)),
         jumps=tuple(jumps[:_MOST_JUMPS]),
     )
+
+
+def in_nonlinear_terms(formulation: Formulation) -> np.ndarray:
+    """True for each unknown that may stand inside a nonlinear operation."""
+    nodes = bottom_up(formulation.roots)
+    curved = [n for n in nodes if isinstance(n, Apply | Fold) and not (is_op(n, "add") or linear_factor(n))]
+    found = np.zeros(len(formulation.start), dtype=bool)
+    for node in bottom_up(curved):
+        if isinstance(node, Unknown):
+            found[node.index] = True
+    return found

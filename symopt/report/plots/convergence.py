@@ -28,6 +28,8 @@ def convergence_panels(result: ResultRecord) -> list[Panel]:
     history = result.history
     if not history:
         return []
+    if "bound" in history[0]:
+        return [partial(_best_and_bound, history)]
     panels: list[Panel] = [partial(_residuals, history)]
     if any("mu" in row for row in history):
         panels.append(partial(_mu, history))
@@ -54,6 +56,14 @@ def _residuals(history: History, axes: Axes) -> None:
         axes.text(0.5, 0.5, "no residual to draw", ha="center", transform=axes.transAxes)
     whole_ticks(axes.xaxis)
     label(axes, "Convergence", INNER, "residual or step length")
+
+
+def _best_and_bound(history: History, axes: Axes) -> None:
+    nodes = column(history, "inner")
+    for name, words, colour in (("objective", "best point", BLUE), ("bound", "bound", RED)):
+        axes.step(nodes, column(history, name), where="post", color=colour, label=words, **marks(len(nodes)))
+    whole_ticks(axes.xaxis)
+    label(axes, "Best point and bound", "nodes of the branch and bound", "objective")
 
 
 def _mu(history: History, axes: Axes) -> None:

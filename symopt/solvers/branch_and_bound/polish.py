@@ -1,0 +1,69 @@
+"""Turns a point that is feasible only to a back end's tolerance into one that passes our own check."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from symopt.model import Model, Vector
+from symopt.model.status import Status
+from symopt.solvers import registry
+from symopt.solvers.driver import Run
+from symopt.solvers.method import Outcome, Point
+from symopt.solvers.optimality.check import judge
+
+_MOST_ITERATIONS = 200  # from so near a minimum, a method that needs more has lost its way
+_SAME_MINIMUM = 1e-5  # how much of the objective a point may owe to violations of 1e-6
+
+
+def solve_locally(model: Model, name: str, start: Point, deadline: float, **options: Any) -> Outcome:
+    """A run of one method that nobody watches. Ctrl-C is passed on."""
+    method = registry.find(name)
+    options["time_limit"] = max(0.0, deadline - time.perf_counter())
+    outcome = Run(model, method, method.options.read(options, name), start).execute()
+    if outcome.status == Status.INTERRUPTED:
+        raise KeyboardInterrupt
+    return outcome
+
+
+def as_it_stands(model: Model, x: Vector, tol: float) -> Outcome:
+    """The check's verdict on x, as the outcome of a run that took no step."""
+    point = Point(x, np.zeros(model.m))
+    verdict = judge(model, point, tol)
+    return Outcome(Status.FEASIBLE if verdict.feasible else Status.STALLED, "", "", point, verdict, 0, [])
+
+
+def polish(model: Model, x: Vector, tol: float, deadline: float) -> Outcome | None:
+    """The local minimum beside x, or at least a feasible point; None if none is found.
+
+    It is unbounded if a path from x has no bottom.
+    """
+    x = model.project(x)
+    plain = as_it_stands(model, x, tol)
+    if (model.lower == model.upper).all():
+        return plain if plain.verdict.feasible else None
+    level = plain.verdict.objective + _SAME_MINIMUM * max(1.0, abs(plain.verdict.objective))
+    found = [plain]
+    for outcome in _local_solves(model, x, tol, deadline):
+        if outcome.status == Status.UNBOUNDED:
+            return outcome
+        if outcome.status == Status.OPTIMAL and (model.is_convex or not outcome.verdict.objective > level):
+            return outcome
+        found.append(outcome)
+        if outcome.status == Status.INFEASIBLE and model.structure.convex_constraints:
+            break
+    feasible = [outcome for outcome in found if outcome.verdict.feasible]
+    return min(feasible, key=lambda outcome: outcome.verdict.objective, default=None)
+
+
+def _local_solves(model: Model, x: Vector, tol: float, deadline: float) -> Iterator[Outcome]:
+    if registry.find("highs").refusal(model) is None:
+        yield solve_locally(model, "highs", Point(x), deadline, tol=tol)
+    limits: dict[str, Any] = {"tol": tol, "max_iter": _MOST_ITERATIONS}
+    # Multipliers make it a warm start, which stays near.
+    yield solve_locally(model, "ipm", Point(x, np.zeros(model.m)), deadline, **limits)
+    yield solve_locally(model, "ipm", Point(x), deadline, barrier="monotone", mu0=_SAME_MINIMUM, **limits)
+    yield solve_locally(model, "auto", Point(x, np.zeros(model.m)), deadline, **limits)

@@ -1,0 +1,138 @@
+"""A compiled model as a program for SCIP, and the calls that run it."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Generator, Iterable
+from typing import Any
+
+import numpy as np
+
+from symopt.compiler.compiled import CompiledModel
+from symopt.graph.analysis.intervals import Bounds
+from symopt.graph.analysis.propagation import implied_bounds
+from symopt.linalg.matrices import nearest_power_of_two, row_maxima
+from symopt.model import Model, Vector
+from symopt.model.sampling import nearby
+from symopt.solvers.external.progress import Goal, Progress
+from symopt.solvers.external.scip import session
+from symopt.solvers.external.scip.formulas import INFINITY, Extra, Formulas, Row, Untranslatable
+from symopt.solvers.external.scip.translation import Translation
+from symopt.solvers.external.worker import run_apart
+
+# SCIP's tolerances are absolute, 1e-6 for a row and 1e-9 for zero. Other sizes are scaled into this range.
+_SMALLEST_SIZE, _LARGEST_SIZE = 2.0**-7, 2.0**20
+_LARGEST_IMPLIED_BOUND = 1e12  # a looser one helps no proof, and harms the linear programs
+_WHOLE = 1e-9  # how far rounding may leave an implied bound from the whole number that it stands for
+_TOO_LARGE = re.compile(r"inf|nan|e\+(?:[2-9]\d|\d\d\d)")
+
+
+def explore(
+    model: Model,
+    goal: Goal,
+    start: Vector | None = None,
+    integer: np.ndarray | None = None,
+    exclusions: Iterable[Any] = (),
+) -> Generator[Progress, None, None]:
+    """SCIP's reports on the model, within the bounds of this view. Raises `Untranslatable` at once.
+
+    `start` is a feasible point to beat, and `integer` marks the unknowns that must be whole. Of each pair of
+    unknowns in `exclusions`, one must be 0.
+    """
+    if not isinstance(model, CompiledModel):
+        raise Untranslatable("SCIP needs formulas, and these functions are Python's")
+    integer = np.zeros(model.n, dtype=bool) if integer is None else integer
+    with np.errstate(all="ignore"):
+        program = _program(model, start, integer, exclusions)
+    return run_apart(session.solve, program, goal)
+
+
+def best_point(
+    model: Model, nodes: int, start: Vector | None = None, seconds: float = math.inf
+) -> Vector | None:
+    """The best point that SCIP finds in so many nodes; None if it finds none, or cannot take the model.
+
+    It is the same on every run, unless `seconds` ends it. It is feasible only to SCIP's tolerance, so it is a
+    start for a local method. `start` is a feasible point to beat.
+    """
+    try:
+        reports = list(explore(model, Goal(seconds=seconds, nodes=nodes), start))
+    except Untranslatable:
+        return None
+    return next((model.project(report.x) for report in reversed(reports) if report.x is not None), None)
+
+
+def _program(
+    model: CompiledModel, start: Vector | None, integer: np.ndarray, exclusions: Iterable[Any]
+) -> session.Program:
+    box = _box(model, integer)
+    scales = np.where(integer, 1.0, _column_scales(box, start))
+    unknowns = Formulas([f"<x{k}>" for k in range(model.n)])
+    translation = Translation(model.formulation.roots, unknowns.where(scales == 1, unknowns * scales), box)
+    objective, *bodies = translation.formulas
+    level = math.inf if start is None else model.objective(start)
+    unit = 1.0 if start is None else max(1.0, float(nearest_power_of_two(abs(level))) / _LARGEST_SIZE)
+    factors = _row_factors(model, model.x0 if start is None else start, scales)
+    body = Formulas(np.concatenate([np.zeros(0, dtype=object), *(each.texts for each in bodies)]))
+    limits = (factors * model.constraint_lower).tolist(), (factors * model.constraint_upper).tolist()
+    rows = [Row(*row) for row in zip(body.where(factors == 1, body * factors).texts, *limits, strict=True)]
+    rows = [row for row in rows if row.low > -math.inf or row.high < math.inf]
+    rows.append(Row((objective / unit - Formulas("<t>")).texts[0], -math.inf, 0.0))
+    columns = {
+        f"x{k}": Extra(low, high, is_integer, [])
+        for k, (low, high, is_integer) in enumerate(zip(*np.divide(box, scales), integer, strict=True))
+    }
+    floor = float(translation.bounds[0].low[0]) / unit
+    floor = floor if abs(floor) < _LARGEST_IMPLIED_BOUND else -math.inf
+    columns |= {"t": Extra(floor, math.inf, False, [])} | translation.extras.reached_from(rows)
+    rows += [row for column in columns.values() for row in column.rows]
+    return session.Program(_text(columns, rows, exclusions), scales, unit, start, level)
+
+
+def _box(model: CompiledModel, integer: np.ndarray) -> Bounds:
+    """The bounds that the constraints imply. If they imply a conflict, that is left for SCIP to find."""
+    low, high = implied_bounds(model.formulation, model.lower, model.upper) or (model.lower, model.upper)
+    low = np.where(np.abs(low) > _LARGEST_IMPLIED_BOUND, model.lower, low)
+    high = np.where(np.abs(high) > _LARGEST_IMPLIED_BOUND, model.upper, high)
+    whole = np.ceil(low - _WHOLE), np.floor(high + _WHOLE)
+    rounds = integer & (whole[0] <= whole[1])
+    return Bounds(np.where(rounds, whole[0], low), np.where(rounds, whole[1], high))
+
+
+def _column_scales(box: Bounds, start: Vector | None) -> Vector:
+    """A unit for each unknown that is sure to be tiny, or is known to be huge; 1 for the others."""
+    least, most = box.magnitude()
+    least = least if start is None else np.maximum(least, np.abs(start))
+    huge = np.maximum(1.0, nearest_power_of_two(least) / _LARGEST_SIZE)
+    return np.where(most < _SMALLEST_SIZE, nearest_power_of_two(most), huge)
+
+
+def _row_factors(model: Model, x: Vector, scales: Vector) -> Vector:
+    """A factor for each row that is very flat, or is very steep both at x and near it; 1 for the others."""
+    slopes = [row_maxima(model.jacobian_matrix(point) * scales) for point in (x, nearby(model, x, 0.5))]
+    flat, steep = nearest_power_of_two(np.maximum(*slopes)), nearest_power_of_two(np.minimum(*slopes))
+    return np.where(flat < _SMALLEST_SIZE, 1 / flat, np.minimum(1.0, _LARGEST_SIZE / steep))
+
+
+def _text(columns: dict[str, Extra], rows: list[Row], exclusions: Iterable[Any]) -> str:
+    limits = np.array([(c.low, c.high) for c in columns.values()] + [(row.low, row.high) for row in rows])
+    if (limits * [1, -1] >= INFINITY).any() or any(_TOO_LARGE.search(row.formula) for row in rows):
+        raise Untranslatable(f"the problem has a number past {INFINITY:g}, which SCIP takes for infinity")
+    lines = ["STATISTICS", "  Problem name : problem", "OBJECTIVE", "  Sense : minimize", "VARIABLES"]
+    lines += [
+        f"  [{'integer' if column.is_integer else 'continuous'}] <{name}>: obj={int(name == 't')}, "
+        f"original bounds=[{_limit(column.low)},{_limit(column.high)}]"
+        for name, column in columns.items()
+    ]
+    lines.append("CONSTRAINTS")
+    lines += [
+        f"  [nonlinear] <c{k}>: {_limit(row.low)} <= {row.formula} <= {_limit(row.high)};"
+        for k, row in enumerate(rows)
+    ]
+    lines += [f"  [SOS1] <s{k}>: <x{i}> (1), <x{j}> (2);" for k, (i, j) in enumerate(exclusions)]
+    return "\n".join([*lines, "END", ""])
+
+
+def _limit(value: float) -> str:
+    return repr(float(min(max(value, -INFINITY), INFINITY)))
