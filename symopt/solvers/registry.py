@@ -12,7 +12,7 @@ _MODULES = {
     "global": "branch_and_bound.strategy",
     "ipm": "ipm",
     "lm": "trust_region.levenberg_marquardt",
-    "highs": "external.highs",
+    "highs": "external.highs.method",
     "kkt": "qp.kkt",
     "ala": "lagrangian.ala",
     "penalty": "lagrangian.ala",

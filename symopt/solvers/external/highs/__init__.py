@@ -1,0 +1,1 @@
+"""HiGHS, for linear programs with or without integers."""
