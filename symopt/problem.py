@@ -11,11 +11,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from symopt.errors import DataError, MissingParameterError, ModelError, Source, Span
+from symopt.formats import format_of, read_model
 from symopt.language.parser import parse_program
 from symopt.language.text import make_source, read_source
 from symopt.limits import MAX_ENTRIES
 
 if TYPE_CHECKING:
+    from symopt.formats.flat import FlatModel
     from symopt.graph.formulation import Formulation
     from symopt.language.syntax import Program
     from symopt.lowering.scope import Declarations
@@ -65,7 +67,46 @@ class Problem(ABC):
         return solve(self, name, options, start, callback)
 
 
-class TextProblem(Problem):
+class GraphProblem(Problem):
+    """A problem whose formulas are known, so that they can be differentiated, analysed and exported."""
+
+    _formulation: Formulation | None = None
+    _model: Model | None = None
+
+    @abstractmethod
+    def formulation(self) -> Formulation:
+        """The problem with its names, shapes and index sets resolved."""
+
+    @abstractmethod
+    def with_params(self, params: Mapping[str, Any] | None = None, /, **more: Any) -> GraphProblem:
+        """A copy with other values for some `param`s."""
+
+    @property
+    def data_files(self) -> list[Path]:
+        """The files that it has read, apart from its own."""
+        return []
+
+    def compile(self) -> Model:
+        """The numeric model with exact derivatives. It is built at the first call."""
+        if self._model is None:
+            from symopt.compiler.compiled import CompiledModel
+
+            formulation = self.formulation()
+            began = time.perf_counter()
+            self._model = CompiledModel(formulation)
+            self.compile_seconds += time.perf_counter() - began
+        return self._model
+
+    def __repr__(self) -> str:
+        if self._formulation is None:
+            return f"<Problem {self.name}: waiting for params>"
+        unknowns = len(self._formulation.start)
+        rows = sum(each.block.size for each in self._formulation.constraints)
+        sizes = f"{unknowns} unknown{'s' * (unknowns != 1)}, {rows} constraint{'s' * (rows != 1)}"
+        return f"<Problem {self.name}: {sizes}>"
+
+
+class TextProblem(GraphProblem):
     """A problem in the `.opt` language. It keeps the data that it has read, so a copy needs no files."""
 
     def __init__(
@@ -79,8 +120,6 @@ class TextProblem(Problem):
         self.program, self.params, self.folder, self.max_entries = program, dict(params), folder, max_entries
         self.name = program.source.name
         self._tables = dict(tables or {})
-        self._formulation: Formulation | None = None
-        self._model: Model | None = None
         with contextlib.suppress(MissingParameterError):  # `with_params` may still supply it
             self.formulation()
 
@@ -101,17 +140,6 @@ class TextProblem(Problem):
         """The value of each name that the problem declares."""
         self.formulation()
         return self._declared
-
-    def compile(self) -> Model:
-        """The numeric model with exact derivatives. It is built at the first call."""
-        if self._model is None:
-            from symopt.compiler.compiled import CompiledModel
-
-            formulation = self.formulation()
-            began = time.perf_counter()
-            self._model = CompiledModel(formulation)
-            self.compile_seconds += time.perf_counter() - began
-        return self._model
 
     def default_method(self) -> tuple[str, dict[str, Any]]:
         """The method and options of the `solve with` line, or else `auto`."""
@@ -138,14 +166,6 @@ class TextProblem(Problem):
         values = {**self.params, **({} if params is None else params), **more}
         return TextProblem(self.program, values, self.folder, self.max_entries, self._tables)
 
-    def __repr__(self) -> str:
-        if self._formulation is None:
-            return f"<Problem {self.name}: waiting for params>"
-        unknowns = len(self._formulation.start)
-        rows = sum(each.block.size for each in self._formulation.constraints)
-        sizes = f"{unknowns} unknown{'s' * (unknowns != 1)}, {rows} constraint{'s' * (rows != 1)}"
-        return f"<Problem {self.name}: {sizes}>"
-
     def _repr_latex_(self) -> str:
         from symopt.report.formulas import statement_latex
 
@@ -153,6 +173,35 @@ class TextProblem(Problem):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _from_source, (self.program.source, self.params, self.folder, self.max_entries, self._tables)
+
+
+class FlatProblem(GraphProblem):
+    """A problem from an MPS, LP or `.nl` file. Each unknown and each constraint is a scalar with a name."""
+
+    def __init__(self, flat: FlatModel, max_entries: int = MAX_ENTRIES) -> None:
+        from symopt.formats.formulate import formulate
+
+        self.flat, self.name, self.max_entries = flat, flat.name, max_entries
+        self._formulation = formulate(flat, max_entries)
+
+    def formulation(self) -> Formulation:
+        """The problem as an expression graph."""
+        assert self._formulation is not None
+        return self._formulation
+
+    def with_params(self, params: Mapping[str, Any] | None = None, /, **more: Any) -> FlatProblem:
+        """A copy. Such a file has no `param`s, so to give any is an error."""
+        _refuse_params(self.name, params or more)
+        return FlatProblem(self.flat, self.max_entries)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FlatProblem, (self.flat, self.max_entries)
+
+
+def _refuse_params(name: str, params: Mapping[str, Any] | None) -> None:
+    if params:
+        fix = f"turn it into text that you can edit, with `symopt export {name} -o model.opt`"
+        raise ModelError(f"{name} has no params to set", fix=fix)
 
 
 def _from_source(source: Source, params: Mapping[str, Any] | None, *rest: Any) -> TextProblem:
@@ -168,12 +217,18 @@ def _from_source(source: Source, params: Mapping[str, Any] | None, *rest: Any) -
 
 def load(
     path: str | os.PathLike[str], params: Mapping[str, Any] | None = None, *, max_entries: int = MAX_ENTRIES
-) -> TextProblem:
-    """The problem in an `.opt` file. `params` overrides its `param`s."""
+) -> GraphProblem:
+    """The problem in an `.opt` file, whose `param`s `params` overrides, or in an MPS, LP or `.nl` file."""
     if not isinstance(path, str | os.PathLike) or "\n" in str(path):
         raise DataError(
             "`load` takes the name of a file", fix="for the text of a problem, use `symopt.parse`"
         )
+    if format_of(path):
+        _refuse_params(os.fspath(path), params)
+        began = time.perf_counter()
+        problem = FlatProblem(read_model(path, max_entries), max_entries)
+        problem.compile_seconds = time.perf_counter() - began
+        return problem
     path = Path(path)
     return _from_source(read_source(path), params, path.absolute().parent, max_entries)
 

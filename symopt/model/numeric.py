@@ -6,7 +6,7 @@ import copy
 import threading
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Protocol, Self, TypeAlias
@@ -21,6 +21,7 @@ from symopt.linalg.spectra import is_semidefinite
 from symopt.model.blocks import ConstraintBlock, VariableBlock, entry_name, listing
 from symopt.model.memory import EvaluationMemory
 from symopt.model.sampling import nearby
+from symopt.model.scalars import Scalars, one_for_each_name
 from symopt.model.slopes import Slopes
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ Degree: TypeAlias = Literal["constant", "linear", "quadratic", "nonlinear"]
 
 EVALUATIONS = ("objective", "gradient", "constraints", "jacobian", "hessian")
 _MOST_NAMES = 6  # in one message
+_MOST_CHOICES = 30  # that a message offers
 _FOUND_FOR_EACH_VIEW = ("equalities", "has_bounds", "start_slopes", "typical_slopes")
 _TYPICAL_DISTANCE = 0.5  # from the start and relative to it: far enough to leave a stationary point
 
@@ -291,23 +293,24 @@ class Model(ABC):
     def unpack(self, x: ArrayLike) -> dict[str, Any]:
         """The flat vector by variable: a float for a scalar, else an array of the declared shape."""
         flat = _flat(x, self.n, "x")
-        return {block.name: _shaped(flat[block.entries], block.shape) for block in self.variable_blocks}
+        return _by_name((block, flat[block.entries]) for block in self.variable_blocks)
 
     def unpack_multipliers(self, multipliers: Vector) -> dict[str, Any]:
         """The flat multipliers by constraint, each in its declared shape."""
-        return {
-            block.name: _shaped(multipliers[block.entries].reshape(block.parts, -1).sum(0), block.shape)
+        return _by_name(
+            (block, multipliers[block.entries].reshape(block.parts, -1).sum(0))
             for block in self.constraint_blocks
-        }
+        )
 
     def pack(self, values: Mapping[str, ArrayLike]) -> Vector:
         """The inverse of `unpack`; a variable that is not named keeps its start."""
-        blocks = {block.name: block for block in self.variable_blocks}
+        blocks = {block.name: block for block in one_for_each_name(self.variable_blocks)}
         x = self.x0.copy()
         for key, value in values.items():
             name = str(key)  # so that a SymPy symbol will do
             if name not in blocks:
-                raise ModelError(f"there is no variable `{name}`", fix=f"there are: {', '.join(blocks)}")
+                known = ", ".join(list(blocks)[:_MOST_CHOICES]) + ", ..." * (len(blocks) > _MOST_CHOICES)
+                raise ModelError(f"there is no variable `{name}`", fix=f"there are: {known}")
             size = 1 if np.isscalar(value) else blocks[name].size
             x[blocks[name].entries] = _flat(value, size, f"`{name}`")
         return x
@@ -338,5 +341,11 @@ def _flat(values: ArrayLike, size: int, what: str) -> Vector:
     return flat
 
 
-def _shaped(values: Vector, shape: tuple[int, ...]) -> Any:
-    return values.reshape(shape).copy() if shape else float(values[0])
+def _by_name(blocks: Iterable[tuple[VariableBlock | ConstraintBlock, Vector]]) -> dict[str, Any]:
+    named: dict[str, Any] = {}
+    for block, values in blocks:
+        if isinstance(block, Scalars):
+            named.update(zip(block.names, values.tolist(), strict=True))
+        else:
+            named[block.name] = values.reshape(block.shape).copy() if block.shape else float(values[0])
+    return named

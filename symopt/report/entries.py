@@ -14,6 +14,7 @@ import numpy as np
 from symopt.errors import SymoptError
 from symopt.language import syntax
 from symopt.model.blocks import ConstraintBlock, VariableBlock
+from symopt.model.scalars import one_for_each_name
 from symopt.records.result import ResultRecord, flatten
 
 _ON_LIMIT = 1e-6  # the loosest default `tol`: a value this close to a limit is on it
@@ -79,7 +80,7 @@ def variable_entries(result: ResultRecord) -> list[Entries]:
     states[states == State.VIOLATED] = State.SLACK
     return [
         Entries(block, np.asarray(result.variables[block.name]), states[block.entries])
-        for block in model.variable_blocks
+        for block in one_for_each_name(model.variable_blocks)
     ]
 
 
@@ -88,7 +89,7 @@ def constraint_entries(result: ResultRecord) -> list[Entries]:
     if result.problem is None:
         return _unplaced_entries(result.multipliers, {})
     model = result.problem.compile()
-    blocks = model.constraint_blocks
+    blocks = list(one_for_each_name(model.constraint_blocks))
     named = [np.asarray(result.multipliers[block.name]) for block in blocks]
     multipliers = flatten(
         values for block, values in zip(blocks, named, strict=True) for _ in range(block.parts)

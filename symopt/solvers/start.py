@@ -7,6 +7,7 @@ import numpy as np
 
 from symopt.errors import ModelError
 from symopt.model import Model, Vector
+from symopt.model.scalars import one_for_each_name
 from symopt.solvers.method import Point
 
 
@@ -34,7 +35,7 @@ def _multipliers(model: Model, saved: Any) -> Vector | None:
     if not isinstance(saved, Mapping):
         return None
     multipliers = np.zeros(model.m)
-    for block in model.constraint_blocks:
+    for block in one_for_each_name(model.constraint_blocks):
         try:
             values = np.nan_to_num(np.asarray(saved[block.name], dtype=float).ravel(), posinf=0, neginf=0)
         except (KeyError, TypeError, ValueError):
