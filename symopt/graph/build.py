@@ -201,7 +201,32 @@ def _exponents_of_sum(node: Expr) -> list[Expr] | None:
     return logarithms if len(logarithms) == 2 else None
 
 
+def _log_of_probability(node: Expr, of_complement: bool = False) -> Expr | None:
+    """log(F(u)) or log(1 − F(u)) for a distribution function F, in a form that is finite in both tails."""
+    node = _through_lets(node)
+    if isinstance(node, Gather):
+        inner = _log_of_probability(node.args[0], of_complement)
+        return inner and gather(inner, node.index)
+    if not isinstance(node, Apply):
+        return None
+    record = OPERATIONS[node.op]
+    if record.logarithm and (record.is_symmetric_cdf or not of_complement):
+        return Apply(record.logarithm, [negate(node.args[0]) if of_complement else node.args[0]])
+    if len(node.args) == 2 and _is_one(node.args[0]):
+        if node.op == "mul":
+            return _log_of_probability(node.args[1], of_complement)
+        if node.op == "add" and is_op(node.args[1], "neg") and not of_complement:
+            return _log_of_probability(node.args[1].args[0], True)
+    return None
+
+
+def _is_one(node: Expr) -> bool:
+    return isinstance(node, Constant) and node.size == 1 and node.values[0] == 1
+
+
 def _log(node: Expr) -> Expr:
+    if found := _log_of_probability(node):
+        return found
     if exponents := _exponents_of_sum(node):
         return Apply("logaddexp", exponents)
     if isinstance(node, Scatter) and len(node.args) == 1 and is_op(node.args[0], "exp"):
@@ -219,11 +244,30 @@ def _divide(top: Expr, bottom: Expr) -> Expr:
     """The logistic function in either spelling becomes `sigmoid`, whose derivatives do not overflow."""
     if is_op(bottom, "add") and len(bottom.args) == 2:
         for one, other in (bottom.args, bottom.args[::-1]):
-            if isinstance(one, Constant) and one.size == 1 and one.values[0] == 1 and is_op(other, "exp"):
+            if _is_one(one) and is_op(other, "exp"):
                 if same(top, other):
                     return Apply("sigmoid", other.args)
                 return multiply(top, Apply("sigmoid", [negate(other.args[0])]))
     return Apply("div", [top, bottom])
+
+
+def _hypot(*sides: Expr) -> Expr:
+    """As a norm, whose kink at 0 the solvers know."""
+    squares = [Constant(side.values**2) if isinstance(side, Constant) else square(side) for side in sides]
+    return Apply("root", [Apply("add", squares)])
+
+
+def _xlogy(x: Expr, y: Expr) -> Expr:
+    if not isinstance(y, Constant):
+        return multiply(x, _log(y))
+    return multiply(x, Constant(np.log(y.values))) if (y.values > 0).all() else Apply("xlogy", [x, y])
+
+
+def _huber(r: Expr, d: Expr) -> Expr:
+    """With a constant d it is d²·huber(r/d, 1), which the composition rules prove convex."""
+    if isinstance(d, Constant) and (d.values > 0).all():
+        return multiply(Constant(d.values**2), Apply("unit_huber", [Apply("div", [r, d])]))
+    return Apply("huber", [r, d])
 
 
 _RULES: dict[str, Callable[..., Expr]] = {
@@ -233,4 +277,7 @@ _RULES: dict[str, Callable[..., Expr]] = {
     "sqrt": _sqrt,
     "log": _log,
     "log1p": _log1p,
+    "hypot": _hypot,
+    "xlogy": _xlogy,
+    "huber": _huber,
 }

@@ -11,7 +11,7 @@ import numpy as np
 from symopt.errors import ModelError
 from symopt.graph import ops
 from symopt.language import syntax
-from symopt.language.symbols import Rank, Signature, entrywise_rank
+from symopt.language.symbols import Kind, Rank, Signature, entrywise_rank
 from symopt.lowering import arrays, reductions
 from symopt.lowering.constants import constant
 from symopt.lowering.entrywise import assemble, common_shape, entrywise
@@ -39,6 +39,16 @@ def entry_by_entry(record: ops.Operation) -> Function:
 
     count = len(record.arguments)
     return Function(evaluate, usage=", ".join(record.arguments), least=count, most=count, rank=entrywise_rank)
+
+
+def _log(node: syntax.Call, scope: Scope) -> Value:
+    """`log(normcdf(-50))` has a value, though the number inside it underflows."""
+    inner = node.arguments[0]
+    if isinstance(inner, syntax.Call) and inner.function.is_a(Kind.BUILTIN):
+        record = ops.FUNCTIONS.get(inner.function.symbol.name)
+        if record and record.logarithm:
+            return entrywise(record.logarithm, [scope.lower(inner.arguments[0])], scope, node.span)
+    return entrywise("log", [scope.lower(inner)], scope, node.span)
 
 
 def _reduction(reduce: Callable[[Terms], Value], keeps_shape: bool = True) -> Function:
@@ -108,7 +118,7 @@ def _random(draw: str) -> Function:
 
 FUNCTIONS: dict[str, Function] = {
     **{name: entry_by_entry(record) for name, record in ops.FUNCTIONS.items()},
-    "ln": entry_by_entry(ops.FUNCTIONS["log"]),
+    **dict.fromkeys(("log", "ln"), Function(_log, usage="x", rank=entrywise_rank)),
     "sum": _reduction(Terms.total),
     "mean": _reduction(reductions.mean),
     "prod": _reduction(lambda terms: terms.fold("mul", "prod")),

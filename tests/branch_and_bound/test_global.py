@@ -64,6 +64,8 @@ FORMULAS = [
 def test_scip_gets_each_function_exactly(formula, sign):
     low, high = (-0.7, 0.9) if "acosh" not in formula else (0.5, 3)
     text = f"var x in [{low}, {high}]\nminimize {sign}*({formula} - 0.7*x)"
+    if "lambertw" in formula:
+        text += "\nsubject to x >= -0.35"
     if formula.startswith(("log(x", "log2", "log10")):
         text += "\nsubject to x >= 0.01"
     model = symopt.parse(text).compile()

@@ -9,7 +9,14 @@ from function_samples import UNARY
 
 import symopt
 
-IN_MPMATH = {"lgamma": mpmath.loggamma, "log2": lambda u: mpmath.log(u, 2), "abs": abs}
+IN_MPMATH = {
+    "normcdf": mpmath.ncdf,
+    "norminv": lambda p: mpmath.sqrt(2) * mpmath.erfinv(2 * p - 1),
+    "softplus": lambda u: mpmath.log1p(mpmath.exp(u)),
+    "lgamma": mpmath.loggamma,
+    "log2": lambda u: mpmath.log(u, 2),
+    "abs": abs,
+}
 
 
 def orders(formula, at, declarations="var x"):

@@ -127,7 +127,8 @@ def test_it_has_a_value_inside_its_domain_and_none_outside(record):
 def test_its_values_lie_in_its_range_and_come_near_each_end(record):
     at = points(domains(record), 20_000)
     far = [np.clip(x**7, *limits) for x, limits in zip(at, domains(record), strict=True)]
-    values = np.concatenate([record(*at), record(*far), record(*np.round(at))]).astype(float)
+    ends = np.clip(domains(record), -REACH, REACH)
+    values = np.concatenate([record(*at), record(*far), record(*np.round(at)), record(*ends)]).astype(float)
     least, most = np.nanmin(values), np.nanmax(values)
     assert record.range.low <= least and most <= record.range.high
     for end, nearest in zip(record.range, (least, most), strict=True):
@@ -173,6 +174,8 @@ def test_smoothness(record):
         at[k] = grid
         if record.name == "root":  # its argument is a sum of squares
             at[k] = (grid - grid.mean() + spacing / 3) ** 2
+        if record.name == "hypot":  # its only kink is at the origin
+            at[1 - k] = 0.0
         values = record(*at)
         if has_jump(values):
             found = Smoothness.JUMP

@@ -122,8 +122,8 @@ def _from_record(record: Operation, args: Sequence[Bounds]) -> Bounds:
     for position, arg in enumerate(args):
         low, high = (np.clip(end, *record.domain_of(position)) for end in arg)
         trend = record.monotonicity_in(position)
-        if trend is Monotonicity.AWAY_FROM_ZERO and len(args) == 1:
-            return Bounds(record(np.clip(0, low, high)), np.maximum(record(low), record(high)))
+        if trend is Monotonicity.AWAY_FROM_ZERO:  # every such function is even in that argument
+            (low, high), trend = Bounds(low, high).magnitude(), Monotonicity.INCREASING
         if trend not in (Monotonicity.INCREASING, Monotonicity.DECREASING):
             return Bounds(np.full(1, -np.inf), np.full(1, np.inf))
         least.append(low if trend is Monotonicity.INCREASING else high)

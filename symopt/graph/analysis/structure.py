@@ -32,7 +32,7 @@ def structure_of(formulation: Formulation) -> Structure:
     jumps = [
         f"{node.origin.span.place}: `{record.name}` of a variable"
         for node, record in records.items()
-        if record.smoothness is Smoothness.JUMP and node.origin
+        if record.smoothness is Smoothness.JUMP and node.origin and not record.is_seam
     ]
     return Structure(
         objective=_DEGREES[objective.degree],

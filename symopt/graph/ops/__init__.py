@@ -4,7 +4,7 @@ Importing it imports no NumPy, SciPy or SymPy. The SymPy worker reads the deriva
 NumPy, and the main process reads the rest without waiting for SymPy.
 """
 
-from symopt.graph.ops import elementary, nonsmooth, operators, special, stable
+from symopt.graph.ops import elementary, nonsmooth, operators, special, stable, statistical
 from symopt.graph.ops.algebra import Algebra
 from symopt.graph.ops.record import Curvature, Interval, Monotonicity, Operation, Smoothness
 
@@ -21,7 +21,7 @@ __all__ = [
 
 OPERATIONS: dict[str, Operation] = {
     record.name: record
-    for module in (elementary, special, nonsmooth, operators, stable)
+    for module in (elementary, special, statistical, nonsmooth, operators, stable)
     for record in module.RECORDS
 }
 

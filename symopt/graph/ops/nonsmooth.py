@@ -28,6 +28,17 @@ RECORDS = (
         sympy="Abs",
     ),
     Operation(
+        "hypot",
+        "np.hypot",
+        lambda m, f, a, b, da, db: (a * da + b * db) * m.stable(1 / f, m.reciprocal_or_zero(f)),
+        arguments=("a", "b"),
+        monotonicity=AWAY_FROM_ZERO,
+        range=NONNEGATIVE,
+        curvature=CONVEX,
+        smoothness=KINK,
+        sympy="hypot",
+    ),
+    Operation(
         "max",
         "np.maximum",
         lambda m, f, a, b, da, db: m.select(m.call(">=", a, b), da, db),

@@ -41,8 +41,63 @@ def reciprocal_or_zero(a: Any) -> Any:
 
 def sigmoid(a: Any) -> Any:
     """1/(1 + exp(-a))"""
-    largest_exponent = 709.0  # exp overflows soon after
-    return 1 / (1 + np.exp(np.minimum(-a, largest_exponent)))
+    with np.errstate(over="ignore"):
+        return 1 / (1 + np.exp(-a))
+
+
+def softplus(a: Any) -> Any:
+    """log(1 + exp(a)), without overflow."""
+    return np.maximum(a, 0.0) + np.log1p(np.exp(-np.abs(a)))
+
+
+def inverse_softplus(a: Any) -> Any:
+    """log(exp(a) - 1), without overflow."""
+    return a + np.log(-np.expm1(-a))
+
+
+def log_sigmoid(a: Any) -> Any:
+    """log(1/(1 + exp(-a)))"""
+    return -softplus(-a)
+
+
+def huber(r: Any, d: Any = 1.0) -> Any:
+    """r²/2 up to |r| = d, and then the straight line that continues it."""
+    inside = np.minimum(np.abs(r), np.where(d < 0, np.nan, d))
+    return inside * (np.abs(r) - inside / 2)
+
+
+def lambertw(a: Any) -> Any:
+    """The real w >= -1 with w*exp(w) = a."""
+    from scipy import special
+
+    least = -1 / np.e
+    return np.where(a < least, np.nan, np.where(a == least, -1.0, special.lambertw(a).real))
+
+
+def times_exp(a: Any) -> Any:
+    """a*exp(a)"""
+    return a * np.exp(a)
+
+
+def inverse_mills(a: Any) -> Any:
+    """The normal density over the normal distribution function, neither of which is computed."""
+    from scipy import special
+
+    return np.sqrt(2 / np.pi) / special.erfcx(-a / np.sqrt(2))
+
+
+def mills_excess(a: Any) -> Any:
+    """a + inverse_mills(a). Far to the left the two cancel, and Laplace's continued fraction takes over."""
+    far, levels = 8.0, 20  # from there on, this many levels give every digit
+    distance, fraction = np.maximum(-a, far), 0.0
+    for level in range(levels, 0, -1):
+        fraction = level / (distance + fraction)
+    return np.where(a < -far, fraction, a + inverse_mills(a))
+
+
+def past_knot(a: Any, knot: Any) -> Any:
+    """1 where a >= knot, and 0 elsewhere."""
+    return 1.0 * (a >= knot)
 
 
 def logaddexp(a: Any, b: Any) -> Any:

@@ -22,6 +22,7 @@ class Interval(NamedTuple):
 
 REALS = Interval(-math.inf, math.inf)
 NONNEGATIVE = Interval(0.0, math.inf)
+NONPOSITIVE = Interval(-math.inf, 0.0)
 WITHIN_ONE = Interval(-1.0, 1.0)
 
 
@@ -92,6 +93,9 @@ class Operation:
     pieces: Callable[..., Sequence[Any]] | None = None
     fold: str | None = None  # the NumPy ufunc whose `reduceat` applies it along an array
     is_logarithm: bool = False  # so that 0 times it is 0, even where it is infinite
+    logarithm: str | None = None  # the operation that gives log(f), and stays finite where f underflows
+    is_symmetric_cdf: bool = False  # so that 1 − f(u) is f(−u)
+    is_seam: bool = False  # it switches between pieces that join smoothly, so its own jump is never met
     is_condition: bool = False  # its value is true or false
     accepts_infinity: bool = False  # whether an infinite constant beside a variable makes sense
 

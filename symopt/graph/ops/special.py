@@ -1,6 +1,16 @@
 """The special functions."""
 
-from symopt.graph.ops.record import DECREASING, INCREASING, NONNEGATIVE, WITHIN_ONE, Interval, Operation
+import math
+
+from symopt.graph.ops.record import (
+    CONCAVE,
+    DECREASING,
+    INCREASING,
+    NONNEGATIVE,
+    WITHIN_ONE,
+    Interval,
+    Operation,
+)
 
 RECORDS = (
     Operation(
@@ -20,6 +30,28 @@ RECORDS = (
         inverse="special.erfcinv",
         range=Interval(0.0, 2.0),
         sympy="erfc",
+    ),
+    Operation(
+        "erfinv",
+        "special.erfinv",
+        lambda m, f, u, du: m.sqrt(m.pi) / 2 * m.exp(f**2) * du,
+        domain=WITHIN_ONE,
+        monotonicity=INCREASING,
+        inverse="special.erf",
+        sympy="erfinv",
+    ),
+    # The slope is usually written W/(u·(1 + W)), which is 0/0 at 0.
+    Operation(
+        "lambertw",
+        "numerics.lambertw",
+        lambda m, f, u, du: m.exp(-f) / (1 + f) * du,
+        domain=Interval(-1 / math.e, math.inf),
+        monotonicity=INCREASING,
+        inverse="numerics.times_exp",
+        range=Interval(-1.0, math.inf),
+        curvature=CONCAVE,
+        latex="W",
+        sympy="LambertW",
     ),
     Operation(
         "gamma",

@@ -1,6 +1,17 @@
 """Forms that `graph.build` puts in place of what was written, as they stay finite where it would not."""
 
-from symopt.graph.ops.record import CONCAVE, CONVEX, INCREASING, KINK, NONNEGATIVE, Interval, Operation
+from symopt.graph.ops.record import (
+    CONCAVE,
+    CONVEX,
+    DECREASING,
+    INCREASING,
+    JUMP,
+    KINK,
+    NONNEGATIVE,
+    Interval,
+    Operation,
+    flat,
+)
 
 RECORDS = (
     # The square root of a sum of squares. At 0 it has a kink, with the subgradient 0, not an infinite slope.
@@ -28,14 +39,17 @@ RECORDS = (
         arguments=("a", "b"),
         public=False,
     ),
+    # 1 from the knot on, and 0 before it. It picks the piece of a spline.
     Operation(
-        "sigmoid",
-        "numerics.sigmoid",
-        lambda m, f, u, du: f * m.sigmoid(-u) * du,
+        "past_knot",
+        "numerics.past_knot",
+        flat,
+        arguments=("x", "knot"),
         public=False,
-        monotonicity=INCREASING,
-        inverse="special.logit",
+        monotonicity=(INCREASING, DECREASING),
         range=Interval(0.0, 1.0),
+        smoothness=JUMP,
+        is_seam=True,
     ),
     Operation(
         "logaddexp",

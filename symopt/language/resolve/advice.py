@@ -30,7 +30,6 @@ _ELSEWHERE = {
     "round": "floor(x + 0.5)",
     "cot": "1/tan(x)",
     "sec": "1/cos(x)",
-    "hypot": "norm([a, b])",
 }
 
 

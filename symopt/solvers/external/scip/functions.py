@@ -97,6 +97,16 @@ def _inverse_of(function: str) -> Callable[[Call, Formulas], Formulas]:
     return form
 
 
+def _lambertw(c: Call, u: Formulas) -> Formulas:
+    w = c.unknown()
+    c.extras.require(w, w * _exp(w) - u)
+    return w
+
+
+def _huber(c: Call, r: Formulas, d: Any = 1.0) -> Formulas:
+    return 0.5 * (r**2 - maximum(r.call("abs") - d, 0.0) ** 2)
+
+
 def _rounded(c: Call, u: Formulas) -> Formulas:
     whole = c.unknown(is_integer=True)
     c.extras.require(whole, u - whole if c.node.op == "floor" else whole - u, high=1.0)
@@ -144,6 +154,12 @@ FORMS: dict[str, Callable[..., Formulas]] = {
     "log1p": lambda c, u: _log(1 + u),
     "logaddexp": lambda c, a, b: _log(_exp(a) + _exp(b)),
     "sigmoid": lambda c, u: 1 / (1 + _exp(-u)),
+    "softplus": lambda c, u: _log(1 + _exp(u)),
+    "log_sigmoid": lambda c, u: -_log(1 + _exp(-u)),
+    "lambertw": _lambertw,
+    "huber": _huber,
+    "unit_huber": _huber,
+    "past_knot": _is_above,
     "sin": lambda c, u: u.call("sin"),
     "cos": lambda c, u: u.call("cos"),
     "tan": lambda c, u: u.call("sin") / u.call("cos"),
