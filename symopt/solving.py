@@ -81,7 +81,9 @@ def _solve(
     if isinstance(start, Result):
         start = {"variables": start.variables, "multipliers": start.multipliers}
     began, counted = time.perf_counter(), model.evaluations.copy()
-    outcome = Run(model, method, options, starting_point(model, start), callback).execute()
+    first = starting_point(model, start)
+    model = model if start is None else model.view(start=first.x)  # so that the file's start plays no part
+    outcome = Run(model, method, options, first, callback).execute()
     verdict, x = outcome.verdict, outcome.point.x
     errors = _standard_errors(model, outcome)
     return Result(

@@ -12,9 +12,14 @@ import numpy as np
 from symopt.compiler import rounding
 from symopt.compiler.function import Function
 from symopt.compiler.hessian import Hessian
+from symopt.compiler.survey import GraphSurvey
+from symopt.graph import build
 from symopt.graph import evaluate as interpreter
+from symopt.graph.analysis.intervals import Bounds
+from symopt.graph.analysis.misfit import find_misfit
+from symopt.graph.analysis.propagation import implied_bounds
 from symopt.graph.analysis.squares import Squares, find_squares
-from symopt.graph.analysis.structure import structure_of
+from symopt.graph.analysis.structure import in_nonlinear_terms, structure_of
 from symopt.graph.formulation import Formulation
 from symopt.graph.transform.domain import domain_problem
 from symopt.graph.transform.lifting import lift
@@ -72,6 +77,10 @@ class CompiledModel(Model):
         return ~self._appears
 
     @property
+    def nonlinear(self) -> np.ndarray:
+        return super().nonlinear & in_nonlinear_terms(self.formulation)
+
+    @property
     def hessian_is_dense(self) -> bool:
         return self._second_derivatives.dense
 
@@ -108,6 +117,18 @@ class CompiledModel(Model):
             squares = find_squares(self.formulation.objective)
             self._facts["squares"] = squares and CompiledSquares(squares, self.formulation, self.evaluations)
         return self._facts["squares"]
+
+    def survey(self) -> GraphSurvey:
+        return GraphSurvey(build.concatenate(self.formulation.roots), self._box(), self.evaluations, False)
+
+    def misfit_survey(self) -> GraphSurvey | None:
+        fit = self.least_squares
+        misfit = build.concatenate(fit.squares.residuals) if fit else find_misfit(self.formulation.objective)
+        return GraphSurvey(misfit, self._box(), self.evaluations, True) if misfit else None
+
+    def _box(self) -> Bounds:
+        implied = implied_bounds(self.formulation, self.lower, self.upper) if self.m else None
+        return implied or Bounds(self.lower, self.upper)
 
     def lifted(self, kinks: bool) -> Lifting | None:
         lifting = self._lifting(kinks)

@@ -40,7 +40,9 @@ class Unknowns:
     def declare(self, node: syntax.Var) -> Value:
         """Adds the unknowns of one statement, and returns them as a value."""
         axes = Axes(node.name, node.axes, self.scope)
-        block = VariableBlock(node.name.name, self.count, axes.shape, axes.origins, node.name.span)
+        block = VariableBlock(
+            node.name.name, self.count, axes.shape, axes.origins, node.name.span, node.start is not None
+        )
         self.scope.allow(block.offset + block.size, "the unknowns together", node.name.span)
         start = self._attribute(axes, node.start, "the start", 0.0)
         low = self._attribute(axes, node.lower, "the lower bound", -np.inf)

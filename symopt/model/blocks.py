@@ -29,6 +29,7 @@ class VariableBlock:
     shape: tuple[int, ...] = ()
     origins: tuple[int, ...] = ()  # the first index of each axis
     span: Span | None = None
+    has_start: bool = True  # false if its start is only the default
 
     @property
     def size(self) -> int:

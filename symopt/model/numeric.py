@@ -23,6 +23,7 @@ from symopt.model.memory import EvaluationMemory
 from symopt.model.sampling import nearby
 from symopt.model.scalars import Scalars, one_for_each_name
 from symopt.model.slopes import Slopes
+from symopt.model.survey import BoxSurvey, FitSurvey, Survey
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -98,6 +99,7 @@ class Model(ABC):
     sense: int = 1  # -1 when the user maximises, so that their objective is sense * objective(x)
     max_entries: int = MAX_ENTRIES
     warnings: Sequence[str] = ()
+    _start_was_set = False  # by `view`
 
     def __init__(self) -> None:
         self._memory = EvaluationMemory()
@@ -119,6 +121,7 @@ class Model(ABC):
         if len(crossed := np.flatnonzero(~(view.lower <= view.upper))):
             raise ModelError(f"the bounds of {self.variable_names(crossed)} cross")
         view.x0 = view.project(_flat(self.x0 if start is None else start, self.n, "`start`"))
+        view._start_was_set |= start is not None
         return view
 
     @abstractmethod
@@ -170,6 +173,17 @@ class Model(ABC):
     def unused(self) -> np.ndarray:
         """True for each unknown that is known to appear in no function."""
         return np.zeros(self.n, dtype=bool)
+
+    @property
+    def started(self) -> np.ndarray:
+        """True for each unknown whose start was given, and is not just the default."""
+        given = [block.has_start or self._start_was_set for block in self.variable_blocks]
+        return np.repeat(given, [block.size for block in self.variable_blocks])
+
+    @property
+    def nonlinear(self) -> np.ndarray:
+        """True for each unknown that is free to move, unless it is known to enter only linearly."""
+        return self.lower < self.upper
 
     @property
     def hessian_is_dense(self) -> bool:
@@ -250,6 +264,14 @@ class Model(ABC):
     @property
     def least_squares(self) -> LeastSquares | None:
         """The objective as a sum of squares, if it is written as one."""
+        return None
+
+    def survey(self) -> Survey:
+        """The objective and then the rows, for a search, in a box that holds every feasible point."""
+        return BoxSurvey(lambda x: np.append(self.objective(x), self.constraints(x)), 1 + self.m, self)
+
+    def misfit_survey(self) -> FitSurvey | None:
+        """The differences between a formula and data, if the objective is made of them, for a search."""
         return None
 
     def lifted(self, kinks: bool) -> Lifting | None:

@@ -50,7 +50,9 @@ def multistart(
     require_whole_number("seed", seed, 0)
     check_run_count(starts)
     began, model, variant = time.perf_counter(), problem.compile(), Variant.of(method, options)
-    prepare(problem, variant.method, variant.values(problem))
+    _, chosen = prepare(problem, variant.method, variant.values(problem))
+    if hasattr(chosen, "search") and chosen.search == "auto":  # each run is to find its own minimum
+        variant = replace(variant, options={**variant.options, "search": "never"})
     first = starting_point(model, start.to_dict() if isinstance(start, Result) else start).x
     low, high = search_box(model, first)
     points = [first, *(low + (high - low) * _unit_points(starts - 1, model, seed))]

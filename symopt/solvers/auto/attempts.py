@@ -16,6 +16,7 @@ from symopt.solvers.ipm import IPM
 from symopt.solvers.method import Method, Outcome, Point
 from symopt.solvers.reductions.lifted import general_reductions
 
+_OWN = {"search"}  # the options of `auto` that its methods do not share
 _MOST_ESCAPES = 6  # from saddles, in one attempt
 _SAME_MINIMUM = 1e-6  # the relative difference between two runs to one minimum
 
@@ -28,6 +29,7 @@ class Attempt(NamedTuple):
     options: Mapping[str, Any] = {}
     kinks: bool = True  # whether kinks get variables of their own
     evaluations: float = math.inf  # its budget
+    is_found: bool = False  # whether a search chose the start, so that the user's says nothing about sizes
     after_saddle: Method = IPM  # the method that goes on from beside a saddle
 
 
@@ -55,6 +57,7 @@ class Attempts:
         self.run, self.model, self.options = run, run.model, run.options
         self.history: list[dict[str, Any]] = []
         self.outcomes: list[Outcome] = []
+        self.sightings: list[Outcome] = []  # of attempts that were not kept
         self._log: list[str] = []
         self._inner_before = 0
 
@@ -82,13 +85,29 @@ class Attempts:
         """Makes an attempt, but adds it to the history and the outcomes only if it finds a lower minimum."""
         rows: list[dict[str, Any]] = []
         outcomes = self._follow(attempt, rows.append)
-        if outcomes[-1].status == Status.INTERRUPTED:
+        last = outcomes[-1]
+        if last.status == Status.INTERRUPTED:
             raise KeyboardInterrupt
-        if outcomes[-1].status == Status.OPTIMAL and _is_lower(outcomes[-1], self.best):
+        if last.status == Status.OPTIMAL and (
+            self.best.status not in SUCCESSES or _is_lower(last, self.best)
+        ):
             self.outcomes += outcomes
             for row in rows:
                 self._observe(row)
-        return outcomes[-1]
+        else:
+            self.sightings.append(last)
+        return last
+
+    def glance(self, attempt: Attempt) -> Outcome:
+        """Makes an attempt that can only lead to a warning."""
+        self.sightings.append(last := self._follow(attempt, lambda row: None)[-1])
+        if last.status == Status.INTERRUPTED:
+            raise KeyboardInterrupt
+        return last
+
+    def forget_above(self, level: float) -> None:
+        """Rules out the outcomes with a higher objective as the answer, whatever their status."""
+        self.outcomes = [each for each in self.outcomes if each.verdict.objective <= level] or self.outcomes
 
     def interrupt(self) -> None:
         """Records that the user stopped the run between two attempts."""
@@ -101,14 +120,25 @@ class Attempts:
         best, last = self.best, self.outcomes[-1]
         if last.status == Status.INTERRUPTED or (self.is_over(last) and best.status not in SUCCESSES):
             best = dataclasses.replace(best, status=last.status, message=self._why_stopped(last))
-        warnings = list(best.warnings)
-        if best.status == Status.OPTIMAL and self.found_unbounded:
-            warnings.append("this optimum is only local: along another path the objective has no limit")
-        details = best.details | ({"tries": self._log} if len(self.outcomes) > 1 else {})
+        warnings = best.warnings + (self._better_elsewhere(best) if best.status == Status.OPTIMAL else [])
+        has_tries = len(self.outcomes) > 1 or len(self.history) > len(best.history)
+        details = best.details | self.run.details | ({"tries": self._log} if has_tries else {})
         iterations = max(0, len(self.history) - 1)
         return dataclasses.replace(
             best, history=self.history, iterations=iterations, details=details, warnings=warnings
         )
+
+    def _better_elsewhere(self, best: Outcome) -> list[str]:
+        others = self.outcomes + self.sightings
+        if any(other.status == Status.UNBOUNDED for other in others):
+            return ["this optimum is only local: along another path the objective has no limit"]
+        better = [
+            each.verdict.objective for each in others if each.verdict.feasible and _is_lower(each, best)
+        ]
+        if not better or self.model.is_convex:
+            return []
+        finding = f"a feasible point has the objective {self.model.sense * min(better) + 0.0:.7g}"
+        return [f"this optimum is only local: {finding}; `--global` looks for the best one"]
 
     def _why_stopped(self, last: Outcome) -> str:
         """In terms of the user's limits, not of what was left of them for the last attempt."""
@@ -134,16 +164,21 @@ class Attempts:
 
     def _execute(self, attempt: Attempt, observer: Observer) -> Outcome:
         method, own = attempt.method, self.options
-        values = {**attempt.options, **{name: getattr(own, name) for name in own.given}, "tol": own.tol}
+        values = {
+            **attempt.options,
+            **{name: getattr(own, name) for name in own.given - _OWN},
+            "tol": own.tol,
+        }
         if "max_iter" in own.given:
             values["max_iter"] = max(0, own.max_iter - len(self.history))
         if math.isfinite(self.run.deadline):
             values["time_limit"] = max(0.0, self.run.deadline - time.perf_counter())
         options = method.options.read(values, method.name)
-        options = dataclasses.replace(options, given=own.given | set(attempt.options))
+        options = dataclasses.replace(options, given=own.given - _OWN | set(attempt.options))
+        model = self.model.view(start=attempt.start.x) if attempt.is_found else self.model
         is_general = method.reductions is general_reductions
-        reductions = general_reductions(self.model, attempt.start, attempt.kinks) if is_general else None
-        run = Run(self.model, method, options, attempt.start, observer, reductions)
+        reductions = general_reductions(model, attempt.start, attempt.kinks) if is_general else None
+        run = Run(model, method, options, attempt.start, observer, reductions)
         run.most_evaluations = self.model.evaluations.total() + attempt.evaluations
         outcome = run.execute()
         settings = ", ".join(f"{key}={value}" for key, value in attempt.options.items() if key != "max_iter")

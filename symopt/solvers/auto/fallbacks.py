@@ -52,8 +52,8 @@ class Situation:
         return self.model.has_bounds or not self.model.equalities.all() or has_lifted_norms(self.model)
 
     def has_gone_beyond(self, factor: float) -> bool:
-        """Whether the best point is this many times larger than the user's start."""
-        return largest(self.attempts.best.point.x) > factor * max(1.0, largest(self.attempts.run.start.x))
+        """Whether the best point is this many times larger than the first attempt's start."""
+        return largest(self.attempts.best.point.x) > factor * max(1.0, largest(self.first.start.x))
 
 
 Fallback = Callable[[Situation], Iterator[Attempt]]

@@ -3,23 +3,24 @@
 A point is denied `optimal` only when a better one is in hand: one that keeps the active constraints, and is
 reached by a path that never climbs noticeably. The paths tried are the directions of least curvature, which
 expose saddles, maxima and inflections, and the way outward, which exposes a slope that is small only because
-the variables are large, as on −log(x). A variable that has ceased to matter is followed far.
+the variables are large, as on −log(x).
 """
 
 from __future__ import annotations
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from symopt.linalg.matrices import largest
+from symopt.linalg.matrices import all_finite, dense, largest
 from symopt.model import Model, Vector
 from symopt.solvers.optimality.tangent_space import TangentSpace
 
 _LENGTHS = 1e-5 * 4.0 ** np.arange(9)  # relative to the variables' sizes
-_FAR_LENGTHS = np.append(_LENGTHS, 1.1 ** np.arange(73))  # up to 1000
-_SHARES = np.append(1 - _LENGTHS[:-1], 0.75 ** np.arange(1, 200))  # down to 1e-25
-_MOST_UNKNOWNS = 12
+_LOGARITHMIC_LENGTHS = 0.5 * np.arange(1, 21)
+_TAKES_PART = 0.1  # in a direction of length 1
+_MOST_DENSE = 200  # unknowns, for which all the Hessian's eigenvectors are cheap
 _LARGE = 1e3  # with unknowns past it, a small gradient may still add up to a large fall
 _OBJECTIVE_DIGITS = 1e-8  # a relative gain that nobody would miss
 
@@ -50,6 +51,8 @@ def find_descent(
             trial = tangent.move(0.1 * direction / (largest(direction / size) or 1))
             if trial is not None and tangent.gain(trial) > worthwhile + 10 * model.objective_rounding(x):
                 return Descent(trial, curved=False)
+        if (lower := _along_valley(model, tangent, worthwhile)) is not None:
+            return Descent(lower, curved=False)
     for direction in () if model.structure.convex else tangent.flattest_directions():
         reach = np.minimum(size, model.upper - model.lower)
         direction = direction / (largest(direction[reach > 0] / reach[reach > 0]) or 1)
@@ -57,25 +60,27 @@ def find_descent(
         for signed in (direction, -direction) if direction.sum() >= 0 else (-direction, direction):
             if (better := _follow(tangent, signed, limit)) is not None:
                 return Descent(better, curved=True)
-    return _off_plateau(model, tangent, limit)
+    return None
 
 
-def _off_plateau(model: Model, tangent: TangentSpace, limit: float) -> Descent | None:
-    """A smooth function is level over a stretch only to working precision, as exp(−(x − 30)²) is near 0."""
-    x, structure = tangent.x, model.structure
-    if model.m or model.n > _MOST_UNKNOWNS or structure.convex or structure.kinks or structure.jumps:
+def _along_valley(model: Model, tangent: TangentSpace, worthwhile: float) -> Vector | None:
+    """A valley to infinity, such as a·k = constant, is straight in the logarithms of the unknowns.
+
+    Its far end is no minimum: it comes back from infinity with the signs reversed, and goes on falling.
+    """
+    x = tangent.x
+    if model.m or model.n > _MOST_DENSE or not all_finite(hessian := dense(model.hessian_matrix(x))):
         return None
-    size, noise = np.maximum(1, np.abs(x)), limit + 10 * tangent.objective_rounding
-    level = np.eye(model.n)[tangent.level_variables(noise / size**2)]
-    for axis in [*level, level.sum(axis=0)] if len(level) > 1 else level:
-        inwards = (np.where(axis, share * x, x) for share in _SHARES if (axis * x).any())
-        outwards = (x + np.outer(_FAR_LENGTHS, sign * size * axis) for sign in (1, -1))
-        for path in (inwards, *outwards):
-            for trial in map(model.project, path):
-                if not (gain := tangent.gain(trial)) >= -noise:
-                    break
-                if gain > 100 * noise and gain > 10 * model.objective_rounding(trial):
-                    return Descent(trial, curved=True)
+    curvatures, directions = np.linalg.eigh(hessian * np.outer(x, x))
+    flattest, noise = directions[:, np.abs(curvatures).argmin()], 10 * tangent.objective_rounding
+    mirrored = np.where(np.abs(flattest) > _TAKES_PART, -x, x)
+    for origin, direction in product((x, mirrored), (flattest, -flattest)):
+        for length in _LOGARITHMIC_LENGTHS:
+            trial = model.project(origin * np.exp(length * direction))
+            if not (gain := tangent.gain(trial)) >= -noise:
+                break
+            if gain > worthwhile + noise + 10 * model.objective_rounding(trial):
+                return trial
     return None
 
 

@@ -120,12 +120,6 @@ class TangentSpace:
                 self.project(self._on_all(axis)) for axis in np.eye(min(len(self.free), 30), len(self.free))
             )
 
-    def level_variables(self, most: Vector) -> np.ndarray:
-        """The free variables along which the curvature is no more than `most`."""
-        if not len(self.free) or self._hessian is None:
-            return self.free[:0]
-        return self.free[(np.abs(self._hessian.diagonal()) <= most)[self.free]]
-
     @cached_property
     def _hessian(self) -> Matrix | None:
         try:
