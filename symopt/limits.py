@@ -10,6 +10,7 @@ from symopt.errors import LimitError, Span
 
 MAX_FILE_BYTES = 50_000_000
 MAX_NESTING = 200
+MAX_EXPANSION = 50_000  # operations in one function, with the calls in it written out
 MAX_AXES = 16
 MAX_ENTRIES = 200_000_000
 

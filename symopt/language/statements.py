@@ -76,6 +76,18 @@ class StatementBuilder(ExpressionBuilder):
         self._require_equals(word, head, sign)
         self._add(syntax.Let(self.span(word, value), head.name, head.axes, value))
 
+    def function(self, word: Token, name: Name, _: Token, *rest: Any) -> None:
+        *items, closing, sign, value = rest
+        self._require_equals(word, Declared(self.span(name, closing), name, ()), sign)
+        arguments = tuple(items[0]) if items else ()
+        for argument in arguments:
+            if not isinstance(argument, Name):
+                fix = (
+                    f"write `let {name.name}(x, y) = ...`, or `let {name.name}[i in 1..n] = ...` for an array"
+                )
+                raise ParseError("each argument of a function is a plain name", argument.span, fix)
+        self._add(syntax.Function(self.span(word, value), name, arguments, value))
+
     def show(self, word: Token, head: Declared, sign: Token, value: Node) -> None:
         self._require_equals(word, head, sign)
         self._add(syntax.Show(self.span(word, value), head.name, head.axes, value))

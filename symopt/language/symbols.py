@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum
+from typing import Any, NamedTuple
 
 from symopt.errors import Span
 
@@ -21,10 +22,28 @@ class Kind(Enum):
     PARAM = "a param"
     VARIABLE = "a variable"
     LET = "a `let`"
+    FUNCTION = "a function of the problem"
     SHOW = "a `show`"
     INDEX = "a loop index"
     CONSTANT = "a constant"
     BUILTIN = "a function"
+
+
+class Expansion(NamedTuple):
+    """The size of a function's body, with the calls in it written out."""
+
+    nodes: int
+    calls: int
+    depth: int
+
+
+class Definition(NamedTuple):
+    """A function that the problem defines with `let f(x) = ...`."""
+
+    arguments: tuple[Symbol, ...]
+    body: Any  # its syntax tree
+    uses: frozenset[Symbol]  # the declarations that the body names, itself or through other functions
+    expansion: Expansion
 
 
 @dataclass(eq=False, slots=True)
@@ -35,6 +54,14 @@ class Symbol:
     kind: Kind
     rank: Rank = 0  # of a `param` with no axes, as it is written: the caller may supply another
     span: Span | None = None  # where it is declared
+    definition: Definition | None = None  # of a FUNCTION
+    # An argument of a function is an INDEX, since it too may differ between the members of a scope.
+    is_argument: bool = False
+
+    @property
+    def description(self) -> str:
+        """What it is, for messages."""
+        return "an argument" if self.is_argument else self.kind.value
 
 
 def entrywise_rank(ranks: Sequence[Rank]) -> Rank:

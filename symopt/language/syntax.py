@@ -207,6 +207,15 @@ class Let(Node):
 
 
 @dataclass(slots=True, eq=False)
+class Function(Node):
+    """`let name(arguments) = value`"""
+
+    name: Name
+    arguments: tuple[Name, ...]
+    value: Node
+
+
+@dataclass(slots=True, eq=False)
 class Objective(Node):
     """`minimize label: value`, or `maximize`."""
 
@@ -276,7 +285,7 @@ Expression = (
     | Iteration
     | Call
 )
-Declaration = Param | Var | Let
+Declaration = Param | Var | Let | Function
 Statement = Declaration | Objective | Constraint | LogicalConstraint | Show | Solve
 
 

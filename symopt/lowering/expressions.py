@@ -12,6 +12,7 @@ from symopt.language import syntax
 from symopt.language.walk import descendants
 from symopt.limits import MAX_AXES
 from symopt.lowering.builtins import FUNCTIONS
+from symopt.lowering.calls import call_defined
 from symopt.lowering.conditions import conditional
 from symopt.lowering.entrywise import assemble, common_shape, entrywise, merge
 from symopt.lowering.indexing import subscripted
@@ -53,6 +54,8 @@ def _by_kind(node: syntax.Expression, scope: Scope) -> Value:
         case syntax.Power():
             return _power(node, scope)
         case syntax.Call():
+            if definition := node.function.symbol.definition:
+                return call_defined(node, definition, scope)
             return FUNCTIONS[node.function.symbol.name].evaluate(node, scope)
         case syntax.Transpose():
             return transpose(scope.lower(node.operand), node.span)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,27 @@ class Declarations:
         }
 
 
+class Argument(NamedTuple):
+    """The value that a call gave an argument of a function."""
+
+    given: Value
+    members: np.ndarray | None = None  # inside the function's own loops, the call that each member is in
+
+    def select(self, members: np.ndarray) -> Argument:
+        """The same argument, for these members of the scope."""
+        if self.given.batch == 1:
+            return self
+        return Argument(self.given, members if self.members is None else self.members[members])
+
+    def value(self) -> Value:
+        """Its value at every member."""
+        if self.members is None:
+            return self.given
+        width = self.given.width
+        taken = self.given.take(self.members[:, None] * width + np.arange(width), (), 1)
+        return replace(self.given, data=taken.data, batch=len(self.members))
+
+
 @dataclass(frozen=True, eq=False, slots=True)
 class Scope:
     """All the members of the enclosing loops at once: `indices` has a column of `size` values for each."""
@@ -47,15 +68,17 @@ class Scope:
     size: int = 1
     indices: Mapping[str, np.ndarray] = field(default_factory=dict)
     strict: bool = True  # whether a constant that is not finite is an error
+    arguments: Mapping[Symbol, Argument] = field(default_factory=dict, kw_only=True)  # inside a function
 
     def select(self, members: np.ndarray, **added: np.ndarray) -> Scope:
         """The scope of these members, which may repeat, with more indices."""
         kept = {name: values[members] for name, values in self.indices.items()}
-        return Scope(self.declared, len(members), kept | added, self.strict)
+        arguments = {symbol: each.select(members) for symbol, each in self.arguments.items()}
+        return Scope(self.declared, len(members), kept | added, self.strict, arguments=arguments)
 
     def lenient(self) -> Scope:
         """The same, but with no error for a constant that is not finite."""
-        return Scope(self.declared, self.size, self.indices, False)
+        return replace(self, strict=False)
 
     def lower(self, node: syntax.Node) -> Value:
         """The value of an expression at every member."""
@@ -64,6 +87,11 @@ class Scope:
     def look_up(self, node: syntax.Name) -> Value:
         """The value of the symbol that a name was resolved to."""
         symbol = node.symbol
+        if symbol.is_argument:
+            argument = self.arguments[symbol]
+            if argument.members is not None:
+                self.allow(self.size * argument.given.width, "this argument, over its loops,", node.span)
+            return argument.value()
         if symbol.kind is Kind.INDEX:
             return Value(self.indices[symbol.name], (), self.size)
         if symbol.kind is Kind.CONSTANT:

@@ -78,6 +78,8 @@ class _FormulationBuilder:
                 self.declared.values[node.name.name] = self.unknowns.declare(node)
             case syntax.Let():
                 self._let(node)
+            case syntax.Function():
+                pass  # each call lowers its body
             case syntax.Objective():
                 self._objective(node)
             case syntax.Constraint():

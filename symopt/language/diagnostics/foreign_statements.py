@@ -15,7 +15,7 @@ _FIXES = {
     "variable variables vars dvar unknown unknowns decision syms real float double find": "write `var x, y`",
     "parameter parameters params const constant constants given scalar": "write `param n = 10`",
     "subject subj subjectto subject_to st such constraint constraints where bounds": "write `subject to`",
-    "def define function": "name an expression with `let f = ...`",
+    "def define function": "write `let f(x) = ...`",
     "display print printf disp": "write `show name = ...`",
     "solve option options method solver using": "leave it out, or write as in `solve with ala(tol=1e-5)`",
     "set sets range": "write a range as in `for i in 1..n`, or a list as in `param S = [1, 4, 9]`",

@@ -63,8 +63,7 @@ def outside_constraints(value: Node, span: Span, earlier: list[syntax.Statement]
     target = value.operands[0]
     target = target.base if isinstance(target, syntax.Index) else target
     if value.operators == ("=",) and isinstance(target, syntax.Call) and len(target.function.name) == 1:
-        named = f"let {target.function.name} = {value.operands[1].span.brief}"
-        return ParseError("functions cannot be defined", span, f"name the expression instead: `{named}`")
+        return ParseError("a definition needs a keyword", span, f"write `let {span.brief}`")
     unknowns = {statement.name.name for statement in earlier if isinstance(statement, syntax.Var)}
     if value.operators == ("=",) and isinstance(target, syntax.Name) and target.name not in unknowns:
         fix = f"write `param {span.brief}` for a constant, or `let` for an expression in the unknowns"

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 
 from symopt.errors import ModelError, did_you_mean
 from symopt.language import syntax
-from symopt.language.symbols import Signature, Symbol
+from symopt.language.symbols import Definition, Signature, Symbol
 
 _MOST_CANDIDATES = 2000  # for a near spelling, so that a generated file costs no long search
 _USUAL_INDICES = ("i", "j", "k", "t")
@@ -61,7 +61,7 @@ def not_a_function(node: syntax.Call, symbol: Symbol) -> ModelError:
     fix = f"an entry is written `{name}[{inside}]`"
     if symbol.rank == 0:
         fix = f"for a product, write `{name}*({inside})`"
-    return ModelError(f"`{name}` is {symbol.kind.value}, not a function", node.span, fix)
+    return ModelError(f"`{name}` is {symbol.description}, not a function", node.span, fix)
 
 
 def no_such_function(function: syntax.Name, functions: Collection[str]) -> ModelError:
@@ -72,7 +72,7 @@ def no_such_function(function: syntax.Name, functions: Collection[str]) -> Model
     elif name.lower() in _ELSEWHERE:
         fix = f"write `{_ELSEWHERE[name.lower()]}`"
     else:
-        fix = did_you_mean(name, functions) or "to name an expression, write `let name = ...`"
+        fix = did_you_mean(name, functions) or f"define it first, with `let {name}(x) = ...`"
     return ModelError(f"there is no function `{name}`", function.span, fix)
 
 
@@ -91,6 +91,41 @@ def wrong_arguments(node: syntax.Call, signature: Signature) -> ModelError | Non
             return ModelError(f"`{key.name}` {cause}", key.span, fix)
         seen.add(word)
     return None
+
+
+def wrong_call(node: syntax.Call, definition: Definition) -> ModelError | None:
+    """The same, for a function that the problem defines."""
+    name, wanted, count = node.function.name, len(definition.arguments), len(node.arguments)
+    usage = f"write `{_head(name, definition)}`"
+    if node.keywords:
+        return ModelError(f"`{name}` takes its arguments in order, not by name", node.span, usage)
+    if count != wanted:
+        return ModelError(
+            f"`{name}` takes {wanted} argument{'s' * (wanted != 1)}, not {count}", node.span, usage
+        )
+    if any(isinstance(argument, syntax.Iteration) for argument in node.arguments):
+        return ModelError(
+            f"`{name}` does not take a loop", node.span, f"make it an array: `{name}([... for ...])`"
+        )
+    return None
+
+
+def not_called(name: syntax.Name, definition: Definition) -> ModelError:
+    """For the name of a function that stands alone."""
+    return ModelError(
+        f"`{name.name}` is a function", name.span, f"call it, as `{_head(name.name, definition)}`"
+    )
+
+
+def calls_itself(node: syntax.Call) -> ModelError:
+    """For recursion."""
+    name = node.function.name
+    fix = f"write a recurrence, as in `let {name}[k in 0..n] = if k = 0 then 1 else k*{name}[k-1]`"
+    return ModelError(f"`{name}` calls itself, and a function may call only earlier ones", node.span, fix)
+
+
+def _head(name: str, definition: Definition) -> str:
+    return f"{name}({', '.join(argument.name for argument in definition.arguments)})"
 
 
 def wrong_subscript_count(node: syntax.Index, wanted: int, description: str) -> ModelError:

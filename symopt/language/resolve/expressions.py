@@ -7,7 +7,7 @@ from typing import NamedTuple, assert_never, cast
 
 from symopt.errors import ModelError, Span
 from symopt.language import syntax
-from symopt.language.resolve import advice
+from symopt.language.resolve import advice, expansion
 from symopt.language.symbols import CONSTANTS, Kind, Rank, Signature, Symbol, entrywise_rank
 
 _CONSTANT_SYMBOLS = {name: Symbol(name, Kind.CONSTANT) for name in CONSTANTS}
@@ -40,6 +40,8 @@ class ExpressionResolver:
         self.declared: dict[str, Symbol] = {}
         self.primes: dict[syntax.Transpose, Rank] = {}  # the rank of what each is applied to
         self.shown: Mapping[str, Symbol] = {}  # the earlier `show`s, while a `show` is resolved
+        self.defining: str | None = None  # the function whose body is being resolved
+        self._expanded = 0  # the nodes that all the calls outside functions write out
 
     def resolve(self, tree: syntax.Node, context: Context) -> Rank:
         """Binds every name in the tree, and returns its rank."""
@@ -111,6 +113,8 @@ class ExpressionResolver:
     def _name(self, node: syntax.Name, context: Context, fix: str | None = None) -> Rank:
         name = node.name
         meaning = self.look_up(name, context) or self.shown.get(name) or self._undeclared(node, context, fix)
+        if isinstance(meaning, Symbol) and meaning.definition:
+            meaning = advice.not_called(node, meaning.definition)
         node.meaning = meaning
         if isinstance(meaning, Symbol):
             return meaning.rank
@@ -151,6 +155,11 @@ class ExpressionResolver:
         node.function.meaning = meaning = self._function(node, context)
         if isinstance(meaning, ModelError) and not context.guarded:
             raise meaning
+        if isinstance(meaning, Symbol) and meaning.definition:
+            self.each(node.arguments, context)
+            self._expanded += 0 if self.defining else meaning.definition.expansion.nodes
+            expansion.check_total(self._expanded, node)
+            return meaning.rank
         signature = self.functions[meaning.name] if isinstance(meaning, Symbol) else None
         ranks = [
             self._name(argument, context, f'a header goes in quotes: `"{argument.name}"`')
@@ -167,9 +176,17 @@ class ExpressionResolver:
     def _function(self, node: syntax.Call, context: Context) -> Symbol | ModelError:
         name = node.function.name
         if symbol := self.look_up(name, context) or (name in ("pi", "e") and _CONSTANT_SYMBOLS[name]):
+            if symbol.definition:
+                return advice.wrong_call(node, symbol.definition) or symbol
             return advice.not_a_function(node, symbol)
         if name.lower() not in self.functions:
-            return advice.no_such_function(node.function, self.functions)
+            if name == self.defining:
+                raise advice.calls_itself(node)
+            if (later := self.upcoming.get(name)) and later.line > node.span.line:
+                cause = f"`{name}` is used before its declaration"
+                return ModelError(cause, node.function.span, f"move line {later.line} up")
+            own = [each for each, symbol in self.declared.items() if symbol.definition]
+            return advice.no_such_function(node.function, [*self.functions, *own])
         return advice.wrong_arguments(node, self.functions[name.lower()]) or Symbol(
             name.lower(), Kind.BUILTIN
         )

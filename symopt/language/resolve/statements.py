@@ -7,6 +7,7 @@ from typing import assert_never
 
 from symopt.errors import ModelError, Span
 from symopt.language import syntax
+from symopt.language.resolve.expansion import definition_of
 from symopt.language.resolve.expressions import Context, ExpressionResolver
 from symopt.language.resolve.warnings import likely_slips
 from symopt.language.symbols import Kind, Rank, Signature, Symbol
@@ -69,6 +70,8 @@ class _StatementResolver(ExpressionResolver):
             case syntax.Let():
                 rank = self.resolve(node.value, self._axes(node.name, node.axes))
                 self._declare(node.name, Kind.LET, len(node.axes) or rank)
+            case syntax.Function():
+                self._define(node)
             case syntax.Objective():
                 self.resolve(node.value, Context())
             case syntax.Constraint():
@@ -110,6 +113,18 @@ class _StatementResolver(ExpressionResolver):
                 raise ModelError(cause, error.span, fix) from None
             raise
         return inside
+
+    def _define(self, node: syntax.Function) -> None:
+        local: dict[str, Symbol] = {}
+        for name in node.arguments:
+            if name.name in local:
+                raise ModelError(f"two arguments are called `{name.name}`", name.span, "rename one")
+            local[name.name] = name.meaning = Symbol(name.name, Kind.INDEX, None, name.span, is_argument=True)
+        self.defining = node.name.name
+        rank = self.resolve(node.value, Context(local))
+        self.defining = None
+        self._declare(node.name, Kind.FUNCTION, rank)
+        node.name.symbol.definition = definition_of(node)
 
     def _name_constraint(self, node: syntax.Constraint | syntax.LogicalConstraint) -> None:
         if earlier := self._constraints.get(node.name):

@@ -26,7 +26,7 @@ def _idle_primes(program: syntax.Program, primes: Mapping[syntax.Transpose, Rank
     for node in descendants(program.statements):
         if isinstance(node, syntax.Product) and "@" in node.operators and node not in multiplied:
             multiplied |= {*descendants(node), *free_symbols(node)}
-    lets = [each for each in program.declarations if isinstance(each, syntax.Let)]
+    lets = [each for each in program.declarations if isinstance(each, syntax.Let | syntax.Function)]
     for let in lets:
         if varying & free_symbols(let.value):
             varying.add(let.name.symbol)

@@ -16,6 +16,7 @@ from symopt.lowering.scope import Scope
 from symopt.lowering.values import Value
 from symopt.report.formulas import arrays
 from symopt.report.formulas.arrays import Array, Axis, entrywise, scalar
+from symopt.report.formulas.calls import written_out
 from symopt.report.formulas.iteration import clauses_of
 from symopt.report.formulas.names import Indices, Names
 from symopt.report.formulas.nodes import Unprintable, entry, linear, op, over, total, verbatim
@@ -27,6 +28,8 @@ _MOST_UNROLLED = 30
 def translate_call(node: syntax.Call, names: Names, indices: Indices) -> Array:
     """A call of a built-in function."""
     name, arguments = node.function.name.lower(), node.arguments
+    if node.function.is_a(Kind.FUNCTION) and (definition := node.function.symbol.definition):
+        return written_out(node, definition, names, indices)
     if not node.function.is_a(Kind.BUILTIN):
         raise Unprintable(f"`{node.span.brief}` has no value")
     if name in ("sum", "prod", "logsumexp") or (name in ("max", "min") and len(arguments) == 1):
@@ -143,7 +146,7 @@ def _length(argument: syntax.Node, axis: int, names: Names, indices: Indices) ->
     axes = translate(argument, names, indices).axes
     if not 0 <= axis < len(axes):
         raise Unprintable(f"`{argument.span.brief}` has no axis {axis + 1}")
-    if isinstance(argument, syntax.Name):
+    if isinstance(argument, syntax.Name) and not argument.symbol.is_argument:
         return scalar(measured(argument.name, axis, names))
     length = axes[axis].length
     may_be_negative = length.is_Add or length.is_Number  # as the length of `3..n` is, for n = 1
@@ -193,7 +196,9 @@ def _interp(node: syntax.Call, names: Names, indices: Indices) -> Array:
     if len(knots.axes) != 1 or len(heights.axes) != 1:
         raise Unprintable(f"`{node.span.brief}` has no value")
     xs, ys = (
-        entry(argument.name) if isinstance(argument, syntax.Name) else arrays.as_vector(array)
+        entry(argument.name)
+        if isinstance(argument, syntax.Name) and not argument.symbol.is_argument
+        else arrays.as_vector(array)
         for argument, array in zip(node.arguments[1:], (knots, heights), strict=True)
     )
     if not names.varies(ys):

@@ -38,7 +38,7 @@ def clauses_of(
             raise Unprintable("a loop that is never run has no range")
         if isinstance(domain, syntax.Range) and not (counted and domain.step):
             clauses.append(Loop(index, range_of(domain, names, indices)))
-        elif isinstance(domain, syntax.Name) and not counted:
+        elif isinstance(domain, syntax.Name) and not (counted or domain.symbol.is_argument):
             clauses.append(Loop(index, entry(domain.name)))
         elif not counted:
             clauses.append(Loop(index, arrays.as_vector(vector)))

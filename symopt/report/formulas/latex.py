@@ -101,6 +101,9 @@ def _statement(
             return "given", _definition(statement, supplied_value(problem, statement), typeset)
         case syntax.Let():
             return "let", _definition(statement, None, typeset)
+        case syntax.Function():
+            head = syntax.Call(statement.span, statement.name, statement.arguments, ())
+            return "let", [f"{typeset(head)} =", *typeset.terms(statement.value)]
         case _:
             assert_never(statement)
 

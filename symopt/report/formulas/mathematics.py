@@ -8,6 +8,7 @@ from typing import assert_never, cast
 
 from symopt.graph.ops import OPERATIONS
 from symopt.language import syntax
+from symopt.language.symbols import Kind
 from symopt.report.formulas.markup import characters, name_parts
 
 # A symbol, or what stands on each side of the argument: from the records, and for what has no record.
@@ -244,6 +245,8 @@ class Typesetter:
 
     def _call(self, node: syntax.Call) -> str:
         name, arguments = node.function.name.lower(), node.arguments
+        if node.function.is_a(Kind.FUNCTION):
+            return self(node.function) + _bracketed(", ".join(self._some(arguments)))
         if isinstance(iteration := arguments[0] if arguments else None, syntax.Iteration) and _is_big(node):
             return self._limits(_BIG[name], iteration.loops) + " " + self._factor(iteration.body)
         notation = _NOTATION.get(name)

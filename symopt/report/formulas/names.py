@@ -10,6 +10,7 @@ import sympy
 from sympy import Expr
 
 from symopt.language import syntax
+from symopt.language.symbols import Symbol
 from symopt.report.formulas.arrays import Array, Axis
 from symopt.report.formulas.nodes import Entry, Index, Loop, Unprintable, Verbatim, entry, is_op
 
@@ -34,6 +35,7 @@ class Names:
         self.translate = translate  # `dispatch.translate_node`, for the modules that it imports
         self.axes: dict[str, tuple[Axis, ...]] = {}
         self.lengths: dict[int, Expr] = {}  # how each length of data is spelled
+        self.arguments: dict[Symbol, Array] = {}  # of the function whose body is being translated
         self._coined: set[str] = set()
         self._fractional: set[str] = set()  # the names of indices that may not be whole numbers
         self._spent = self._limit = self._depth = 0

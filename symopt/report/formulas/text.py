@@ -87,6 +87,9 @@ def _statement(statement: syntax.Declaration | syntax.Objective, problem: Writte
             return f"param {_head(statement)} = {_written(statement.value.span, _LONGEST_DATA)}"
         case syntax.Let():
             return f"let {_head(statement)} = {_written(statement.value.span)}"
+        case syntax.Function():
+            arguments = ", ".join(each.name for each in statement.arguments)
+            return f"let {statement.name.name}({arguments}) = {_written(statement.value.span)}"
         case _:
             assert_never(statement)
 

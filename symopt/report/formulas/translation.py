@@ -50,6 +50,7 @@ def declared_axes(name: str, names: Names) -> tuple[Axis, ...]:
 def _find_axes(statement: syntax.Declaration, names: Names) -> tuple[Axis, ...]:
     name = statement.name.name
     shape = names.declared.values[name].shape
+    assert not isinstance(statement, syntax.Function)
     if statement.axes or not shape:
         return tuple(_declared_axis(axis.extent, names) for axis in statement.axes)
     written = getattr(statement, "value", None)
@@ -57,7 +58,7 @@ def _find_axes(statement: syntax.Declaration, names: Names) -> tuple[Axis, ...]:
         return translate(statement.value, names, {}).renumbered().axes
     if isinstance(written, syntax.Call) and name not in names.supplied:
         sizes = {"zeros", "ones", "rand", "randn"}
-        if written.function.name.lower() in sizes:
+        if written.function.name.lower() in sizes and written.function.is_a(Kind.BUILTIN):
             return translate(written, names, {}).axes
     return tuple(Axis(_data_length(name, k, length, names)) for k, length in enumerate(shape))
 
@@ -85,7 +86,7 @@ def _data_length(name: str, axis: int, length: int, names: Names) -> Expr:
 
 def _is_plain_size(node: syntax.Node, names: Names) -> bool:
     if isinstance(node, syntax.Call) and node.function.name.lower() in ("len", "size"):
-        return isinstance(node.arguments[0], syntax.Name)
+        return isinstance(node.arguments[0], syntax.Name) and node.function.is_a(Kind.BUILTIN)
     is_scalar_param = (
         isinstance(node, syntax.Name) and node.is_a(Kind.PARAM) and not names.declared.values[node.name].shape
     )
@@ -116,6 +117,8 @@ def translate_name(node: syntax.Name, names: Names, indices: Indices) -> Array:
     name = node.name
     if isinstance(node.meaning, SymoptError):
         raise Unprintable(f"`{name}` has no value")
+    if node.symbol.is_argument:
+        return names.arguments[node.symbol]
     if node.is_a(Kind.INDEX):
         return scalar(indices[name])
     if node.is_a(Kind.CONSTANT):
