@@ -17,13 +17,14 @@ from symopt.lowering import builtins
 from symopt.lowering.loops import expand
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Value
+from symopt.model.keys import FIRST_TEXT
 
 POLYGAMMA = {name: builtins.entry_by_entry(OPERATIONS[name]) for name in ("digamma", "trigamma")}
 
 
 def equal_but_for_rounding(a, b):
-    """A term and the `max` that it attains may be computed in different orders."""
-    return np.isclose(a, b, rtol=1e-13, atol=1e-15)
+    """A term and the `max` that it attains may be computed in different orders. Labels are exact."""
+    return np.where(np.abs(a) < FIRST_TEXT, np.isclose(a, b, rtol=1e-13, atol=1e-15), a == b)
 
 
 def equations(text, title):
@@ -39,6 +40,7 @@ def equations(text, title):
 
 def resolved(text, scope):
     symbols = {name: Symbol(name, Kind.PARAM, None) for name in scope.declared.values}
+    symbols |= {name: Symbol(name, Kind.SET, 1) for name in scope.declared.sets}
     symbols |= {name: Symbol(name, Kind.INDEX) for name in scope.indices}
     node = parse_expression(Source("<printed>", text))
     resolve_expression(node, symbols, builtins.FUNCTIONS)
@@ -56,7 +58,11 @@ class Reader:
         }
         self.places = {
             block.name: Value(
-                np.arange(self.model.n, dtype=float)[block.entries], block.shape, 1, block.origins
+                np.arange(self.model.n, dtype=float)[block.entries],
+                block.shape,
+                1,
+                block.origins,
+                labels=block.labels,
             )
             for block in self.model.variable_blocks
         }
@@ -71,6 +77,10 @@ class Reader:
     def row_tables(self):
         """Each constraint's rows as an array over its indices, with -1 where it has no member."""
         for block in (block for block in self.model.constraint_blocks if block.size):
+            if block.family or block.labels:
+                rows = np.arange(block.offset, block.offset + block.size, dtype=float)
+                yield block.name, Value(rows, block.shape, labels=block.axes)
+                continue
             indices = [values.astype(int) for values in block.indices.values()]
             origins = [values.min() for values in indices]
             shape = (*(np.ptp(values) + 1 for values in indices), *block.member_shape)
@@ -129,8 +139,8 @@ class Reader:
 def outer_for(text):
     """Where a `for` stands outside all brackets."""
     depth = 0
-    for found in re.finditer(r"[][()]| for ", text):
-        depth += (found[0] in "([") - (found[0] in ")]")
+    for found in re.finditer(r"[][(){}]| for ", text):
+        depth += (found[0] in "([{") - (found[0] in ")]}")
         if found[0] == " for " and not depth:
             return found.start()
     return None

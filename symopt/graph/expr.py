@@ -12,7 +12,8 @@ import numpy as np
 
 from symopt.errors import Span
 from symopt.graph.ops import OPERATIONS, Operation
-from symopt.model.blocks import subscript
+from symopt.model.blocks import AxisLabels, subscript
+from symopt.model.labels import Vocabulary, label_text
 
 NONLINEAR = 3  # the degree of anything past a quadratic
 # Past this many operations a subexpression is computed once, as a stage, and not inside its user's pattern.
@@ -26,6 +27,8 @@ class Origin(NamedTuple):
     indices: Mapping[str, np.ndarray]
     shape: tuple[int, ...]
     batched: bool
+    vocabulary: Vocabulary = Vocabulary()
+    labels: AxisLabels = ()
 
     @property
     def size(self) -> int:
@@ -36,9 +39,10 @@ class Origin(NamedTuple):
     def describe(self, entry: int) -> str:
         """` at i = 3`, ` at entry [2]`, or nothing."""
         member, within = divmod(entry, max(1, int(np.prod(self.shape))))
-        words = [f"{name} = {values[member]:.15g}" for name, values in self.indices.items() if self.batched]
+        indices = self.indices.items() if self.batched else ()
+        words = [f"{name} = {label_text(self.vocabulary.label(values[member]))}" for name, values in indices]
         if self.shape:
-            words.append(f"entry {subscript(within, self.shape)}")
+            words.append(f"entry {subscript(within, self.shape, None, self.labels)}")
         return f" at {', '.join(words)}" if words else ""
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from symopt.errors import ParseError, Source, Span
 from symopt.language import syntax
+from symopt.language.diagnostics.relations import in_word
 from symopt.language.lexer import Token
 from symopt.language.syntax import Node
 
@@ -122,10 +123,33 @@ class ExpressionBuilder:
     def index(self, base: Node, _: Token, indices: list[Node], closing: Token) -> Node:
         return syntax.Index(self.span(base, closing), base, tuple(indices))
 
+    def tupled(self, opening: Token, first: Node, _: Token, rest: list[Node], closing: Token) -> Node:
+        return syntax.Tuple(self.span(opening, closing), (first, *rest))
+
+    def membership(self, element: Node, _: Token, where: Node) -> Node:
+        return syntax.Membership(self.span(element, where), element, where)
+
+    def exclusion(self, element: Node, _: Token, word: Token, where: Node) -> Node:
+        return syntax.Logical(self.span(element, where), "not", (self.membership(element, word, where),))
+
+    def pattern(self, opening: Token, names: list[Node], closing: Token) -> Node:
+        return syntax.Tuple(self.span(opening, closing), tuple(names))
+
     def loop(
-        self, index: syntax.Name, _: Token, domain: Node, __: object = None, condition: Node | None = None
+        self, pattern: Node, _: Token, domain: Node, __: object = None, condition: Node | None = None
     ) -> Node:
-        return syntax.Loop(self.span(index, condition or domain), index, domain, condition)
+        return syntax.Loop(
+            self.span(pattern, condition or domain), self.indices_of(pattern), domain, condition
+        )
+
+    def indices_of(self, pattern: Node) -> tuple[syntax.Name, ...]:
+        """The names of `i` or `(i, j)`."""
+        parts = pattern.items if isinstance(pattern, syntax.Tuple) else (pattern,)
+        names = tuple(part for part in parts if isinstance(part, syntax.Name))
+        if len(names) < len(parts):
+            fix = 'write `(i, j) in Arcs if j = "a"` to fix one place'
+            raise ParseError(f"an index is a name, and `{pattern.span.brief}` is not", pattern.span, fix)
+        return names
 
     def iteration(self, body: Node, loops: list[syntax.Loop]) -> list[Node]:
         """A list, since an iteration stands where a list of items may."""
@@ -140,6 +164,9 @@ class ExpressionBuilder:
                     if key.name in keywords:
                         raise ParseError(f"`{key.name}` is given twice", key.span, "keep one of them")
                     keywords[key.name] = key, value
+                case syntax.Membership():
+                    fix = "write as in `sum(x[i] for i in 1..n)`"
+                    raise ParseError("the loop of a sum follows `for`", in_word(item), fix)
                 case _:
                     arguments.append(item)
         return syntax.Call(self.span(function, rest[-1]), function, tuple(arguments), (*keywords.values(),))
@@ -152,7 +179,21 @@ class ExpressionBuilder:
         return syntax.ArrayLiteral(self.span(opening, rest[-1]), tuple(rows))
 
     def braces(self, opening: Token, *rest: Any) -> Node:
-        return syntax.SetLiteral(self.span(opening, rest[-1]), tuple(rest[0]) if len(rest) == 2 else ())
+        span, items = self.span(opening, rest[-1]), tuple(rest[0]) if len(rest) == 2 else ()
+        if items and isinstance(items[0], syntax.Membership):
+            fix = f"write `{{{items[0].element.span.brief} for {span.brief[1:-1]}}}`"
+            raise ParseError("a set from a formula begins with its member", span, fix)
+        return syntax.SetLiteral(span, items)
+
+    def pair(self, key: Node, _: Token, value: Node) -> tuple[Node, Node]:
+        if isinstance(key, syntax.Membership):
+            fix = f"write `{{{key.element.span.brief} for {key.span.brief} if {value.span.brief}}}`"
+            raise ParseError("a filter is written with `for` and `if`", self.span(key, value), fix)
+        return key, value
+
+    def pairs(self, opening: Token, pairs: list[tuple[Node, Node]], *rest: Token) -> Node:
+        keys, values = zip(*pairs, strict=True)
+        return syntax.Pairs(self.span(opening, rest[-1]), keys, values)
 
     def _row(self, span: Span, items: list[Node]) -> Node:
         for item in items:

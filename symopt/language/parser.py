@@ -22,6 +22,8 @@ _NESTING = frozenset(
         "vector",
         "matrix",
         "braces",
+        "pairs",
+        "tupled",
         "signed",
         "power",
         "transpose",

@@ -48,10 +48,14 @@ class StatementBuilder(ExpressionBuilder):
         self._only: dict[str, Span] = {}
 
     def axis(self, extent: Node) -> Node:
-        return syntax.Axis(extent.span, None, extent)
+        return syntax.Axis(extent.span, (), extent)
 
-    def named_axis(self, index: Name, _: Token, extent: Node) -> Node:
-        return syntax.Axis(self.span(index, extent), index, extent)
+    def named_axis(
+        self, pattern: Node, _: Token, extent: Node, __: object = None, condition: Node | None = None
+    ) -> Node:
+        return syntax.Axis(
+            self.span(pattern, condition or extent), self.indices_of(pattern), extent, condition
+        )
 
     def declared(
         self, name: Name, _: object = None, axes: list[syntax.Axis] | None = None, end: Token | None = None
@@ -71,6 +75,14 @@ class StatementBuilder(ExpressionBuilder):
             self._require_equals(word, head, sign)
         span = Span(self.source, word.start, (value or head).span.end)
         self._add(syntax.Param(span, head.name, head.axes, value))
+
+    def set(self, word: Token, head: Declared, sign: Token | None = None, value: Node | None = None) -> None:
+        if sign:
+            self._require_equals(word, head, sign)
+        if head.axes:
+            fix = "make one set of pairs, and loop with `for (i, j) in Pairs if i = k`"
+            raise ParseError("a set has no axes", head.span, fix)
+        self._add(syntax.Set(Span(self.source, word.start, (value or head).span.end), head.name, value))
 
     def let(self, word: Token, head: Declared, sign: Token, value: Node) -> None:
         self._require_equals(word, head, sign)
@@ -94,6 +106,8 @@ class StatementBuilder(ExpressionBuilder):
 
     def attribute(self, word: Token, value: Node) -> Attribute:
         span = self.span(word, value)
+        if word.value == "in" and isinstance(value, syntax.Tuple):
+            raise ParseError("an interval is closed", value.span, "write `in [0, 1]`")
         if word.value == "in" and not isinstance(
             value, syntax.SetLiteral | syntax.Range | syntax.Call | Name
         ):

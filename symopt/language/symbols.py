@@ -21,6 +21,7 @@ class Kind(Enum):
 
     PARAM = "a param"
     VARIABLE = "a variable"
+    SET = "a set"
     LET = "a `let`"
     FUNCTION = "a function of the problem"
     SHOW = "a `show`"
@@ -57,6 +58,7 @@ class Symbol:
     definition: Definition | None = None  # of a FUNCTION
     # An argument of a function is an INDEX, since it too may differ between the members of a scope.
     is_argument: bool = False
+    is_labelled: bool = False  # declared over a set, so that one axis may take several subscripts
 
     @property
     def description(self) -> str:

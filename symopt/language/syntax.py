@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from symopt.errors import ModelError, Source, Span
@@ -142,10 +143,33 @@ class SetLiteral(Node):
 
 
 @dataclass(slots=True, eq=False)
-class Loop(Node):
-    """`i in domain`, and the `if` that directly follows it."""
+class Pairs(Node):
+    """`{"a": 1, "b": 2}`: values by label."""
 
-    index: Name
+    keys: tuple[Node, ...]
+    values: tuple[Node, ...]
+
+
+@dataclass(slots=True, eq=False)
+class Tuple(Node):
+    """`(i, j)`"""
+
+    items: tuple[Node, ...]
+
+
+@dataclass(slots=True, eq=False)
+class Membership(Node):
+    """`element in set`"""
+
+    element: Node
+    set: Node
+
+
+@dataclass(slots=True, eq=False)
+class Loop(Node):
+    """`i in domain` or `(i, j) in domain`, and the `if` that directly follows it."""
+
+    indices: tuple[Name, ...]
     domain: Node
     condition: Node | None
 
@@ -169,10 +193,20 @@ class Call(Node):
 
 @dataclass(slots=True, eq=False)
 class Axis(Node):
-    """One axis of a declaration: `n`, `0..n` or `i in 0..n`."""
+    """One axis of a declaration: `n`, `0..n`, `S`, `i in 0..n` or `(i, j) in S if i != j`."""
 
-    index: Name | None
+    indices: tuple[Name, ...]
     extent: Node
+    condition: Node | None = None
+    depends: bool = False  # on the indices of earlier axes, once resolved
+
+
+@dataclass(slots=True, eq=False)
+class Set(Node):
+    """`set name = value`; with no value, the caller supplies one."""
+
+    name: Name
+    value: Node | None
 
 
 @dataclass(slots=True, eq=False)
@@ -282,10 +316,13 @@ Expression = (
     | Index
     | ArrayLiteral
     | SetLiteral
+    | Pairs
+    | Tuple
+    | Membership
     | Iteration
     | Call
 )
-Declaration = Param | Var | Let | Function
+Declaration = Set | Param | Var | Let | Function
 Statement = Declaration | Objective | Constraint | LogicalConstraint | Show | Solve
 
 
@@ -302,3 +339,15 @@ class Program:
     def declarations(self) -> list[Declaration]:
         """The statements that declare a name."""
         return [statement for statement in self.statements if isinstance(statement, Declaration)]
+
+
+def is_set(node: Node) -> bool:
+    """Whether a resolved expression is a set wherever it stands, as against a range or a vector."""
+    if isinstance(node, Call):
+        return node.function.is_a(Kind.BUILTIN) and node.function.symbol.name == "union"
+    return isinstance(node, SetLiteral) or (isinstance(node, Name) and node.is_a(Kind.SET))
+
+
+def is_irregular(axes: Sequence[Axis]) -> bool:
+    """Whether resolved axes leave out some combinations of their indices."""
+    return any(axis.condition or axis.depends for axis in axes)

@@ -27,7 +27,7 @@ def free_symbols(tree: Any) -> set[Symbol]:
     """What the names of a resolved tree stand for, and of the functions it calls, but for its own indices."""
     nodes = list(descendants(tree))
     used = {node.meaning for node in nodes if isinstance(node, syntax.Name)}
-    bound = {node.index.meaning for node in nodes if isinstance(node, syntax.Loop)}
+    bound = {index.meaning for node in nodes if isinstance(node, syntax.Loop) for index in node.indices}
     free = {meaning for meaning in used - bound if isinstance(meaning, Symbol)}
     return free.union(*(symbol.definition.uses for symbol in free if symbol.definition))
 

@@ -1,13 +1,12 @@
-"""The functions that make constant arrays, or read them from files."""
+"""The functions that make constant arrays."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from symopt.errors import ModelError, SymoptError
+from symopt.errors import ModelError
 from symopt.language import syntax
 from symopt.language.symbols import Kind
 from symopt.language.walk import mentions
@@ -74,7 +73,12 @@ def linspace(node: syntax.Call, scope: Scope) -> Value:
 
 
 def length(node: syntax.Call, scope: Scope) -> Value:
-    """`len(v)`"""
+    """`len(v)`, of a vector or a set."""
+    if syntax.is_set(node.arguments[0]):
+        labels, owners = scope.members(node.arguments[0])
+        if owners is None:
+            return Value.of(len(labels))
+        return Value(np.bincount(owners, minlength=scope.size).astype(float), (), scope.size)
     value = scope.lower(node.arguments[0])
     if len(value.shape) != 1:
         fix = "write `size(A, 1)` for the rows of a matrix, or `size(A, 2)` for its columns"
@@ -98,7 +102,7 @@ def interp(node: syntax.Call, scope: Scope) -> Value:
     at = constant(node.arguments[0], scope, "the place to interpolate at")
     if mentions(node.arguments[1:], Kind.INDEX):
         raise ModelError("the two vectors of `interp` cannot change with the loop index", node.span)
-    outside = Scope(scope.declared, strict=scope.strict)
+    outside = scope.outermost()
     knots = constant(node.arguments[1], outside, "the second argument of `interp`")
     heights = outside.lower(node.arguments[2])
     if len(knots.shape) != 1 or heights.shape != knots.shape or not knots.width:
@@ -118,23 +122,3 @@ def interp(node: syntax.Call, scope: Scope) -> Value:
         for k, w in ends
     ]
     return entrywise("add", weighted, scope, node.span)
-
-
-def read(node: syntax.Call, scope: Scope) -> Value:
-    """`read(file, column)`: numbers from a data file."""
-    name, *rest = node.arguments
-    if not isinstance(name, syntax.String):
-        raise ModelError("`read` takes a file name in quotes", name.span, 'write `read("data.csv")`')
-    options = {key.name.lower(): _setting(value, scope) for key, value in node.keywords}
-    column = _setting(rest[0], scope) if rest else options.pop("column", None)
-    options.pop("column", None)
-    try:
-        return Value.of(scope.declared.files.read(name.value, column, options, scope.declared.max_entries))
-    except SymoptError as error:
-        raise type(error)(error.cause, node.span, error.fix) from None
-
-
-def _setting(node: syntax.Node, scope: Scope) -> Any:
-    if isinstance(node, syntax.String):
-        return node.value
-    return whole(node, scope, "the number of a column or sheet", least=1)

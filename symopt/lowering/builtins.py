@@ -12,9 +12,12 @@ from symopt.errors import ModelError
 from symopt.graph import ops
 from symopt.language import syntax
 from symopt.language.symbols import Kind, Rank, Signature, entrywise_rank
-from symopt.lowering import arrays, reductions
+from symopt.limits import MAX_AXES
+from symopt.lowering import arrays, reading, reductions
 from symopt.lowering.constants import constant
 from symopt.lowering.entrywise import assemble, common_shape, entrywise
+from symopt.lowering.label_expressions import position
+from symopt.lowering.labelling import common_labels, set_as_vector
 from symopt.lowering.reductions import Terms
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Value
@@ -74,9 +77,8 @@ def _extreme(op: str) -> Function:
         body = assemble(
             [value.broadcast(batch, shape) for value in values], rows, (*shape, len(values)), batch
         )
-        return Terms(
-            body, scope, np.repeat(np.arange(size), len(values)), shape, batch, scope, node.span
-        ).fold(op, op)
+        terms = Terms(body, scope, np.repeat(np.arange(size), len(values)), shape, batch, scope, node.span)
+        return replace(terms.fold(op, op), labels=common_labels(values, node.span))
 
     return Function(evaluate, usage="a, b", most=sys.maxsize, rank=entrywise_rank, reduces=True)
 
@@ -136,13 +138,15 @@ FUNCTIONS: dict[str, Function] = {
     "diag": Function(arrays.diag, usage="v", rank=lambda ranks: ranks[0] and 3 - ranks[0]),
     "linspace": Function(arrays.linspace, usage="a, b, n", least=3, most=3, rank=_always(1)),
     "len": Function(arrays.length, usage="v", rank=_always(0)),
+    "position": Function(position, usage="m, S", least=2, most=2, rank=lambda ranks: ranks[0]),
+    "union": Function(set_as_vector, usage="A, B", most=sys.maxsize, rank=_always(1)),
     "size": Function(arrays.size, usage="A, 1", least=2, most=2, rank=_always(0)),
     "interp": Function(arrays.interp, usage="at, xs, ys", least=3, most=3, rank=lambda ranks: ranks[0]),
     "read": Function(
-        arrays.read,
+        reading.read,
         usage='"data.csv", "header"',
-        most=2,
-        keywords=("column", "sheet", "delimiter", "decimal"),
+        most=MAX_AXES + 1,
+        keywords=("column", "sheet", "delimiter", "decimal", "key", "default", "missing"),
         takes_text=True,
     ),
 }

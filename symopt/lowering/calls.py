@@ -8,6 +8,7 @@ from symopt.errors import ModelError
 from symopt.graph.expr import Shared
 from symopt.language import syntax
 from symopt.language.symbols import Definition
+from symopt.lowering.label_expressions import one_label
 from symopt.lowering.loops import Ragged
 from symopt.lowering.scope import Argument, Scope
 from symopt.lowering.values import Value
@@ -15,7 +16,7 @@ from symopt.lowering.values import Value
 
 def call_defined(node: syntax.Call, definition: Definition, scope: Scope) -> Value:
     """The value of a function's body, with the values of this call for its arguments."""
-    values = [shared(scope.lower(argument)) for argument in node.arguments]
+    values = [shared(one_label(scope, argument)) for argument in node.arguments]
     widest = max((value.batch * value.width for value in values if not value.is_constant), default=0)
     scope.allow(float(widest) * definition.expansion.calls, "the calls inside this one together", node.span)
     arguments = {symbol: Argument(value) for symbol, value in zip(definition.arguments, values, strict=True)}

@@ -10,8 +10,7 @@ from symopt.errors import ModelError
 from symopt.language import syntax
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Shape, Value
-
-WHOLE_TOLERANCE = 1e-9  # an index computed as 0.1*30 is 3
+from symopt.model.keys import WHOLE_TOLERANCE
 
 
 def constant(node: syntax.Node, scope: Scope, what: str) -> Value:

@@ -7,16 +7,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from symopt.errors import ModelError
+from symopt.errors import ModelError, Span
 from symopt.graph import build
 from symopt.graph.expr import Constant, Expr, Shared
 from symopt.graph.formulation import Rows
 from symopt.language import syntax
+from symopt.language.symbols import Kind
 from symopt.lowering.entrywise import common_shape, mark_origin
+from symopt.lowering.labelling import common_labels
 from symopt.lowering.loops import expand
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Value
 from symopt.model.blocks import ConstraintBlock
+from symopt.model.labels import LabelSet
 
 _MIRRORED = {"<=": ">=", ">=": "<="}
 Side = tuple[Expr, np.ndarray, np.ndarray]
@@ -28,12 +31,41 @@ def constraint_rows(node: syntax.Constraint, offset: int, outer: Scope) -> Rows:
     span = node.relation.span
     if not scope.size:
         none = np.zeros(0)
-        return Rows(
-            ConstraintBlock(node.name, offset, (), scope.indices, 1, span), Constant(none), none, none
-        )
+        return Rows(block_of(node, offset, [], span, scope), Constant(none), none, none)
     sides = sides_of(node.relation, scope)
-    block = ConstraintBlock(node.name, offset, common_shape(sides, span), scope.indices, 1, span)
+    block = block_of(node, offset, sides, span, scope)
     return rows_of(sides, node.relation.operators[0], block, scope)
+
+
+def block_of(
+    node: syntax.Constraint | syntax.LogicalConstraint,
+    offset: int,
+    sides: Sequence[Value],
+    span: Span,
+    scope: Scope,
+) -> ConstraintBlock:
+    """The names of a constraint's rows: by its loops, and by the shape and labels that its sides share."""
+    vocabulary, family = scope.declared.vocabulary, None
+    columns = tuple(scope.indices.values())
+    if any(syntax.is_set(loop.domain) for loop in node.loops) or any(
+        vocabulary.is_text(each).any() for each in columns
+    ):
+        name = ", ".join(loop.domain.span.brief for loop in node.loops)
+        titles = [title for loop in node.loops for title in _titles(loop, scope)]
+        family = LabelSet(columns, vocabulary, name, tuple(titles))
+    shape = common_shape(sides, span)
+    return ConstraintBlock(
+        node.name, offset, shape, scope.indices, 1, span, family, common_labels(sides, span)
+    )
+
+
+def _titles(loop: syntax.Loop, scope: Scope) -> Sequence[str]:
+    """What a table calls the loop's indices: as it calls those of a variable over the same set."""
+    if isinstance(loop.domain, syntax.Name) and loop.domain.is_a(Kind.SET):
+        titles = scope.declared.sets[loop.domain.name].column_titles()
+        if len(titles) == len(loop.indices):
+            return titles
+    return [index.name for index in loop.indices]
 
 
 def sides_of(relation: syntax.Comparison, scope: Scope) -> list[Value]:
@@ -60,7 +92,7 @@ def rows_of(sides: Sequence[Value], op: str, block: ConstraintBlock, scope: Scop
             ]
     bodies, lows, highs = zip(*parts, strict=True)
     for body in bodies:
-        mark_origin(Value(body, shape, scope.size), scope, span)
+        mark_origin(Value(body, shape, scope.size, labels=block.labels), scope, span)
     block = dataclasses.replace(block, parts=len(parts))
     rows = Rows(block, build.concatenate(bodies), np.concatenate(lows), np.concatenate(highs))
     _check_limits(rows)

@@ -12,6 +12,7 @@ from symopt.graph import build
 from symopt.graph.evaluate import LOG_OF_ZERO, explain
 from symopt.graph.expr import Expr, Scatter, pick
 from symopt.graph.ops import OPERATIONS
+from symopt.lowering.labelling import common_labels
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Shape, Value, describe_shape
 
@@ -33,15 +34,19 @@ def entrywise(
 ) -> Value:
     """`op` of the operands; `make` replaces the usual way to build it from expressions."""
     shape = common_shape(operands, span)
+    labels = common_labels(operands, span) if shape else ()
     if shape and any(value.is_sparse for value in operands):
         if kept_sparse := _sparse_result(op, operands):
+            kept_sparse.labels = labels
             return kept_sparse
         operands = [scope.dense(value, span) for value in operands]
     batch = scope.size if any(value.batch != 1 for value in operands) else 1
     if batch != 1 and shape:
         scope.allow(batch * math.prod(shape), "this array, over its loops,", span)
     aligned = [v if v.batch == 1 and not v.shape else v.broadcast(batch, shape) for v in operands]
-    result = Value(None, shape, batch, transposed=bool(shape) and any(v.transposed for v in operands))
+    result = Value(
+        None, shape, batch, transposed=bool(shape) and any(v.transposed for v in operands), labels=labels
+    )
     if all(value.is_constant for value in aligned):
         result.data = OPERATIONS[op](*(value.data for value in aligned))
         if scope.strict and not np.isfinite(result.data).all():
@@ -57,7 +62,7 @@ def entrywise(
 
 def mark_origin(result: Value, scope: Scope, span: Span) -> Value:
     """Records where the new nodes of `result` were written."""
-    origin = scope.origin(span, result.shape, result.batch)
+    origin = scope.origin(span, result.shape, result.batch, result.labels)
     pending = [result.data]
     while pending:
         node = pending.pop()
@@ -109,7 +114,7 @@ def _not_finite(
     op: str, operands: Sequence[Value], result: Value, entry: int, scope: Scope, span: Span
 ) -> ModelError:
     arguments = [float(pick(value.data, np.array([entry]))[0]) for value in operands]
-    where = scope.origin(span, result.shape, result.batch).describe(entry)
+    where = scope.origin(span, result.shape, result.batch, result.labels).describe(entry)
     return ModelError(f"`{span.brief}` {explain(op, arguments, float(result.data[entry]), where)}", span)
 
 
@@ -120,7 +125,9 @@ def merge(pieces: Sequence[tuple[np.ndarray, Value]], scope: Scope, span: Span) 
     scope.allow(scope.size * width, "this array, over its loops,", span)
     parts = [scope.dense(value, span).broadcast(len(members), shape) for members, value in pieces]
     rows = [(members[:, None] * width + np.arange(width)).ravel() for members, _ in pieces]
-    return assemble(parts, rows, shape, scope.size)
+    merged = assemble(parts, rows, shape, scope.size)
+    merged.labels = common_labels(parts, span)
+    return merged
 
 
 def assemble(parts: Sequence[Value], rows: Sequence[np.ndarray], shape: Shape, batch: int) -> Value:

@@ -9,14 +9,16 @@ import numpy as np
 from symopt.errors import ModelError, Span
 from symopt.graph import build
 from symopt.language import syntax
+from symopt.language.symbols import Kind
 from symopt.language.walk import descendants
-from symopt.limits import MAX_AXES
 from symopt.lowering.builtins import FUNCTIONS
 from symopt.lowering.calls import call_defined
 from symopt.lowering.conditions import conditional
-from symopt.lowering.entrywise import assemble, common_shape, entrywise, merge
+from symopt.lowering.entrywise import common_shape, entrywise, merge
 from symopt.lowering.indexing import subscripted
-from symopt.lowering.loops import Ragged, iterate, range_vector
+from symopt.lowering.labelling import as_numbers, set_as_vector
+from symopt.lowering.literals import array_literal, from_pairs
+from symopt.lowering.loops import Ragged, range_vector
 from symopt.lowering.products import matrix_product, transpose
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Value
@@ -44,7 +46,9 @@ def _by_kind(node: syntax.Expression, scope: Scope) -> Value:
         case syntax.Number():
             return Value(np.array([node.value]))
         case syntax.Name():
-            return scope.look_up(node)
+            return _name(node, scope)
+        case syntax.Index() if syntax.is_set(node.base):
+            return _member(node, scope)
         case syntax.Index():
             return subscripted(node, scope)
         case syntax.Sum():
@@ -64,14 +68,21 @@ def _by_kind(node: syntax.Expression, scope: Scope) -> Value:
         case syntax.Conditional():
             return conditional(node, scope)
         case syntax.ArrayLiteral():
-            return _literal(node, scope)
-        case syntax.Comparison() | syntax.Logical():
+            return array_literal(node, scope)
+        case syntax.Comparison() | syntax.Logical() | syntax.Membership():
             raise ModelError("a condition is not a number", node.span, "write `if ... then 1 else 0`")
         case syntax.String():
             raise ModelError("text is not a number", node.span, 'to load a file, write `read("data.csv")`')
         case syntax.SetLiteral():
-            fix = "group with `( )`, and write arrays and indices with `[ ]`"
-            raise ModelError("a set is not a number", node.span, fix)
+            if len(node.items) == 1 and not isinstance(node.items[0], syntax.Iteration):
+                fix = "group with `( )`, and write arrays and indices with `[ ]`"
+                raise ModelError("braces make a set, and do not group", node.span, fix)
+            return set_as_vector(node, scope)
+        case syntax.Pairs():
+            return from_pairs(node, scope)
+        case syntax.Tuple():
+            fix = "write a vector as `[1, 2]`, and a fraction with a point, as `1.5`"
+            raise ModelError("a tuple is not a number", node.span, fix)
         case syntax.Colon():
             raise ModelError("`:` stands only in a subscript", node.span, "a range is written `1..n`")
         case syntax.Iteration():
@@ -79,6 +90,23 @@ def _by_kind(node: syntax.Expression, scope: Scope) -> Value:
             raise ModelError("a `for` needs something to reduce it", node.span, fix)
         case _:
             assert_never(node)
+
+
+def _name(node: syntax.Name, scope: Scope) -> Value:
+    kind = node.symbol.kind
+    if kind is Kind.SET:
+        return set_as_vector(node, scope)
+    value = scope.look_up(node)
+    return (
+        as_numbers(value, node, scope) if kind is Kind.INDEX or node.name in scope.declared.texts else value
+    )
+
+
+def _member(node: syntax.Index, scope: Scope) -> Value:
+    value, *others = scope.labels(node)
+    if others:
+        raise ModelError(f"`{node.span.brief}` is a tuple, not a number", node.span)
+    return as_numbers(value, node, scope)
 
 
 def _sum(node: syntax.Sum, scope: Scope) -> Value:
@@ -131,29 +159,3 @@ def _power(node: syntax.Power, scope: Scope) -> Value:
                 "pow", operands, scope, node.span, lambda base, _: build.whole_power(base, int(power))
             )
     return entrywise("pow", operands, scope, node.span)
-
-
-def _literal(node: syntax.ArrayLiteral, scope: Scope) -> Value:
-    if len(node.items) == 1 and isinstance(node.items[0], syntax.Iteration):
-        body, _, owners = iterate(node.items[0], scope)
-        lengths = np.bincount(owners, minlength=scope.size)
-        if lengths.min() != lengths.max():
-            raise ModelError(
-                "the length of this array changes with the loop index", node.span, "drop the `[ ]`"
-            )
-        return Value(body.data, (int(lengths[0]), *body.shape), scope.size, overflow=body.overflow)
-    numbers = [item.value for item in node.items if isinstance(item, syntax.Number)]
-    if len(numbers) == len(node.items):
-        return Value.of(numbers)
-    items = [scope.dense(scope.lower(item), item.span) for item in node.items]
-    shape, width, batch = items[0].shape, items[0].width, max(item.batch for item in items)
-    for item, written in zip(items, node.items, strict=True):
-        if item.shape != shape:
-            cause = f"the entries of an array must have one shape: this is {item.describe()}"
-            raise ModelError(f"{cause}, and the first is {items[0].describe()}", written.span)
-    if len(shape) >= MAX_AXES:
-        raise ModelError(f"an array has at most {MAX_AXES} axes", node.span)
-    scope.allow(batch * len(items) * width, "this array", node.span)
-    rows = np.arange(batch * len(items) * width).reshape(batch, len(items), width)
-    parts = [item.broadcast(batch, shape) for item in items]
-    return assemble(parts, [rows[:, k].ravel() for k in range(len(items))], (len(items), *shape), batch)

@@ -12,8 +12,7 @@ from symopt.errors import ModelError
 from symopt.graph.expr import Unknown
 from symopt.graph.formulation import Disjunction, Implication, Rows
 from symopt.language import syntax
-from symopt.lowering.constraints import rows_of, sides_of
-from symopt.lowering.entrywise import common_shape
+from symopt.lowering.constraints import block_of, rows_of, sides_of
 from symopt.lowering.loops import expand
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Value
@@ -40,8 +39,9 @@ def logical_records(
     premises = [[_literal(each, is_binary, scope) for each in premise] for premise in node.premises]
     sides = {relation: sides_of(relation, scope) for each in node.alternatives for relation in each}
     values = [value for premise in premises for literal in premise for value in literal]
-    shape = common_shape([*values, *(side for each in sides.values() for side in each)], node.statement)
-    cases = ConstraintBlock(node.name, 0, shape, scope.indices, 1, node.statement)
+    cases = block_of(
+        node, 0, [*values, *(side for each in sides.values() for side in each)], node.statement, scope
+    )
     alternatives = [
         [
             rows_of(sides[each], each.operators[0], dataclasses.replace(cases, span=each.span), scope)
@@ -53,7 +53,9 @@ def logical_records(
         return [Disjunction(cases, alternatives)]
     records: list[Implication | Disjunction] = []
     for premise in premises:
-        spread = [[value.broadcast(scope.size, shape).data for value in literal] for literal in premise]
+        spread = [
+            [value.broadcast(scope.size, cases.member_shape).data for value in literal] for literal in premise
+        ]
         records += _implied([(binaries.index, wanted) for binaries, wanted in spread], alternatives, cases)
     return records
 
@@ -84,7 +86,7 @@ def _literal(node: syntax.Node, is_binary: np.ndarray, scope: Scope) -> _Literal
         case syntax.Comparison(operands=(left, right), operators=("<" | ">" as operator,)):
             opposite = f"{left.span.brief} {_CLOSED_OPPOSITES[operator]} {right.span.brief}"
             raise _not_a_literal(node, f"write `{opposite} or ...`, which says the same")
-        case syntax.Comparison() | syntax.Logical():
+        case syntax.Comparison() | syntax.Logical() | syntax.Membership():
             raise _not_a_literal(node, f"test a binary, {_EXAMPLE}, or give the alternatives with `or`")
     return _checked(_Literal(scope.lower(node), Value.of(1.0)), node, is_binary)
 

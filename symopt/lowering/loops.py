@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
 
 from symopt.errors import ModelError
 from symopt.language import syntax
+from symopt.language.symbols import Kind
+from symopt.language.walk import mentions
 from symopt.lowering.conditions import condition
-from symopt.lowering.constants import WHOLE_TOLERANCE, constant, scalars
-from symopt.lowering.scope import Scope
+from symopt.lowering.constants import scalars
+from symopt.lowering.joins import candidates
+from symopt.lowering.labelling import constant_labels, wrong_arity
+from symopt.lowering.scope import Cursor, Scope
 from symopt.lowering.values import Value
+from symopt.model.keys import WHOLE_TOLERANCE
+from symopt.model.labels import LabelSet
 
 
 class Ragged(ModelError):
@@ -49,37 +56,86 @@ def expand(loops: Sequence[syntax.Loop], scope: Scope) -> tuple[Scope, np.ndarra
     """The scope inside the loops, and for each of its members the member of `scope` that it belongs to."""
     owners = np.arange(scope.size)
     for loop in loops:
-        name = loop.index.name
-        members, values = _loop_members(loop, scope) if scope.size else (np.arange(0), np.zeros(0))
-        scope, owners = scope.select(members, **{name: values}), owners[members]
+        scope, members = _entered(loop, scope)
+        owners = owners[members]
         if loop.condition and scope.size:
             holds = condition(loop.condition, scope)
             if not holds.is_constant or holds.shape:
                 cause = "the condition of a loop must be one comparison of constants"
                 raise ModelError(cause, loop.condition.span, "put `if ... then ... else 0` in the body")
-            kept = np.flatnonzero(np.broadcast_to(holds.data, scope.size))
-            scope, owners = scope.select(kept), owners[kept]
+            if not holds.data.all():
+                kept = np.flatnonzero(np.broadcast_to(holds.data, scope.size))
+                scope, owners = scope.select(kept), owners[kept]
     return scope, owners
 
 
-def _loop_members(loop: syntax.Loop, scope: Scope) -> tuple[np.ndarray, np.ndarray]:
-    if isinstance(loop.domain, syntax.Range):
-        first, step, lengths = _range_members(loop.domain, scope)
+def _entered(loop: syntax.Loop, scope: Scope) -> tuple[Scope, np.ndarray]:
+    """The scope inside one loop, before its condition is tested, and the owner of each member."""
+    if loop.condition and scope.size > 1 and not mentions(loop.domain, Kind.INDEX):
+        domain, _ = _entered(loop, scope.outermost())
+        if domain.size and (pairs := candidates(loop, scope, domain)):
+            outer, inner = scope.select(pairs[0]), domain.select(pairs[1])
+            indices, cursors = {**outer.indices, **inner.indices}, {**outer.cursors, **inner.cursors}
+            return dataclasses.replace(outer, indices=indices, cursors=cursors), pairs[0]
+    names = [index.name for index in loop.indices]
+    if not scope.size:
+        return scope.select(np.arange(0), **dict.fromkeys(names, np.zeros(0))), np.arange(0)
+    if not syntax.is_set(loop.domain):
+        if len(names) > 1:
+            cause = f"`{loop.domain.span.brief}` is not a set of tuples"
+            raise ModelError(
+                cause, loop.domain.span, "give each index its own range, as in `i in 1..n, j in 1..n`"
+            )
+        owners, values = listed_members(loop.domain, scope, loop)
+        return scope.select(owners, **{names[0]: values}), owners
+    members = scope.members(loop.domain)
+    members = members._replace(labels=require_arity(members.labels, loop.indices, loop.domain))
+    scope.allow(members.total(scope.size), "this index set", loop.span)
+    owners, labels = members.for_each(scope.size)
+    inner = scope.select(owners, **dict(zip(names, labels.columns, strict=True)))
+    if members.owners is None:
+        cursor = Cursor(members.labels, np.tile(np.arange(len(members.labels)), scope.size))
+        key = tuple(index.symbol for index in loop.indices)
+        inner = dataclasses.replace(inner, cursors={**inner.cursors, key: cursor})
+    return inner, owners
+
+
+def require_arity(labels: LabelSet, indices: Sequence[syntax.Name], node: syntax.Node) -> LabelSet:
+    """The set, which must have a label in each member for each index. An empty one has any number."""
+    if labels.arity == len(indices):
+        return labels
+    if not len(labels):
+        return LabelSet((np.zeros(0),) * len(indices), labels.vocabulary, labels.name)
+    pattern = f"({', '.join('ijklmnpq'[: labels.arity])})" if labels.arity > 1 else "i"
+    cause = wrong_arity(labels, node, len(indices))
+    raise ModelError(cause, node.span, f"write `{pattern} in {node.span.brief}`")
+
+
+def listed_members(
+    node: syntax.Node, scope: Scope, loop: syntax.Loop | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The entries of a range or a vector, for each member of the scope in turn, and the owner of each."""
+    span = (loop or node).span
+    if isinstance(node, syntax.Range):
+        first, step, lengths = _range_members(node, scope)
         lengths = np.broadcast_to(lengths, scope.size)
-        scope.allow(lengths.sum(dtype=float), "this index set", loop.span)
+        scope.allow(lengths.sum(dtype=float), "this index set", span)
         members = np.repeat(np.arange(scope.size), lengths)
         rank = np.arange(len(members), dtype=float)
         if scope.size > 1:
             rank -= np.repeat(np.cumsum(lengths) - lengths, lengths)
         first, step = (values[members] if len(values) > 1 else values for values in (first, step))
         return members, first + step * rank
-    domain = constant(loop.domain, scope, "the range of a loop")
-    if len(domain.shape) != 1:
-        fix = None if domain.shape else f"write `{loop.index.name} in 1..{loop.domain.span.brief}`"
-        raise ModelError(
-            f"a loop runs over a range or a vector, not {domain.describe()}", loop.domain.span, fix
-        )
-    scope.allow(scope.size * domain.width, "this index set", loop.span)
+    domain, *others = constant_labels(node, scope, "the range of a loop" if loop else "a set")
+    if others or len(domain.shape) != 1:
+        found = "a tuple" if others else domain.describe()
+        if not loop:
+            raise ModelError(
+                f"`{node.span.brief}` is {found}, not a set", node.span, "write `{a, b}` or `1..n`"
+            )
+        fix = None if domain.shape or others else f"write `{loop.indices[0].name} in 1..{node.span.brief}`"
+        raise ModelError(f"a loop runs over a set, a range or a vector, not {found}", node.span, fix)
+    scope.allow(scope.size * domain.width, "this index set", span)
     return np.repeat(np.arange(scope.size), domain.width), domain.broadcast(scope.size, domain.shape).data
 
 

@@ -10,6 +10,7 @@ from symopt.errors import ModelError, Span
 from symopt.graph import build
 from symopt.graph.expr import MatVec
 from symopt.lowering.entrywise import mark_origin
+from symopt.lowering.labelling import agreed
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Value
 
@@ -33,6 +34,7 @@ def transpose(value: Value, span: Span) -> Value:
     else:
         positions = np.arange(value.data.size).reshape(value.batch, *value.shape).swapaxes(1, 2)
         flipped = value.take(positions, value.shape[::-1], value.batch)
+    flipped.labels = value.labels[::-1]
     flipped.transposed = bool(value.shape) and not value.transposed
     return flipped
 
@@ -46,13 +48,17 @@ def matrix_product(left: Value, right: Value, scope: Scope, span: Span) -> Value
             f"`@` takes vectors and matrices, not {left.describe()} and {right.describe()}", span, fix
         )
     left_shape, right_shape = left.shape, right.shape
+    left_labels, right_labels = (each.labels or (None,) * len(each.shape) for each in (left, right))
     if len(left_shape) == len(right_shape) == 1 and right.transposed and not left.transposed:
         left_shape, right_shape = (*left_shape, 1), (1, *right_shape)  # a column times a row
+        left_labels, right_labels = (*left_labels, None), (None, *right_labels)
     inner = left_shape[-1]
     if inner != right_shape[0]:
         sizes = f"the inner sizes {inner} and {right_shape[0]} must be equal"
         raise ModelError(f"cannot multiply {left.describe()} by {right.describe()}", span, sizes)
-    shape = left_shape[:-1] + right_shape[1:]
+    agreed(left_labels[-1], right_labels[0], span)
+    shape, labels = left_shape[:-1] + right_shape[1:], left_labels[:-1] + right_labels[1:]
+    labels = labels if any(labels) else ()
     dimensions = (
         left_shape[0] if len(left_shape) == 2 else 1,
         inner,
@@ -60,9 +66,9 @@ def matrix_product(left: Value, right: Value, scope: Scope, span: Span) -> Value
     )
     batch = max(left.batch, right.batch)
     if left.is_sparse and right.is_sparse:
-        return Value.of((left.data @ right.data).tocsr())
+        return Value((left.data @ right.data).tocsr(), shape, labels=labels)
     scope.allow(batch * dimensions[0] * dimensions[2], "this product", span)
-    result = Value(_product(left, right, dimensions, scope, span), shape, batch)
+    result = Value(_product(left, right, dimensions, scope, span), shape, batch, labels=labels)
     result.transposed = len(shape) == 1 and len(left_shape) == 1 and left.transposed
     if not result.is_constant:
         return mark_origin(result, scope, span)

@@ -89,7 +89,9 @@ class Terms:
         return self._result(assemble(parts, [filled, empty], self.shape, self.batch).data)
 
     def _result(self, data: object) -> Value:
-        result = Value(data, self.shape, self.batch)
+        result = Value(
+            data, self.shape, self.batch, labels=self.body.labels if self.body.shape == self.shape else ()
+        )
         if not result.is_constant:
             return mark_origin(result, self.scope, self.span)
         if self.scope.strict and not np.isfinite(result.data).all():

@@ -2,58 +2,50 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Mapping
 from typing import Any, assert_never
 
 import numpy as np
 
-from symopt.errors import MissingParameterError, ModelError, Span, did_you_mean
+from symopt.errors import ModelError, Span
 from symopt.graph import build
 from symopt.graph.expr import Expr, Shared
 from symopt.graph.formulation import Disjunction, Formulation, Implication, Rows
 from symopt.language import syntax
-from symopt.language.parser import parse_expression
-from symopt.language.resolve import resolve_override, resolve_program
-from symopt.language.text import make_source
+from symopt.language.resolve import resolve_program
 from symopt.limits import room_to_recurse
 from symopt.lowering.axes import Axes
 from symopt.lowering.builtins import FUNCTIONS
 from symopt.lowering.constraints import constraint_rows
 from symopt.lowering.data import DataFiles
 from symopt.lowering.expressions import lower_expression
+from symopt.lowering.label_expressions import lower_labels
 from symopt.lowering.logic import logical_records
-from symopt.lowering.scope import Declarations, Scope
+from symopt.lowering.parameters import Parameters
+from symopt.lowering.scope import Declarations, Evaluators, Scope
+from symopt.lowering.sets import lower_set
 from symopt.lowering.settings import option_value
 from symopt.lowering.shows import Shows
 from symopt.lowering.unknowns import Unknowns
-from symopt.lowering.values import Formula, Value, from_python
-
-_MOST_LISTED = 20
 
 
 def formulate(
     program: syntax.Program, params: Mapping[str, Any], files: DataFiles, max_entries: int
 ) -> tuple[Formulation, Declarations]:
     """The problem as a graph, and the value of each name that it declares."""
-    _check_overrides(params, program)
     with room_to_recurse(), np.errstate(all="ignore"):
         resolve_program(program, FUNCTIONS)
-        declared = Declarations(lower_expression, files, max_entries, program.symbols or {})
+        declared = Declarations(
+            Evaluators(lower_expression, lower_labels, lower_set),
+            files,
+            max_entries,
+            program.symbols or {},
+            statements=program.statements,
+        )
         builder = _FormulationBuilder(program, declared, params)
         for statement in program.statements:
             builder.add(statement)
         return builder.finish(), declared
-
-
-def _check_overrides(params: Mapping[str, Any], program: syntax.Program) -> None:
-    names = [statement.name.name for statement in program.statements if isinstance(statement, syntax.Param)]
-    for name in params:
-        if name not in names:
-            known = f"its params are {', '.join(names[:_MOST_LISTED])}" if names else "it has none"
-            raise ModelError(
-                f"the problem has no `param {name}`", fix=did_you_mean(str(name), names) or known
-            )
 
 
 class _FormulationBuilder:
@@ -61,7 +53,8 @@ class _FormulationBuilder:
 
     def __init__(self, program: syntax.Program, declared: Declarations, params: Mapping[str, Any]) -> None:
         self.program = program
-        self.declared, self.params, self.scope = declared, params, Scope(declared)
+        self.declared, self.scope = declared, Scope(declared)
+        self.parameters = Parameters(program, params, self.scope)
         self.unknowns, self.rows = Unknowns(self.scope), 0
         self.logic: list[Implication | Disjunction] = []
         self.objective: Expr | None = None
@@ -72,8 +65,10 @@ class _FormulationBuilder:
 
     def add(self, node: syntax.Statement) -> None:
         match node:
+            case syntax.Set():
+                self.declared.sets[node.name.name] = self.parameters.set(node)
             case syntax.Param():
-                self._param(node)
+                self.declared.values[node.name.name] = self.parameters.param(node)
             case syntax.Var():
                 self.declared.values[node.name.name] = self.unknowns.declare(node)
             case syntax.Let():
@@ -92,37 +87,6 @@ class _FormulationBuilder:
                 self._solve(node)
             case _:
                 assert_never(node)
-
-    def _param(self, node: syntax.Param) -> None:
-        name, axes = node.name.name, Axes(node.name, node.axes, self.scope)
-        if name in self.params:
-            value = self._override(node, axes)
-        elif node.value is None:
-            supply = f'`--set {name}=...` or `params={{"{name}": ...}}`'
-            fix = f"write `param {name} = ...`, or supply it with {supply}"
-            raise MissingParameterError(f"`param {name}` has no value", node.name.span, fix)
-        else:
-            value = axes.evaluate(node.value, "its value")
-        if not value.is_constant:
-            raise ModelError(f"`param {name}` holds a variable", node.span, f"write `let {name} = ...`")
-        self.declared.values[name] = value
-
-    def _override(self, node: syntax.Param, axes: Axes) -> Value:
-        name = node.name.name
-        given = self.params[name]
-        if not isinstance(given, Formula):
-            value = from_python(name, given)
-            if value.shape:
-                self.declared.copies[name] = value.data if value.is_sparse else value.array[0]
-            return axes.fit(value, "the value given", node.span)
-        formula = parse_expression(make_source(given.text, given.name))
-        resolve_override(formula, node, self.program, FUNCTIONS)
-        files = self.declared.files
-        self.declared.files = dataclasses.replace(files, folder=given.folder)
-        try:
-            return axes.evaluate(formula, "the value given")
-        finally:
-            self.declared.files = files
 
     def _let(self, node: syntax.Let) -> None:
         value = Axes(node.name, node.axes, self.scope).evaluate(node.value, "its value")
@@ -172,7 +136,7 @@ class _FormulationBuilder:
             self.declared.max_entries,
             self.shows.at_solution,
             **self.method,
-            warnings=program.warnings,
+            warnings=[*program.warnings, *self.declared.warnings],
             integer=integer,
             choices=self.unknowns.choices,
             implications=[each for each in self.logic if isinstance(each, Implication)],

@@ -9,10 +9,11 @@ from symopt.graph.expr import Unknown
 from symopt.graph.formulation import Choice
 from symopt.language import syntax
 from symopt.lowering.axes import Axes
-from symopt.lowering.constants import WHOLE_TOLERANCE, constant
+from symopt.lowering.labelling import as_numbers
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Value
 from symopt.model.blocks import VariableBlock
+from symopt.model.keys import WHOLE_TOLERANCE
 
 
 class Unknowns:
@@ -41,7 +42,13 @@ class Unknowns:
         """Adds the unknowns of one statement, and returns them as a value."""
         axes = Axes(node.name, node.axes, self.scope)
         block = VariableBlock(
-            node.name.name, self.count, axes.shape, axes.origins, node.name.span, node.start is not None
+            node.name.name,
+            self.count,
+            axes.shape,
+            axes.origins,
+            node.name.span,
+            node.start is not None,
+            axes.labels,
         )
         self.scope.allow(block.offset + block.size, "the unknowns together", node.name.span)
         start = self._attribute(axes, node.start, "the start", 0.0)
@@ -62,7 +69,9 @@ class Unknowns:
         self.blocks.append(block)
         self._attributes.append(np.stack([start, low, high, whole]))
         self.count += block.size
-        return Value(Unknown(np.arange(block.offset, self.count)), axes.shape, 1, axes.origins)
+        return Value(
+            Unknown(np.arange(block.offset, self.count)), axes.shape, 1, axes.origins, labels=axes.labels
+        )
 
     def _attribute(self, axes: Axes, node: syntax.Node | None, what: str, default: float) -> np.ndarray:
         if node is None:
@@ -103,23 +112,19 @@ class Unknowns:
 
 def _allowed_values(node: syntax.Node, axes: Axes, size: int) -> list[tuple[np.ndarray, np.ndarray]]:
     """The entries that share a set of values, and those values, sorted."""
-    table = _listed_values(node, axes.scope)
-    if not np.isfinite(table).all():
-        raise ModelError(f"the values of `{axes.name}` must be finite", node.span)
-    if len(table) == 1:
-        return [(np.arange(size), np.unique(table))]
-    distinct, which = np.unique(table, axis=0, return_inverse=True)
-    groups = np.split(np.argsort(which.ravel(), kind="stable"), np.cumsum(np.bincount(which.ravel()))[:-1])
-    return [(entries, np.unique(values)) for entries, values in zip(groups, distinct, strict=True)]
-
-
-def _listed_values(node: syntax.Node, scope: Scope) -> np.ndarray:
-    """One row of values for all the members of the scope, or one for each."""
-    if not isinstance(node, syntax.SetLiteral | syntax.Range):
-        fix = "write bounds as `in [0, 1]`, a list of values as `in {1, 2, 5}`, and a size as `var x[n]`"
+    if not (syntax.is_set(node) or isinstance(node, syntax.Range)):
+        fix = "write bounds as `in [0, 1]`, and the entries of a vector as `in {v for v in sizes}`"
         raise ModelError(f"`{node.span.brief}` is neither an interval nor a set", node.span, fix)
-    listed = syntax.ArrayLiteral(node.span, node.items) if isinstance(node, syntax.SetLiteral) else node
-    values = constant(listed, scope, "a value that an unknown may take")
-    if len(values.shape) != 1:
-        raise ModelError("the values that an unknown may take are single numbers", node.span)
-    return values.array
+    labels, owners = axes.scope.members(node)
+    values = as_numbers(Value.of(labels.columns[0]), node, axes.scope).data
+    if labels.arity > 1 or not np.isfinite(values).all():
+        raise ModelError(f"the values of `{axes.name}` must be single, finite numbers", node.span)
+    if owners is None:
+        return [(np.arange(size), np.sort(values))]
+    counts = np.bincount(owners, minlength=size)
+    axes.scope.allow(size * counts.max(), "these sets together", node.span)
+    table = np.full((size, counts.max()), np.inf)  # a row for each entry
+    table[owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]] = values
+    distinct, which = np.unique(np.sort(table), axis=0, return_inverse=True)
+    groups = np.split(np.argsort(which.ravel(), kind="stable"), np.cumsum(np.bincount(which.ravel()))[:-1])
+    return [(entries, row[np.isfinite(row)]) for entries, row in zip(groups, distinct, strict=True)]

@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from symopt.errors import ModelError
+from symopt.errors import ModelError, Span
 from symopt.graph import build
 from symopt.graph.expr import Constant, Expr
-from symopt.model.blocks import subscript
+from symopt.model.blocks import AxisLabels, subscript
+from symopt.model.labels import LabelSet
 
 Shape = tuple[int, ...]
 
@@ -39,6 +40,7 @@ class Value:
     origins: Shape | None = None  # the first index of each axis, when that is not 1
     transposed: bool = False
     overflow: ModelError | None = None  # why it is infinite; raised only if no later step makes it finite
+    labels: AxisLabels = ()
 
     @classmethod
     def of(cls, array: Any) -> Value:
@@ -91,11 +93,41 @@ class Value:
         if self.batch == batch and self.shape == shape:
             return self
         own = np.arange(self.batch * self.width).reshape(self.batch, self.width)
-        return self.take(np.broadcast_to(own, (batch, math.prod(shape))), shape, batch)
+        spread = self.take(np.broadcast_to(own, (batch, math.prod(shape))), shape, batch)
+        spread.labels = self.labels
+        return spread
 
     def describe(self) -> str:
         """Its shape in words."""
         return describe_shape(self.shape)
+
+
+class Members(NamedTuple):
+    """The value of a set: one for a whole scope or, with `owners`, one for each of its members in turn."""
+
+    labels: LabelSet
+    owners: np.ndarray | None = None  # the member of the scope that each of the labels is for
+
+    def total(self, size: int) -> float:
+        """The members of all its sets together, in a scope of this size."""
+        return float(len(self.labels)) * (size if self.owners is None else 1)
+
+    def for_each(self, size: int) -> tuple[np.ndarray, LabelSet]:
+        """The owners and the labels, written out for each member of a scope of this size."""
+        if self.owners is not None:
+            return self.owners, self.labels
+        count = len(self.labels)
+        if size == 1:
+            return np.zeros(count, np.intp), self.labels
+        return np.repeat(np.arange(size), count), self.labels.take(np.tile(np.arange(count), size))
+
+    def fixed(self, span: Span) -> LabelSet:
+        """The one set, where it must be the same throughout the scope."""
+        if self.owners is not None:
+            raise ModelError(
+                "this set cannot change with the loop index here", span, "loop over it with `for`"
+            )
+        return self.labels
 
 
 def describe_shape(shape: Shape) -> str:

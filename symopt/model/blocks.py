@@ -6,18 +6,33 @@ import math
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import repeat
 
 import numpy as np
 
 from symopt.errors import Span
+from symopt.model.labels import LabelSet, label_text, product_of
+
+AxisLabels = tuple[LabelSet | None, ...]  # for each axis of an array; empty if none of them has labels
 
 
-def subscript(position: int, shape: tuple[int, ...], origins: tuple[int, ...] | None = None) -> str:
-    """`[2, 3]` for an entry of an array, counted in row order; nothing for a scalar."""
+def subscript(
+    position: int, shape: tuple[int, ...], origins: tuple[int, ...] | None = None, labels: AxisLabels = ()
+) -> str:
+    """`[2, 3]` or `[milk]` for an entry of an array, counted in row order; nothing for a scalar."""
     if not shape:
         return ""
-    index = np.unravel_index(position, shape)
-    return str([int(i) + origin for i, origin in zip(index, origins or (1,) * len(shape), strict=True)])
+    axes = zip(np.unravel_index(position, shape), origins or repeat(1), labels or repeat(None), strict=False)
+    words = (label_text(axis.member(int(k))) if axis else str(k + first) for k, first, axis in axes)
+    return f"[{', '.join(words)}]"
+
+
+def labels_of_axes(
+    shape: tuple[int, ...], origins: tuple[int, ...] | None, labels: AxisLabels
+) -> tuple[LabelSet, ...]:
+    """The labels of each axis, with its indices standing in where it has none."""
+    axes = zip(shape, origins or repeat(1), labels or repeat(None), strict=False)
+    return tuple(axis or LabelSet.counting(first, length) for length, first, axis in axes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,18 +45,26 @@ class VariableBlock:
     origins: tuple[int, ...] = ()  # the first index of each axis
     span: Span | None = None
     has_start: bool = True  # false if its start is only the default
+    labels: AxisLabels = ()
 
     @property
     def size(self) -> int:
+        """The number of its entries."""
         return math.prod(self.shape)
 
     @property
     def entries(self) -> slice:
+        """Its place in the flat vector of unknowns."""
         return slice(self.offset, self.offset + self.size)
 
+    @property
+    def axes(self) -> tuple[LabelSet, ...]:
+        """The labels or the indices along each axis."""
+        return labels_of_axes(self.shape, self.origins, self.labels)
+
     def entry_name(self, position: int) -> str:
-        """What messages call the entry at a flat position."""
-        return self.name + subscript(position, self.shape, self.origins)
+        """`x[2, 3]` or `buy[milk]`."""
+        return self.name + subscript(position, self.shape, self.origins, self.labels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +80,8 @@ class ConstraintBlock:
     indices: Mapping[str, np.ndarray] = field(default_factory=dict)  # a family's loop values, by member
     parts: int = 1
     span: Span | None = None
+    family: LabelSet | None = None  # the same values as labels, if a loop runs over a set
+    labels: AxisLabels = ()  # of the axes of `member_shape`
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -67,17 +92,35 @@ class ConstraintBlock:
 
     @property
     def size(self) -> int:
+        """The number of its rows."""
         return self.parts * math.prod(self.shape)
 
     @property
     def entries(self) -> slice:
+        """Its place among the rows of the problem."""
         return slice(self.offset, self.offset + self.size)
 
+    @property
+    def axes(self) -> tuple[LabelSet, ...]:
+        """The labels or the indices along each axis of `shape`."""
+        within = labels_of_axes(self.member_shape, None, self.labels)
+        if not self.indices:
+            return within
+        family = self.family or LabelSet(tuple(self.indices.values()), titles=tuple(self.indices))
+        return (product_of([family, *within]),)
+
     def entry_name(self, position: int) -> str:
-        """What messages call the entry at a flat position."""
+        """`link[i = 3]`, or `need[fat]` for a family over a set."""
         member, within = divmod(position % math.prod(self.shape), math.prod(self.member_shape))
-        loops = ", ".join(f"{name} = {values[member]:.15g}" for name, values in self.indices.items())
-        return self.name + (f"[{loops}]" if loops else "") + subscript(within, self.member_shape)
+        if self.family:
+            loops = label_text(self.family.member(member))
+        else:
+            loops = ", ".join(f"{name} = {values[member]:.15g}" for name, values in self.indices.items())
+        return (
+            self.name
+            + (f"[{loops}]" if self.indices else "")
+            + subscript(within, self.member_shape, None, self.labels)
+        )
 
 
 def entry_name(blocks: Sequence[VariableBlock] | Sequence[ConstraintBlock], position: int) -> str:

@@ -149,7 +149,7 @@ def test_shapes_and_options(read, text, options, expected):
         ("1O\n2\n3\n", {}, "row 1.*`1O` is not a number"),
         ("1,x\n2,3\n4,5\n", {}, "row 1, column 2.*`x` is not a number"),
         ("1\n2,3.5\n4,5\n", {}, "row 1.*1 cell, but the table has 2"),
-        ("t,y\ns,m\n1,2\n", {"column": "t"}, "row 2.*`s` is not a number"),
+        ("t,y\nsoon,later\n1,2\n", {"column": "t"}, "row 2.*`soon` is not a number"),
         ("t,y\n1,2\nTotal,2\n", {}, "row 3.*`Total`"),
         ("t,y\n1,2\n1,5,2\n3,4\n", {"column": "t"}, "row 3.*3 cells"),
         ("t,y\n1,5,2,5\n3,5,4,5\n", {}, "2 names.*4 cells"),

@@ -67,7 +67,7 @@ def test_chains_are_flat():
     assert shape(expression("a(b, c=a)")) == ("Call", a, (b,), ((c, a),))
     assert shape(expression("[a for b in c if a]")) == (
         "ArrayLiteral",
-        (("Iteration", a, (("Loop", b, c, a),)),),
+        (("Iteration", a, (("Loop", (b,), c, a),)),),
     )
 
 

@@ -15,6 +15,11 @@ from symopt.limits import MAX_ENTRIES
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+    from symopt.language.data.labelled import LabelledTable
+    from symopt.language.data.labelled_layout import Expected
+
+_TEXT, _WORKBOOK, _NPY, _MARKET = "a text file", "a workbook", "a .npy file", "a Matrix Market file"
+_OPTIONS = {_TEXT: ("delimiter", "decimal"), _WORKBOOK: ("sheet", "decimal")}
 _OTHER_FORMATS = frozenset(
     {".xls", ".xlsb", ".ods", ".numbers", ".npz", ".mat", ".json", ".parquet", ".pkl", ".h5", ".rds", ".zip"}
 )
@@ -28,9 +33,13 @@ def read_table(
     delimiter: str | None = None,
     decimal: str | None = None,
     max_entries: int = MAX_ENTRIES,
+    gaps: bool = False,
 ) -> np.ndarray | csr_array:
-    """The whole table, or one column by header or by number from 1. A lone row or column is a vector."""
-    request = Request(str(path), column, sheet, delimiter, decimal, max_entries)
+    """The whole table, or one column by header or by number from 1. A lone row or column is a vector.
+
+    With `gaps`, a cell of text or of a workbook that has no value is NaN.
+    """
+    request = Request(str(path), column, sheet, delimiter, decimal, max_entries, gaps)
     with open_file(path) as file:
         try:
             table = _read(file, path.suffix.lower(), request)
@@ -41,7 +50,36 @@ def read_table(
     return table
 
 
-def _read(file: BinaryIO, suffix: str, request: Request) -> np.ndarray | csr_array:
+def read_labelled(
+    path: Path,
+    expected: Expected,
+    *,
+    sheet: str | int | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    max_entries: int = MAX_ENTRIES,
+) -> LabelledTable:
+    """A table whose cells may be labels, with the header that has the most of what is `expected`."""
+    from symopt.language.data import labelled
+
+    request = Request(str(path), None, sheet, delimiter, decimal, max_entries)
+    with open_file(path) as file:
+        try:
+            kind = _kind(file, path.suffix.lower(), request)
+            if kind == _TEXT:
+                return labelled.from_text(file, expected, request)
+            if kind == _WORKBOOK:
+                from symopt.language.data.workbook import workbook_rows
+
+                rows, request = workbook_rows(file, request)
+                return labelled.from_sheet(rows, expected, request)
+        except MemoryError:
+            raise LimitError(f"{path} does not fit in memory") from None
+    fix = "to go by position, read it into a `param` with no set, and assign that"
+    raise DataError(f"{path} is {kind}, which has no labels", fix=fix)
+
+
+def _kind(file: BinaryIO, suffix: str, request: Request) -> str:
     """A file's first bytes say what it is more reliably than its name does."""
     if suffix in _OTHER_FORMATS:
         fix = "save it as .csv, .xlsx, .npy or .mtx"
@@ -49,21 +87,29 @@ def _read(file: BinaryIO, suffix: str, request: Request) -> np.ndarray | csr_arr
     head = file.read(20)
     file.seek(0)
     if head.startswith(b"\x93NUMPY") or suffix == ".npy":
+        kind = _NPY
+    elif b"%%matrixmarket" in head.lower() or suffix == ".mtx":
+        kind = _MARKET
+    else:
+        kind = _WORKBOOK if head.startswith(b"PK\x03\x04") or suffix in (".xlsx", ".xlsm") else _TEXT
+    request.allow_only(kind, *_OPTIONS.get(kind, ()))
+    return kind
+
+
+def _read(file: BinaryIO, suffix: str, request: Request) -> np.ndarray | csr_array:
+    kind = _kind(file, suffix, request)
+    if kind == _NPY:
         from symopt.language.data.arrays import read_npy
 
-        request.allow_only("a .npy file")
         return read_npy(file, request)
-    if b"%%matrixmarket" in head.lower() or suffix == ".mtx":
+    if kind == _MARKET:
         from symopt.language.data.market import read_matrix_market
 
-        request.allow_only("a Matrix Market file")
         return read_matrix_market(file, request)
-    if head.startswith(b"PK\x03\x04") or suffix in (".xlsx", ".xlsm"):
+    if kind == _WORKBOOK:
         from symopt.language.data.workbook import read_workbook
 
-        request.allow_only("a workbook", "sheet", "decimal")
         return read_workbook(file, request)
     from symopt.language.data.delimited import read_delimited
 
-    request.allow_only("a text file", "delimiter", "decimal")
     return read_delimited(file, request)

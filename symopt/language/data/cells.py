@@ -94,6 +94,12 @@ def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and (cell in WITHOUT_VALUE or bool(_MISSING.fullmatch(cell)))
 
 
+def is_gap(cell: Cell) -> bool:
+    """Whether the cell was left with no value, unlike one whose formula failed or was never run."""
+    is_failure = cell in WITHOUT_VALUE or (str(cell).startswith("#") and cell not in ("#N/A", "#NV"))
+    return cell == "" or (is_missing(cell) and not is_failure)
+
+
 def is_truth_value(cell: Cell) -> bool:
     """Whether the cell is TRUE or FALSE, which is data though it is not a number."""
     return cell in _TRUTH_VALUES

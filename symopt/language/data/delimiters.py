@@ -20,10 +20,8 @@ _ONE_NUMBER_OR_TWO = re.compile(r"([-+−]?[0-9]+)(?:,([0-9]+))?([eEdD][-+]?[0-9
 
 def find_delimiter(lines: list[str], request: Request) -> str:
     """`lines` are the first of the file. The delimiter is the one that leaves the most digits in numbers."""
-    if request.delimiter is not None:
-        return _given(request.delimiter)
-    if lines and (declared := _EXCEL_DECLARATION.fullmatch(lines[0])):
-        return _given(declared[1])
+    if stated := stated_delimiter(lines, request):
+        return stated
     text = "\n".join(lines) + "\n"
     candidates = [delimiter for delimiter in DELIMITERS if delimiter in text]
     if request.decimal == "," and "," in candidates and not re.search(r'"[^"\n]*[0-9],[0-9]|", *"', text):
@@ -32,6 +30,14 @@ def find_delimiter(lines: list[str], request: Request) -> str:
     if best in (",", NO_DELIMITER) and "," in candidates and _is_one_column(lines, request):
         return NO_DELIMITER
     return best
+
+
+def stated_delimiter(lines: list[str], request: Request) -> str | None:
+    """The delimiter that the call gives, or that Excel's `sep=` line does."""
+    if request.delimiter is not None:
+        return _given(request.delimiter)
+    declared = _EXCEL_DECLARATION.fullmatch(lines[0]) if lines else None
+    return _given(declared[1]) if declared else None
 
 
 def _given(delimiter: str) -> str:

@@ -12,6 +12,7 @@ from symopt.language.data.cells import (
     WITHOUT_VALUE,
     Cell,
     Row,
+    is_gap,
     is_missing,
     is_number,
     is_truth_value,
@@ -23,6 +24,7 @@ from symopt.language.data.request import Request, listing, quote
 from symopt.language.data.splitting import COMMENT_MARKS
 
 _SUMMARIES = frozenset({"total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt"})
+_FILL = 'fill it in, or delete the row, or add `default=0` or `missing="drop"`'
 _SETTLE = 'add decimal="," if the comma is the decimal mark, or decimal="." if the point is'
 
 
@@ -38,6 +40,18 @@ def extract(rows: Iterable[Row], table: Table, request: Request, delimiter: str 
             cells.extend([row.cell(column) for column in wanted])
             if len(cells) > request.max_entries:
                 request.check_entries(len(cells))
+    return numbers_of(cells, wanted, row_numbers, table, request, delimiter).reshape(-1, len(wanted))
+
+
+def numbers_of(
+    cells: Sequence[Cell],
+    wanted: Sequence[int],
+    row_numbers: Sequence[int],
+    table: Table,
+    request: Request,
+    delimiter: str,
+) -> np.ndarray:
+    """The value of each cell. They are those of the `wanted` columns, row after row."""
 
     def error(position: int, cause: str, fix: str | None) -> DataError:
         row, column = divmod(position, len(wanted))
@@ -46,12 +60,12 @@ def extract(rows: Iterable[Row], table: Table, request: Request, delimiter: str 
     mark = (
         request.decimal or proven_mark(cells, table) or _unproven_mark(cells, len(wanted), delimiter, error)
     )
-    values = [to_number(cell, mark) for cell in cells]
+    values = [math.nan if request.gaps and is_gap(cell) else to_number(cell, mark) for cell in cells]
     for position, value in enumerate(values):
         if value is None or (math.isinf(value) and str(cells[position])[-1].isdigit()):
             is_text_column = wanted[position % len(wanted)] not in table.numeric and len(wanted) > 1
             raise error(position, *_fault(cells[position], mark, table if is_text_column else None))
-    return np.array(values, dtype=float).reshape(-1, len(wanted))
+    return np.array(values, dtype=float)
 
 
 def refuse_total(last: Row, table: Table, request: Request) -> None:
@@ -120,11 +134,13 @@ def _check_shape(row: Row, table: Table, request: Request) -> None:
 
 def _fault(cell: Cell, mark: str, table_with_text: Table | None) -> tuple[str, str | None]:
     if cell == "":
-        return "the cell is empty", "fill it in, or delete the row"
+        return "the cell is empty", _FILL
     if cell in WITHOUT_VALUE:
         return f"the cell is {cell}", WITHOUT_VALUE[str(cell)]
     if is_missing(cell):
-        return f"{quote(cell)} is a missing value (NaN)", "fill it in, or delete the row"
+        return f"{quote(cell)} is a missing value (NaN)", _FILL if is_gap(
+            cell
+        ) else "mend it, or delete the row"
     if to_number(cell, mark) is not None:
         return f"{quote(cell)} overflows double precision", None
     if is_number(cell):

@@ -20,6 +20,7 @@ from symopt.language.data.cells import (
 )
 from symopt.language.data.request import Request, listing, quote
 from symopt.language.data.splitting import SPACES, WIDE_SPACES, split_line, uncommented
+from symopt.language.data.units import is_units_row
 
 _MOST_GUESSES = 200  # headers searched for a near spelling
 _MOST_COMMENT_ROWS = 20  # rows above the data that are searched for names
@@ -87,6 +88,8 @@ def find_table(sample: list[Row], request: Request, delimiter: str = "") -> Tabl
         rows[start:], request
     )
     data = rows[start:]
+    if start and is_units_row(data[0], data[1:]):
+        del data[0]
     width = usual_width(data)
     names = _header_names(rows[start - 1], data, width, request, delimiter) if start else []
     labelled = bool(names)
@@ -141,10 +144,11 @@ def _holds_only_values(row: Row) -> bool:
 
 def _has_name(cells: list[str] | list[Cell], request: Request) -> bool:
     wanted = request.column
-    return isinstance(wanted, str) and any(same_name(_name(cell), wanted) for cell in cells)
+    return isinstance(wanted, str) and any(same_name(cell_name(cell), wanted) for cell in cells)
 
 
-def _name(cell: Cell) -> str:
+def cell_name(cell: Cell) -> str:
+    """A cell as a header."""
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
@@ -183,7 +187,7 @@ def _is_pandas_header(rows: list[Row], request: Request) -> bool:
 
 def _header_names(header: Row, data: list[Row], width: int, request: Request, delimiter: str) -> list[str]:
     """The names in the row above the data, or none if that row is a title."""
-    names = [_name(cell) for cell in header.cells]
+    names = [cell_name(cell) for cell in header.cells]
     if header.width == width:
         return names
     if header.width == width - 1 and delimiter and _has_row_names(header, data, request):

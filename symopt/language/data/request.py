@@ -23,6 +23,7 @@ class Request:
     delimiter: str | None
     decimal: str | None
     max_entries: int
+    gaps: bool = False  # whether a gap is read as NaN, and not refused
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

@@ -29,7 +29,7 @@ def split_line(line: str, delimiter: str) -> list[Cell] | None:
         line = line.strip(_PADDING)
     separator, quoted_cell, open_quote = _patterns(delimiter)
     if '"' not in line:
-        return [_bare(cell) for cell in separator.split(line)]
+        return [bare(cell) for cell in separator.split(line)]
     cells: list[Cell] = []
     position = 0
     while True:
@@ -41,7 +41,7 @@ def split_line(line: str, delimiter: str) -> list[Cell] | None:
         if quoted and not rest.strip(_PADDING):
             cells.append(quoted[1][1:-1].replace('""', '"').strip(_PADDING))
         else:
-            cells.append(_bare(line[position : after.start() if after else None]))
+            cells.append(bare(line[position : after.start() if after else None]))
         if not after:
             return cells
         position = after.end()
@@ -95,7 +95,8 @@ def _continue_quote(lines: list[str], start: int, delimiter: str, request: Reque
     raise request.error("a quote opens here and is not closed", 'add the closing `"`, or remove it', start)
 
 
-def _bare(cell: str) -> str:
+def bare(cell: str) -> str:
+    """A cell without its padding, or any quotes but the plain double ones."""
     cell = cell.strip(_PADDING)
     return cell[1:-1].strip() if cell[:1] + cell[1:][-1:] in _OTHER_QUOTES else cell
 

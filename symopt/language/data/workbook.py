@@ -29,6 +29,14 @@ Grid: TypeAlias = dict[int, list[Any]]  # the values of each row that holds any,
 
 def read_workbook(file: BinaryIO, request: Request) -> np.ndarray:
     """The table on one sheet, or one column of it, as a matrix."""
+    rows, request = workbook_rows(file, request)
+    table = find_table(rows[:_SAMPLE_ROWS], request)
+    refuse_total(rows[-1], table, request)
+    return extract(rows[rows.index(table.first_rows[0]) :], table, request)
+
+
+def workbook_rows(file: BinaryIO, request: Request) -> tuple[list[Row], Request]:
+    """The rows of the sheet asked for, and the request with that sheet in its name."""
     try:
         with silenced_warnings():  # About styles and extensions, which hold no data.
             title, rows = _sheet_rows(file, request)
@@ -36,10 +44,7 @@ def read_workbook(file: BinaryIO, request: Request) -> np.ndarray:
         raise
     except Exception as error:  # A damaged file raises whatever the zip and XML readers happen to.
         raise request.error("this is not a readable .xlsx workbook", "save it again, or as .csv") from error
-    request = replace(request, name=f"{request.name}, sheet {quote(title)}")
-    table = find_table(rows[:_SAMPLE_ROWS], request)
-    refuse_total(rows[-1], table, request)
-    return extract(rows[rows.index(table.first_rows[0]) :], table, request)
+    return rows, replace(request, name=f"{request.name}, sheet {quote(title)}")
 
 
 def _sheet_rows(file: BinaryIO, request: Request) -> tuple[str, list[Row]]:

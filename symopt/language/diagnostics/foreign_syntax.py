@@ -81,12 +81,48 @@ FOREIGN_FORMS = (
     ForeignForm(rf"({_WORD})_§\{{([^}}]*)\}}", "an index goes in square brackets", "write `{1}[{2}]`"),
     # AMPL
     ForeignForm(
-        rf"^\s*(var|param|let)\s+({_WORD})\s*§\{{([^}}]*)\}}",
+        rf"^\s*set\s+({_WORD})\s*(?:§:=|:?=)\s*(?!\d)(\w+)[\s,]*§?[\s,]+§?(?!(?:union|inter|diff|cross)\b)(\w+)",
+        "members go in braces, and text in quotes",
+        'write `set {1} = {{"{2}", "{3}", ...}}`',
+    ),
+    ForeignForm(
+        rf"^\s*set\s+({_WORD})\s*(?:§:=|:?=)\s*(\d+)[\s,]*§?[\s,]+§?(\d+)",
+        "members go in braces",
+        "write `set {1} = {{{2}, {3}, ...}}`",
+    ),
+    ForeignForm(
+        r"^\s*set\b.*§(within|dimen|ordered|circular)\b",
+        "a set needs no `{1}`",
+        "leave it out: a set keeps its order, and its members may be tuples",
+    ),
+    ForeignForm(r"(\w+)\s*§(?:union\b|∪)\s*(\w+)", "a union is a function", "write `union({1}, {2})`"),
+    ForeignForm(
+        r"(\w+)\s*§(?:inter\b|∩)\s*(\w+)", "this is not an operator", "write `{{k for k in {1} if k in {2}}}`"
+    ),
+    ForeignForm(
+        r"(\w+)\s*§(?:diff\b|∖)\s*(\w+)",
+        "this is not an operator",
+        "write `{{k for k in {1} if not k in {2}}}`",
+    ),
+    ForeignForm(
+        r"(\w+)\s+§cross\s+(\w+)", "this is not an operator", "write `{{(i, j) for i in {1}, j in {2}}}`"
+    ),
+    ForeignForm(r"\bsetof\s*§\{", "the loop comes last", "write as in `{{2*i for i in 1..n}}`"),
+    ForeignForm(r"§∉", "this is not an operator", "write `not in`"),
+    ForeignForm(
+        r"^\s*(var|param|let)\s+\w+\[[^\]]*(?:\bin\b[^\]]*§[:;]|\w\s*§=)",
+        "an axis is written with `in`, and its filter with `if`",
+        "write as in `{1} x[i in V, j in V if i != j]`",
+    ),
+    ForeignForm(
+        rf"(?:^|;)\s*(var|param|let)\s+({_WORD})\s*§\{{([^}}]*)\}}",
         "axes go in square brackets",
         "write `{1} {2}[{3}]`",
     ),
     ForeignForm(
-        rf"§\{{\s*({_WORD}\s+in\b[^}}]*)\}}\s*:", "the loop comes last", "write `label: ... for {1}`"
+        rf"§\{{\s*((?:{_WORD}|\([^)]*\))\s+in\b[^}}]*)\}}\s*:",
+        "the loop comes last",
+        "write `label: ... for {1}`",
     ),
     ForeignForm(
         _VAR + r"(?:§:=|§(?:init|initial|default|starts?)\b)",
@@ -215,9 +251,9 @@ FOREIGN_FORMS = (
     ForeignForm(r"\bfor\s+(?:all|each|every)\s+§", "`for` is enough", _FAMILY),
     ForeignForm(rf"\bfor\s+({_WORD})\s*§=", "a loop is written with `in`", "write `for {1} in 1..n`"),
     ForeignForm(
-        rf"\bfor\s+({_WORD})\s*§,\s*({_WORD})|for\s*§\((\w+),\s*(\w+)",
+        rf"\bfor\s+({_WORD})\s*§,\s*({_WORD})",
         "each index has its own range",
-        "write `for i in 1..n, j in 1..n`",
+        "write `for i in 1..n, j in 1..n`, or `for (i, j) in Arcs`",
     ),
     ForeignForm(rf"\b(?:sum|prod)\s*\(.*\b{_WORD}\s+§in\b", "the loop of a sum follows `for`", _SUM),
     ForeignForm(

@@ -13,6 +13,11 @@ def strict_inequality(operator: str, span: Span) -> ParseError:
     return ParseError("strict inequalities have no optimum", span, f"write `{operator}=`")
 
 
+def in_word(node: syntax.Membership) -> Span:
+    """The place of its `in`."""
+    return _word_between(node.element.span, node.set.span)
+
+
 def checked_relation(value: Node) -> syntax.Comparison:
     """The expression itself, if it may stand as a constraint."""
     if not isinstance(value, syntax.Comparison):
@@ -55,7 +60,7 @@ def outside_constraints(value: Node, span: Span, earlier: list[syntax.Statement]
     if isinstance(value, syntax.Logical):
         return ParseError("a constraint must follow `subject to`", span, "put `subject to` before it")
     if not isinstance(value, syntax.Comparison):
-        fix = "a statement begins with `param`, `var`, `let`, `minimize`, `maximize` or `subject to`"
+        fix = "a statement begins with `set`, `param`, `var`, `let`, `minimize`, `maximize` or `subject to`"
         return ParseError(f"`{span.brief}` is not a statement", span, fix)
     fix = "put `subject to` before it"
     if any(isinstance(statement, syntax.Constraint) for statement in earlier):
@@ -79,6 +84,12 @@ def _not_a_relation(value: Node) -> ParseError:
     if isinstance(value, syntax.Logical):
         fix = "write each constraint on its own line" if value.operator == "and" else "reverse the comparison"
         return ParseError(f"`{value.operator}` belongs in conditions, not in constraints", value.span, fix)
+    if isinstance(value, syntax.Membership):
+        name, where = value.element.span.brief, value.set
+        fix = f"write `var x in {where.span.brief}`"
+        if isinstance(where, syntax.ArrayLiteral) and len(where.items) == 2:
+            fix = f"write `{where.items[0].span.brief} <= {name} <= {where.items[1].span.brief}`"
+        return ParseError("`in` gives bounds only in a `var`", in_word(value), fix)
     if isinstance(value, syntax.Conditional):
         fix = "write `(if c then a else b) <= ...`, or filter a family with `for i in 1..n if c`"
         fix += "; for a binary, write `b = 1 implies ...`"
@@ -88,7 +99,10 @@ def _not_a_relation(value: Node) -> ParseError:
 
 
 def _operator_span(relation: syntax.Comparison, position: int) -> Span:
-    left, right = relation.operands[position].span, relation.operands[position + 1].span
+    return _word_between(relation.operands[position].span, relation.operands[position + 1].span)
+
+
+def _word_between(left: Span, right: Span) -> Span:
     between = left.source.text[left.end : right.start]
     start = left.end + len(between) - len(between.lstrip())
     return Span(left.source, start, start + len(between.split()[0]))

@@ -19,6 +19,14 @@ _ELSEWHERE = {
     **dict.fromkeys(("length", "numel", "card"), "len(v)"),
     **dict.fromkeys(("sum_squares", "sumsqr"), "sumsq(v)"),
     **dict.fromkeys(("csvread", "readmatrix", "loadtxt", "read_csv", "load"), 'read("data.csv")'),
+    **dict.fromkeys(("intersect", "intersection"), "{k for k in A if k in B}"),
+    **dict.fromkeys(("setdiff", "difference"), "{k for k in A if not k in B}"),
+    "ord": "position(m, S)",
+    "prev": "S[position(m, S) - 1]",
+    "next": "S[position(m, S) + 1]",
+    "first": "S[1]",
+    "last": "S[len(S)]",
+    "set": "{1, 2, 3}",
     "fabs": "abs(x)",
     "sgn": "sign(x)",
     "maximum": "max(a, b)",
@@ -140,3 +148,12 @@ def wrong_subscript_count(node: syntax.Index, wanted: int, description: str) -> 
     return ModelError(
         f"`{name}` is {description}, so it takes {count}, not {len(node.indices)}", node.span, fix
     )
+
+
+def index_in_use(index: syntax.Name, loop: syntax.Loop) -> ModelError:
+    """In AMPL, `(i, v) in Arcs` with a known v is a filter. Here it would be a new v, and a wrong sum."""
+    new = next(name for name in "kabcdefgh" if all(name != each.name for each in loop.indices))
+    pattern = ", ".join(new if each is index else each.name for each in loop.indices)
+    filtered = f"({pattern}) in {loop.domain.span.brief} if {new} = {index.name}"
+    fix = f"to keep the members that match it, write `{filtered}`"
+    return ModelError(f"`{index.name}` is already the index of an outer loop", index.span, fix)

@@ -81,8 +81,19 @@ class ExpressionResolver:
                 rank = entrywise_rank(self.each(node.items, context))
                 return None if rank is None else rank + 1
             case syntax.SetLiteral():
-                self.each(node.items, context)
+                for item in node.items:
+                    self._label(item, context)
                 return 1
+            case syntax.Pairs():
+                for key in node.keys:
+                    self._label(key, context)
+                self.each(node.values, context)
+                return None
+            case syntax.Tuple():
+                return entrywise_rank([self._label(item, context) for item in node.items])
+            case syntax.Membership():
+                self.resolve(node.set, context)
+                return self.resolve(node.element, context)
             case syntax.Iteration():
                 return self.resolve(node.body, self.loops(node.loops, context))
             case _:
@@ -96,12 +107,16 @@ class ExpressionResolver:
         """Resolves the loops, and returns the context inside them."""
         seen: set[str] = set()
         for loop in loops:
-            if loop.index.name in seen:
-                cause = f"the index `{loop.index.name}` is used for two loops"
-                raise ModelError(cause, loop.index.span, "rename one")
-            seen.add(loop.index.name)
             self.resolve(loop.domain, context)
-            context = context.binding(loop.index)
+            for index in loop.indices:
+                if index.name in seen:
+                    raise ModelError(
+                        f"the index `{index.name}` is used for two loops", index.span, "rename one"
+                    )
+                if len(loop.indices) > 1 and index.name in context.local:
+                    raise advice.index_in_use(index, loop)
+                seen.add(index.name)
+                context = context.binding(index)
             if loop.condition:
                 self.resolve(loop.condition, context)
         return context
@@ -121,6 +136,12 @@ class ExpressionResolver:
         if not context.optional:
             raise meaning
         return None
+
+    def _label(self, node: syntax.Node, context: Context) -> Rank:
+        """An expression where a bare word may be meant as text."""
+        if isinstance(node, syntax.Name) and node.name not in self.upcoming and len(node.name) > 1:
+            return self._name(node, context, f'if it is a label, write it in quotes: `"{node.name}"`')
+        return self.resolve(node, context)
 
     def _undeclared(self, node: syntax.Name, context: Context, fix: str | None) -> Symbol | ModelError:
         """The built-in constant of that name, or else the mistake."""
@@ -145,6 +166,10 @@ class ExpressionResolver:
 
     def _index(self, node: syntax.Index, context: Context) -> Rank:
         base = self.resolve(node.base, context)
+        symbol = node.base.meaning if isinstance(node.base, syntax.Name) else None
+        if isinstance(symbol, Symbol) and symbol.is_labelled:
+            ranks = [self._label(each, context) for each in node.indices]
+            return 0 if set(ranks) == {0} else None
         ranks = self.each(node.indices, context)
         if base is not None and base != len(ranks) and not context.guarded and _is_variable(node.base):
             described = {1: "a vector", 2: "a matrix"}.get(base, f"an array of {base} axes")

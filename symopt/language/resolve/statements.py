@@ -11,6 +11,7 @@ from symopt.language.resolve.expansion import definition_of
 from symopt.language.resolve.expressions import Context, ExpressionResolver
 from symopt.language.resolve.warnings import likely_slips
 from symopt.language.symbols import Kind, Rank, Signature, Symbol
+from symopt.language.walk import mentions
 from symopt.limits import MAX_AXES
 
 _OPTIONAL = Context(guarded=True, optional=True)
@@ -33,7 +34,10 @@ def resolve_expression(
 
 
 def resolve_override(
-    node: syntax.Node, declaration: syntax.Param, program: syntax.Program, functions: Mapping[str, Signature]
+    node: syntax.Node,
+    declaration: syntax.Param | syntax.Set,
+    program: syntax.Program,
+    functions: Mapping[str, Signature],
 ) -> None:
     """Binds the names of an expression that replaces the value of a declaration, as if it stood there."""
     resolver = ExpressionResolver(functions, _places(program))
@@ -41,12 +45,21 @@ def resolve_override(
         if statement is declaration:
             break
         resolver.declared[statement.name.name] = statement.name.symbol
-    indices = {axis.index.name: axis.index.symbol for axis in declaration.axes if axis.index}
+    axes = declaration.axes if isinstance(declaration, syntax.Param) else ()
+    indices = {index.name: index.symbol for axis in axes for index in axis.indices}
     resolver.resolve(node, Context(indices))
 
 
 def _places(program: syntax.Program) -> dict[str, Span]:
     return {statement.name.name: statement.name.span for statement in reversed(program.declarations)}
+
+
+def _symbol(name: syntax.Name, kind: Kind, rank: Rank, axes: Sequence[syntax.Axis]) -> Symbol:
+    """`rank` is that of the value, which counts if there are no axes."""
+    if syntax.is_irregular(axes):
+        return Symbol(name.name, kind, 1, name.span, is_labelled=True)
+    is_labelled = any(syntax.is_set(axis.extent) for axis in axes)
+    return Symbol(name.name, kind, len(axes) or rank, name.span, is_labelled=is_labelled)
 
 
 class _StatementResolver(ExpressionResolver):
@@ -57,19 +70,22 @@ class _StatementResolver(ExpressionResolver):
 
     def statement(self, node: syntax.Statement) -> None:
         match node:
+            case syntax.Set():
+                self.each([node.value] if node.value else [], Context())
+                self._declare(node.name, Kind.SET, 1)
             case syntax.Param():
                 inside = self._axes(node.name, node.axes)._replace(guarded=True, optional=True)
                 rank = self.resolve(node.value, inside) if node.value else None
-                self._declare(node.name, Kind.PARAM, len(node.axes) or rank)
+                self._declare(node.name, Kind.PARAM, rank, node.axes)
             case syntax.Var():
                 inside = self._axes(node.name, node.axes)
                 self.each(
                     [value for value in (node.start, node.lower, node.upper, node.among) if value], inside
                 )
-                self._declare(node.name, Kind.VARIABLE, len(node.axes))
+                self._declare(node.name, Kind.VARIABLE, 0, node.axes)
             case syntax.Let():
                 rank = self.resolve(node.value, self._axes(node.name, node.axes))
-                self._declare(node.name, Kind.LET, len(node.axes) or rank)
+                self._declare(node.name, Kind.LET, rank, node.axes)
             case syntax.Function():
                 self._define(node)
             case syntax.Objective():
@@ -88,30 +104,38 @@ class _StatementResolver(ExpressionResolver):
             case _:
                 assert_never(node)
 
-    def _declare(self, name: syntax.Name, kind: Kind, rank: Rank) -> None:
+    def _declare(self, name: syntax.Name, kind: Kind, rank: Rank, axes: Sequence[syntax.Axis] = ()) -> None:
         if earlier := self.declared.get(name.name):
             line = self.upcoming[name.name].line
             cause = f"`{name.name}` is already declared, as {earlier.kind.value} on line {line}"
             raise ModelError(cause, name.span, "give this one another name")
-        self.declared[name.name] = name.meaning = Symbol(name.name, kind, rank, name.span)
+        self.declared[name.name] = name.meaning = _symbol(name, kind, rank, axes)
 
     def _axes(self, name: syntax.Name, axes: Sequence[syntax.Axis]) -> Context:
         """Resolves the axes of a declaration, and returns the context of its value."""
         if len(axes) > MAX_AXES:
             raise ModelError(f"an array has at most {MAX_AXES} axes", name.span)
         inside = Context()
-        for index in (axis.index for axis in axes if axis.index):
-            if index.name in inside.local:
-                raise ModelError(f"two axes of `{name.name}` have the same index", name.span, "rename one")
-            inside = inside.binding(index)
-        try:
-            self.each([axis.extent for axis in axes], Context())
-        except ModelError as error:
-            if error.span and error.span.text in inside.local:
-                cause = f"an array is rectangular, so this axis cannot depend on `{error.span.text}`"
-                fix = "declare the whole range, and use the part you need"
-                raise ModelError(cause, error.span, fix) from None
-            raise
+        is_filtered = any(axis.condition for axis in axes)
+        for axis in axes:
+            # With no filter, a declared name hides an earlier index: `[n in 1..n, j in 1..n]` is a rectangle.
+            earlier = {
+                key: each for key, each in inside.local.items() if is_filtered or key not in self.declared
+            }
+            self.resolve(axis.extent, Context(earlier))
+            axis.depends = bool(earlier) and mentions(axis.extent, Kind.INDEX)
+            for index in axis.indices:
+                if index.name in inside.local:
+                    raise ModelError(
+                        f"two axes of `{name.name}` have the same index", name.span, "rename one"
+                    )
+                inside = inside.binding(index)
+            if axis.condition:
+                self.resolve(axis.condition, inside)
+        for axis in axes if syntax.is_irregular(axes) else ():
+            if not axis.indices:
+                cause = "where an axis has a condition or depends on another, each axis names its index"
+                raise ModelError(cause, axis.span, "write as in `x[i in V, j in V if i != j]`")
         return inside
 
     def _define(self, node: syntax.Function) -> None:
@@ -142,6 +166,4 @@ class _StatementResolver(ExpressionResolver):
         self.shown = self._shows
         rank = self.resolve(node.value, self._axes(node.name, node.axes))
         self.shown = {}
-        self._shows[name] = node.name.meaning = Symbol(
-            name, Kind.SHOW, len(node.axes) or rank, node.name.span
-        )
+        self._shows[name] = node.name.meaning = _symbol(node.name, Kind.SHOW, rank, node.axes)

@@ -2,13 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import sympy
 from sympy import Expr, S
 
-from symopt.report.formulas.nodes import Loop, Op, Unprintable, fresh, linear, loops_in, op, over, span, total
+from symopt.report.formulas.nodes import (
+    Op,
+    Unprintable,
+    fresh,
+    is_op,
+    linear,
+    loops_in,
+    op,
+    over,
+    set_loops,
+    span,
+    total,
+)
 
 # A reduction over a bracketed list this short is written out.
 _LONGEST_UNROLLED = 30
@@ -22,15 +34,43 @@ class Axis:
     length: Expr
     first: Expr = S.One
     listed: bool = False  # whether its entries were written one by one
+    members: Expr | None = None  # the set that labels it
+    arity: int = 1  # the number of labels in a member of that set
 
     @property
     def last(self) -> Expr:
         return linear(self.first + self.length - 1)
 
-    def loop(self, hint: str) -> tuple[Loop, Expr]:
-        """A loop along the axis, and the offset from the start that it stands at."""
-        index = fresh(hint)
-        return span(index, self.first, self.last), index - self.first
+    def loops(self, hints: Iterator[str]) -> tuple[list[Expr], Expr]:
+        """The clauses that run along the axis, and the offset from the start that they stand at."""
+        indices = [fresh(next(hints, "i")) for _ in range(self.arity)]
+        if self.members is None:
+            return [span(indices[0], self.first, self.last)], indices[0] - self.first
+        return set_loops(indices, self.members), self.offset_of(indices)
+
+    def offset_of(self, subscripts: Sequence[Expr]) -> Expr:
+        """The offset of the entry with these subscripts."""
+        if self.members is None:
+            return linear(subscripts[0] - self.first)
+        return (
+            op("position", subscripts[0] if len(subscripts) == 1 else op("tuple", *subscripts), self.members)
+            - 1
+        )
+
+    def label_at(self, offset: Expr) -> Expr:
+        """The subscript, or the tuple of them, of the entry at an offset."""
+        return self.first + offset if self.members is None else op("member", self.members, linear(offset + 1))
+
+    def subscripts_at(self, offset: Expr) -> Sequence[Expr]:
+        """The same, one for each place."""
+        label = self.label_at(offset)
+        if self.arity > 1 and not is_op(label, "tuple"):
+            raise Unprintable("it goes along a set of tuples by position")
+        return label.operands if self.arity > 1 else (label,)
+
+    def unlabelled(self) -> Axis:
+        """The same length, going by position."""
+        return replace(self, members=None, arity=1)
 
 
 @dataclass(frozen=True)
@@ -45,7 +85,7 @@ class Array:
         """Indexed from 1."""
         return replace(self, axes=tuple(replace(axis, first=S.One) for axis in self.axes))
 
-    def members(self) -> tuple[Expr, list[Loop]]:
+    def members(self) -> tuple[Expr, list[Expr]]:
         """The general entry, and the loops that it runs over."""
         loops, offsets = axis_loops(self.axes)
         return self.at(*offsets), loops
@@ -67,15 +107,16 @@ def scalar(value: Expr) -> Array:
     return Array((), lambda: value)
 
 
-def axis_loops(axes: Sequence[Axis]) -> tuple[list[Loop], list[Expr]]:
+def axis_loops(axes: Sequence[Axis]) -> tuple[list[Expr], list[Expr]]:
     """A loop along each axis, and the offsets that those loops stand at."""
-    pairs = [axis.loop(hint) for axis, hint in zip(axes, _INDEX_NAMES, strict=False)]
-    return [loop for loop, _ in pairs], [offset for _, offset in pairs]
+    hints = iter(_INDEX_NAMES)
+    pairs = [axis.loops(hints) for axis in axes]
+    return [clause for clauses, _ in pairs for clause in clauses], [offset for _, offset in pairs]
 
 
 def common_axis(axes: Sequence[Axis]) -> Axis:
     """One of several axes of equal length: `n` rather than `len(y)`."""
-    return min(axes, key=lambda axis: (not axis.listed, axis.length.has(Op)))
+    return min(axes, key=lambda axis: (axis.members is None, not axis.listed, axis.length.has(Op)))
 
 
 def entrywise(function: Callable[..., Expr], operands: Sequence[Array]) -> Array:
@@ -110,8 +151,8 @@ def sum_along(axis: Axis, term: Callable[[Expr], Expr], hint: str) -> Expr:
     """The sum of `term` over the offsets of an axis; `hint` names its index."""
     if is_short_list(axis):
         return sympy.Add(*(term(sympy.Integer(k)) for k in range(axis.length)))
-    loop, offset = axis.loop(hint)
-    return total(term(offset), [loop])
+    clauses, offset = axis.loops(iter(hint + _INDEX_NAMES.replace(hint, "")))
+    return total(term(offset), clauses)
 
 
 def matrix_product(left: Array, right: Array) -> Array:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import assert_never, cast
 
 from symopt.language import syntax
-from symopt.report.formulas import arrays, translation
+from symopt.report.formulas import arrays, sets, translation
 from symopt.report.formulas.arrays import Array
 from symopt.report.formulas.functions import translate_call
 from symopt.report.formulas.iteration import comprehension
@@ -45,7 +45,15 @@ def translate_node(tree: syntax.Node, names: Names, indices: Indices) -> Array:
             return translation.translate_literal(node, names, indices)
         case syntax.Call():
             return translate_call(node, names, indices)
-        case syntax.String() | syntax.Colon() | syntax.SetLiteral() | syntax.Iteration():
+        case syntax.String():
+            return arrays.scalar(sets.text(node.value))
+        case syntax.SetLiteral():
+            return sets.set_vector(node, names, indices)
+        case syntax.Tuple():
+            return translation.applied("tuple", node.items, names, indices)
+        case syntax.Membership():
+            return sets.membership(node, names, indices)
+        case syntax.Colon() | syntax.Pairs() | syntax.Iteration():
             raise Unprintable(f"`{node.span.brief}` has no value")
         case _:
             assert_never(node)

@@ -11,9 +11,20 @@ from dataclasses import dataclass, field
 
 from sympy import Expr, S
 
-from symopt.report.formulas.arrays import Axis
+from symopt.report.formulas.arrays import axis_loops
 from symopt.report.formulas.names import Names
-from symopt.report.formulas.nodes import Entry, Index, Loop, linear, loops_in, op, span, substitute, total
+from symopt.report.formulas.nodes import (
+    Entry,
+    Index,
+    Loop,
+    is_op,
+    linear,
+    loops_in,
+    op,
+    span,
+    substitute,
+    total,
+)
 from symopt.report.formulas.ranges import coefficient, tighten
 from symopt.report.formulas.translation import declared_axes
 
@@ -70,8 +81,8 @@ def gathered(term: Term, names: Names) -> Term | None:
     if not _simplify(term, names):
         return None
     for which, unknown in enumerate(term.unknowns):
-        for k, axis in enumerate(declared_axes(unknown.name, names)):
-            _name_subscript(term, which, k, axis, names)
+        for k, domain in enumerate(_subscript_domains(unknown.name, names)):
+            _name_subscript(term, which, k, domain, names)
             if not _simplify(term, names):
                 return None
     place = term.first_summed
@@ -86,6 +97,11 @@ def gathered(term: Term, names: Names) -> Term | None:
     return None if term.value is S.Zero else term
 
 
+def _subscript_domains(name: str, names: Names) -> list[Expr]:
+    """What each subscript of a declared array runs over."""
+    return [loop.domain for loop in loops_in(axis_loops(declared_axes(name, names))[0])]
+
+
 def _simplify(term: Term, names: Names) -> bool:
     """Tightens the ranges, and drops each summed loop that has one member."""
     while (clauses := tighten(term.clauses, names)) is not None:
@@ -98,13 +114,20 @@ def _simplify(term: Term, names: Names) -> bool:
     return False
 
 
-def _name_subscript(term: Term, which: int, position: int, axis: Axis, names: Names) -> None:
+def _name_subscript(term: Term, which: int, position: int, domain: Expr, names: Names) -> None:
     subscript = term.unknowns[which].operands[position]
     summed = [loop for loop in loops_in(term.clauses) if loop.index not in term.named]
     moving = [loop for loop in summed if subscript.has(loop.index)]
     if not moving:
         return
     k, loop = entry_index(len(term.named) - len(term.function.operands)), moving[-1]
+    if not is_op(domain, "range"):
+        names.learn(Loop(k, domain))
+    if subscript == loop.index and _is_whole_set(loop, domain, term, names):
+        term.name(Loop(k, loop.domain))
+        term.replace(loop)
+        term.put(loop.index, k)
+        return
     slope = coefficient(subscript, loop.index)
     if slope and loop.ends:
         shifted = _image(loop, subscript, slope, k, names)
@@ -112,15 +135,28 @@ def _name_subscript(term: Term, which: int, position: int, axis: Axis, names: Na
             term.name(shifted)
             term.replace(loop)
         elif shifted.ends[2] == 1 and names.is_whole(shifted.ends[0]):
-            term.name(span(k, axis.first, axis.last))
+            term.name(Loop(k, domain))
             term.replace(loop, op(">=", k, shifted.ends[0]), op("<=", k, shifted.ends[1]))
         if k in term.named:
             term.put(loop.index, linear(loop.index + (k - subscript) / slope))
             return
     # A subscript that cannot be inverted, such as `edge[j, 1]`, is matched inside the sum.
     term.clauses = (*term.clauses, op("=", subscript, k))
-    term.name(span(k, axis.first, axis.last))
+    term.name(Loop(k, domain))
     term.unknowns = tuple(_with_subscript(unknown, subscript, k) for unknown in term.unknowns)
+
+
+def _is_whole_set(loop: Loop, domain: Expr, term: Term, names: Names) -> bool:
+    """Whether a loop runs once over each label that its subscript takes, whatever the other loops do."""
+    if is_op(loop.domain, "place") != is_op(domain, "place"):
+        return False
+    members = loop.domain.operands[0] if is_op(loop.domain, "place") else loop.domain
+    is_set = (
+        members.name in names.declared.sets
+        if isinstance(members, Entry)
+        else getattr(members, "name", "") == "set"
+    )
+    return is_set and not any(members.has(other.index) for other in loops_in(term.clauses))
 
 
 def _with_subscript(unknown: Entry, old: Expr, new: Expr) -> Entry:

@@ -14,7 +14,7 @@ from symopt.language.symbols import Kind
 from symopt.language.walk import mentions
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Value
-from symopt.report.formulas import arrays
+from symopt.report.formulas import arrays, sets
 from symopt.report.formulas.arrays import Array, Axis, entrywise, scalar
 from symopt.report.formulas.calls import written_out
 from symopt.report.formulas.iteration import clauses_of
@@ -135,7 +135,7 @@ def _eye(node: syntax.Call, names: Names, indices: Indices) -> Array:
 def _diag(node: syntax.Call, names: Names, indices: Indices) -> Array:
     array = translate(node.arguments[0], names, indices)
     if len(array.axes) == 1:
-        return _on_diagonal(array.axes[0], array.at)
+        return _on_diagonal(array.axes[0].unlabelled(), array.at)
     if len(array.axes) != 2:
         raise Unprintable(f"`{node.span.brief}` has no value")
     rows, columns = (axis.length for axis in array.axes)
@@ -146,6 +146,8 @@ def _length(argument: syntax.Node, axis: int, names: Names, indices: Indices) ->
     axes = translate(argument, names, indices).axes
     if not 0 <= axis < len(axes):
         raise Unprintable(f"`{argument.span.brief}` has no axis {axis + 1}")
+    if syntax.is_set(argument):
+        return scalar(axes[0].length)
     if isinstance(argument, syntax.Name) and not argument.symbol.is_argument:
         return scalar(measured(argument.name, axis, names))
     length = axes[axis].length
@@ -223,6 +225,8 @@ _SPECIAL: dict[str, Callable[[syntax.Call, Names, Indices], Array]] = {
     "diag": _diag,
     "len": lambda node, *context: _length(node.arguments[0], 0, *context),
     "size": _size,
+    "position": sets.position,
+    "union": sets.set_vector,
     "interp": _interp,
     **dict.fromkeys(("rand", "randn", "linspace", "read"), _table),
 }

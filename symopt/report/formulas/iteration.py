@@ -8,7 +8,7 @@ from dataclasses import replace
 from sympy import Expr, S
 
 from symopt.language import syntax
-from symopt.report.formulas import arrays
+from symopt.report.formulas import arrays, sets
 from symopt.report.formulas.arrays import Array, Axis
 from symopt.report.formulas.names import Indices, Names
 from symopt.report.formulas.nodes import (
@@ -18,6 +18,7 @@ from symopt.report.formulas.nodes import (
     fresh,
     loops_in,
     op,
+    set_loops,
     span,
     substitute,
     total,
@@ -26,12 +27,25 @@ from symopt.report.formulas.translation import range_of, translate, value_of
 
 
 def clauses_of(
-    loops: Sequence[syntax.Loop], names: Names, indices: Indices, counted: bool = False
+    loops: Sequence[syntax.Loop], names: Names, indices: Indices, counted: bool = False, ordered: bool = False
 ) -> tuple[list[Expr], Indices]:
-    """The loops and conditions, and the indices inside them. `counted` indices rise, and never repeat."""
+    """The loops and conditions, and the indices inside them.
+
+    `counted` indices never repeat, and `ordered` ones rise too.
+    """
     clauses: list[Expr] = []
     for loop in loops:
-        name, domain = loop.index.name, loop.domain
+        name, domain = loop.indices[0].name, loop.domain
+        if syntax.is_set(domain) and not (ordered and len(loop.indices) == 1):
+            if ordered:
+                raise Unprintable("it goes along a set of tuples by position")
+            own = {index.name: fresh(index.name) for index in loop.indices}
+            added = set_loops(list(own.values()), sets.axis_over(domain, names, indices).members)
+            for each in loops_in(added):
+                names.learn(each)
+            indices = {**indices, **own}
+            clauses += added + ([value_of(loop.condition, names, indices)] if loop.condition else [])
+            continue
         index = value = fresh(name)
         vector = translate(domain, names, indices)
         if len(vector.axes) != 1:
@@ -54,11 +68,11 @@ def clauses_of(
 
 def comprehension(node: syntax.Iteration, names: Names, indices: Indices) -> Array:
     """`[body for ...]`"""
-    clauses, inner = clauses_of(node.loops, names, indices, counted=True)
+    clauses, inner = clauses_of(node.loops, names, indices, counted=True, ordered=True)
     body, loops = translate(node.body, names, inner), loops_in(clauses)
     inner_axes = arrays.outside(body.axes, clauses)
     if len(clauses) == 1:
-        axis = replace(translate(node.loops[0].domain, names, indices).axes[0], listed=False)
+        axis = replace(translate(node.loops[0].domain, names, indices).axes[0].unlabelled(), listed=False)
         start = {loops[0].index: loops[0].ends[0]}
 
         def by_position(position: Expr, *rest: Expr) -> Expr:

@@ -97,7 +97,7 @@ def _statement(
             return "maximize" if statement.maximize else "minimize", label + typeset.terms(statement.value)
         case syntax.Var():
             return "variables", _variable(statement, typeset)
-        case syntax.Param():
+        case syntax.Param() | syntax.Set():
             return "given", _definition(statement, supplied_value(problem, statement), typeset)
         case syntax.Let():
             return "let", _definition(statement, None, typeset)
@@ -121,31 +121,42 @@ def _variable(statement: syntax.Var, typeset: Typesetter) -> list[str]:
     return [name, *ranges]
 
 
-def _definition(statement: syntax.Param | syntax.Let, given: str | None, typeset: Typesetter) -> list[str]:
+def _definition(
+    statement: syntax.Set | syntax.Param | syntax.Let, given: str | None, typeset: Typesetter
+) -> list[str]:
     name, ranges = _declared(statement, typeset)
     if given:
         return [rf"{name} \text{{ set to }} \mathrm{{{characters(given)}}}", *ranges]
     return [f"{name} =", *typeset.terms(statement.value), *ranges] if statement.value else [name, *ranges]
 
 
-def _declared(
-    statement: syntax.Param | syntax.Var | syntax.Let, typeset: Typesetter
-) -> tuple[str, list[str]]:
+def _declared(statement: syntax.Declaration, typeset: Typesetter) -> tuple[str, list[str]]:
     """The name with its indices, and their ranges; or else its size."""
-    indices = [axis.index for axis in statement.axes if axis.index]
-    extents = [axis.extent for axis in statement.axes]
-    ranges = [
-        typeset(each) if isinstance(each, syntax.Range) else rf"1,\dots,{typeset(each)}" for each in extents
-    ]
-    if not extents:
+    axes = () if isinstance(statement, syntax.Set | syntax.Function) else statement.axes
+    if not axes:
         return typeset(statement.name), []
-    if len(indices) < len(extents):
-        indexed = r" \times ".join(rf"\{{{each}\}}" for each in ranges)
-        return typeset(statement.name), [rf"\qquad \text{{indexed by }} {indexed}"]
-    loops = r",\ ".join(f"{typeset(index)} = {each}" for index, each in zip(indices, ranges, strict=True))
-    return typeset(syntax.Index(statement.span, statement.name, tuple(indices))), [
-        rf"\qquad \text{{for }} {loops}"
+    ranges = [
+        typeset(each)
+        if isinstance(each, syntax.Range) or syntax.is_set(each)
+        else rf"1,\dots,{typeset(each)}"
+        for each in (axis.extent for axis in axes)
     ]
+    pairs = list(zip(axes, ranges, strict=True))
+    if not all(axis.indices for axis in axes):
+        indexed = r" \times ".join(
+            each if syntax.is_set(axis.extent) else rf"\{{{each}\}}" for axis, each in pairs
+        )
+        return typeset(statement.name), [rf"\qquad \text{{indexed by }} {indexed}"]
+    loops = []
+    for axis, each in pairs:
+        loops.append(
+            typeset.pattern(axis.indices) + (rf" \in {each}" if syntax.is_set(axis.extent) else f" = {each}")
+        )
+        loops += [typeset(axis.condition)] if axis.condition else []
+    entry = syntax.Index(
+        statement.span, statement.name, tuple(index for axis in axes for index in axis.indices)
+    )
+    return typeset(entry), [r"\qquad \text{for } " + r",\ ".join(loops)]
 
 
 def _parsed(text: str) -> syntax.Node:

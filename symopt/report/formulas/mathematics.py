@@ -19,7 +19,7 @@ _NOTATION = {
     "norm": (r"\left\|", r"\right\|"),
 }
 _BIG = {"sum": r"\sum", "prod": r"\prod", "max": r"\max", "min": r"\min"}
-_LOOSE = (syntax.Comparison, syntax.Logical, syntax.Range, syntax.Iteration)
+_LOOSE = (syntax.Comparison, syntax.Logical, syntax.Membership, syntax.Range, syntax.Iteration)
 _LONGEST_ROW = 8
 
 
@@ -63,6 +63,18 @@ class Typesetter:
                 return self._array(node)
             case syntax.SetLiteral():
                 return r"\left\{" + r",\, ".join(self._some(node.items, _LONGEST_ROW)) + r"\right\}"
+            case syntax.Pairs():
+                pairs = zip(
+                    *(self._some(each, _LONGEST_ROW) for each in (node.keys, node.values)), strict=False
+                )
+                return (
+                    r"\left\{" + r",\, ".join(rf"{key}\colon {value}" for key, value in pairs) + r"\right\}"
+                )
+            case syntax.Tuple():
+                return _bracketed(", ".join(self._some(node.items)))
+            case syntax.Membership():
+                where = rf"\{{{self(node.set)}\}}" if isinstance(node.set, syntax.Range) else self(node.set)
+                return rf"{self(node.element)} \in {where}"
             case syntax.Iteration():
                 return self._iteration(node)
             case syntax.Call():
@@ -106,21 +118,25 @@ class Typesetter:
         """Each loop and each condition."""
         parts = []
         for loop in loops:
-            parts.append(self.membership(loop.index, loop.domain))
+            parts.append(self.membership(loop.indices, loop.domain))
             parts += [self(loop.condition)] if loop.condition else []
         return parts
 
-    def membership(self, index: syntax.Name, domain: syntax.Node) -> str:
+    def pattern(self, indices: Sequence[syntax.Name]) -> str:
+        """`i` or `(i, j)`."""
+        return self(indices[0]) if len(indices) == 1 else _bracketed(", ".join(map(self, indices)))
+
+    def membership(self, indices: Sequence[syntax.Name], domain: syntax.Node) -> str:
         """`i = 1, …, n` or `i ∈ S`."""
         if isinstance(domain, syntax.Range):
-            return f"{self(index)} = {self(domain)}"
+            return f"{self.pattern(indices)} = {self(domain)}"
         if (
             isinstance(domain, syntax.ArrayLiteral)
             and len(domain.items) == 1
             and not _is_iteration(domain.items)
         ):
-            return f"{self(index)} = {self(domain.items[0])}"
-        return rf"{self(index)} \in {self(domain)}"
+            return f"{self.pattern(indices)} = {self(domain.items[0])}"
+        return rf"{self.pattern(indices)} \in {self(domain)}"
 
     def _some(self, nodes: Iterable[syntax.Node], most: float = math.inf) -> Iterator[str]:
         for k, node in enumerate(nodes):
@@ -263,9 +279,12 @@ class Typesetter:
         for loop in loops:
             domain, above = loop.domain, ""
             if isinstance(domain, syntax.Range) and not domain.step and symbol in (r"\sum", r"\prod"):
-                below, above = f"{self(loop.index)}={self(domain.first)}", f"^{{{self(domain.last)}}}"
+                below, above = (
+                    f"{self.pattern(loop.indices)}={self(domain.first)}",
+                    f"^{{{self(domain.last)}}}",
+                )
             else:
-                below = self.membership(loop.index, domain)
+                below = self.membership(loop.indices, domain)
             if loop.condition:
                 below = rf"\substack{{{below} \\ {{{self(loop.condition)}}}}}"
             signs.append(f"{symbol}_{{{below}}}{above}")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -28,11 +28,15 @@ class Names:
     """The declarations of a problem, the names coined for its formulas, and the work spent on them."""
 
     def __init__(
-        self, problem: WrittenProblem, translate: Callable[[syntax.Node, Names, Indices], Array]
+        self,
+        problem: WrittenProblem,
+        translate: Callable[[syntax.Node, Names, Indices], Array],
+        clauses: Callable[[Sequence[syntax.Loop], Names, Indices], tuple[list[Expr], Indices]],
     ) -> None:
         self.declared, self.supplied = problem.declarations(), set(problem.params)
         self.statements = {statement.name.name: statement for statement in problem.program.declarations}
-        self.translate = translate  # `dispatch.translate_node`, for the modules that it imports
+        # `dispatch.translate_node` and `iteration.clauses_of`, for the modules that they import
+        self.translate, self.clauses = translate, clauses
         self.axes: dict[str, tuple[Axis, ...]] = {}
         self.lengths: dict[int, Expr] = {}  # how each length of data is spelled
         self.arguments: dict[Symbol, Array] = {}  # of the function whose body is being translated
@@ -78,7 +82,13 @@ class Names:
         values = {}
         for symbol in node.free_symbols:
             value = self.declared.values.get(symbol.name)
-            if value and value.is_constant and not value.shape and float(value.data[0]).is_integer():
+            if (
+                value
+                and symbol.name not in self.declared.texts
+                and value.is_constant
+                and not value.shape
+                and float(value.data[0]).is_integer()
+            ):
                 values[entry(symbol.name)] = sympy.Integer(int(value.data[0]))
         return node.xreplace(values)
 

@@ -83,6 +83,8 @@ class Op(Node):
             return operands[0] ** operands[1]
         if name in ("and", "or"):
             return _connect(cls, head, operands)
+        if name == "member" and is_op(operands[1], "position") and operands[1].operands[1] == operands[0]:
+            return operands[1].operands[0]
         if name == "pick":
             operands = (operands[0], *map(linear, operands[1:]))
             if is_op(operands[0], "list") and operands[1] in range(1, len(operands[0].args)):
@@ -175,6 +177,14 @@ def is_op(node: Any, *names: str) -> bool:
 def span(index: Index, first: Expr | int, last: Expr, step: Expr | int = 1) -> Loop:
     """The loop `index in first..last by step`."""
     return Loop(index, op("range", first, last, step))
+
+
+def set_loops(indices: Sequence[Index], members: Expr) -> list[Expr]:
+    """`i in S`. For tuples, each index runs over its place's labels, and a condition keeps the members."""
+    if len(indices) == 1:
+        return [Loop(indices[0], members)]
+    loops = [Loop(index, op("place", members, k, len(indices))) for k, index in enumerate(indices)]
+    return [*loops, op("in", op("tuple", *indices), members)]
 
 
 def loops_in(clauses: Iterable[Expr]) -> list[Loop]:

@@ -64,11 +64,16 @@ def shown_statements(
 
 
 def supplied_value(problem: WrittenProblem, statement: syntax.Statement) -> str | None:
-    """A number, or a shape in words, for a param that the caller has set."""
-    if not isinstance(statement, syntax.Param) or statement.name.name not in problem.params:
+    """A number, or a shape in words, for a param or a set that the caller has set."""
+    if not isinstance(statement, syntax.Param | syntax.Set) or statement.name.name not in problem.params:
         return None
     try:
-        value = problem.declarations().values[statement.name.name]
+        declared, name = problem.declarations(), statement.name.name
     except MissingParameterError:
         return "a given value"
+    if name in declared.sets:
+        return f"{len(declared.sets[name]):,} member{'s' * (len(declared.sets[name]) != 1)}"
+    if name in declared.texts:
+        return f'"{declared.texts[name]}"'
+    value = declared.values[name]
     return value.describe() if value.shape else f"{value.data[0]:.15g}"

@@ -57,7 +57,7 @@ def derivative_sections(problem: WrittenProblem) -> list[Section]:
 
 class _Sheet:
     def __init__(self, problem: WrittenProblem) -> None:
-        self.problem, self.names = problem, Names(problem, translate_node)
+        self.problem, self.names = problem, Names(problem, translate_node, clauses_of)
         self.writer = Writer(self.names)
         self.lagrangian = entry(self.names.coin("L", "Lagrangian"))
         self.objective: list[_Function] = []

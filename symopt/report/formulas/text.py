@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _WIDTH = 100
 _LONGEST_DATA, _LONGEST_FORMULA = 150, 800
 _STRING_OR_COMMENT = re.compile(r'("[^"\n]*"|“[^”\n]*”)|#[^\n]*')
-_MARKS = re.compile(r"[][()]| (?:[-+]|for|then|else) ")
+_MARKS = re.compile(r"[][(){}]| (?:[-+]|for|then|else) ")
 
 
 def as_text(problem: WrittenProblem, sections: Sequence[Section]) -> str:
@@ -44,7 +44,7 @@ def _folded(line: str) -> Iterator[str]:
     """Breaks a long line at the outermost places that leave it well filled."""
     breaks, depth = [], 0
     for found in _MARKS.finditer(line):
-        depth += (found[0] in "([") - (found[0] in ")]")
+        depth += (found[0] in "([{") - (found[0] in ")]}")
         if found[0][0] == " ":
             breaks.append((depth, -found.start()))
     start, indent = 0, ""
@@ -85,6 +85,11 @@ def _statement(statement: syntax.Declaration | syntax.Objective, problem: Writte
                 return f"param {_head(statement)}   # set to {given}"
             assert statement.value
             return f"param {_head(statement)} = {_written(statement.value.span, _LONGEST_DATA)}"
+        case syntax.Set():
+            if given := supplied_value(problem, statement):
+                return f"set {statement.name.name}   # set to {given}"
+            assert statement.value
+            return f"set {statement.name.name} = {_written(statement.value.span, _LONGEST_DATA)}"
         case syntax.Let():
             return f"let {_head(statement)} = {_written(statement.value.span)}"
         case syntax.Function():

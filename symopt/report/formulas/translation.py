@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 
 import sympy
 from sympy import Expr, S
@@ -11,10 +12,10 @@ from sympy import Expr, S
 from symopt.errors import SymoptError
 from symopt.language import syntax
 from symopt.language.symbols import CONSTANTS, Kind
-from symopt.language.walk import mentions
+from symopt.language.walk import descendants, mentions
 from symopt.lowering.conditions import condition
 from symopt.lowering.scope import Scope
-from symopt.report.formulas import arrays
+from symopt.report.formulas import arrays, sets
 from symopt.report.formulas.arrays import Array, Axis, entrywise, scalar
 from symopt.report.formulas.names import Indices, Names
 from symopt.report.formulas.nodes import (
@@ -26,6 +27,7 @@ from symopt.report.formulas.nodes import (
 )
 
 _LONGEST_LIST = 100
+_WRONG_COUNT = "it has a subscript that is a whole tuple, or is never evaluated"
 
 
 def translate(node: syntax.Node, names: Names, indices: Indices) -> Array:
@@ -49,13 +51,27 @@ def declared_axes(name: str, names: Names) -> tuple[Axis, ...]:
 
 def _find_axes(statement: syntax.Declaration, names: Names) -> tuple[Axis, ...]:
     name = statement.name.name
-    shape = names.declared.values[name].shape
+    if isinstance(statement, syntax.Set):
+        return (sets.named_axis(name, names),)
     assert not isinstance(statement, syntax.Function)
+    shape, labels = names.declared.values[name].shape, names.declared.values[name].labels
+    if syntax.is_irregular(statement.axes):
+        loops = [syntax.Loop(axis.span, axis.indices, axis.extent, axis.condition) for axis in statement.axes]
+        indices = tuple(index for axis in statement.axes for index in axis.indices)
+        member = syntax.Tuple(statement.span, indices) if len(indices) > 1 else indices[0]
+        return (sets.axis_of_formula(member, loops, names, {}),)
     if statement.axes or not shape:
         return tuple(_declared_axis(axis.extent, names) for axis in statement.axes)
+    if any(each and each.name not in names.declared.sets for each in labels):
+        raise Unprintable(f"the labels of {name} have no name; declare it over a set")
+    if labels:
+        return tuple(
+            sets.named_axis(each.name, names) if each else Axis(measured(name, k, names))
+            for k, each in enumerate(labels)
+        )
     written = getattr(statement, "value", None)
     if isinstance(statement, syntax.Let):
-        return translate(statement.value, names, {}).renumbered().axes
+        return tuple(axis.unlabelled() for axis in translate(statement.value, names, {}).renumbered().axes)
     if isinstance(written, syntax.Call) and name not in names.supplied:
         sizes = {"zeros", "ones", "rand", "randn"}
         if written.function.name.lower() in sizes and written.function.is_a(Kind.BUILTIN):
@@ -75,7 +91,7 @@ def _data_length(name: str, axis: int, length: int, names: Names) -> Expr:
         extents = (
             each.extent
             for variable in names.statements.values()
-            if isinstance(variable, syntax.Var)
+            if isinstance(variable, syntax.Var) and not variable.name.symbol.is_labelled
             for each, size in zip(variable.axes, names.declared.values[variable.name.name].shape, strict=True)
             if size == length and _is_plain_size(each.extent, names)
         )
@@ -94,6 +110,8 @@ def _is_plain_size(node: syntax.Node, names: Names) -> bool:
 
 
 def _declared_axis(extent: syntax.Node, names: Names) -> Axis:
+    if syntax.is_set(extent):
+        return sets.axis_over(extent, names, {})
     array = translate(extent, names, {})
     if not array.axes:
         return Axis(array.value())
@@ -106,9 +124,23 @@ def let_body(name: str, subscripts: Sequence[Expr], names: Names) -> Expr:
     """The formula for one entry of a `let`."""
     statement, axes = names.statements[name], declared_axes(name, names)
     assert isinstance(statement, syntax.Let)
-    pairs = zip(statement.axes, subscripts, strict=False)
-    array = translate(statement.value, names, {axis.index.name: at for axis, at in pairs if axis.index})
-    offsets = [linear(at - axis.first) for at, axis in zip(subscripts, axes, strict=True)]
+    calls = (
+        node.function.name.lower() for node in descendants(statement.value) if isinstance(node, syntax.Call)
+    )
+    if statement.name.symbol.is_labelled and "read" in calls:
+        raise Unprintable(f"{name} reads a table by label; give that a name with `param`")
+    rest = iter(subscripts)
+    groups = [[next(rest) for _ in range(axis.arity)] for axis in axes]
+    written = [axis.indices for axis in statement.axes]
+    if syntax.is_irregular(statement.axes):
+        written = [tuple(index for each in written for index in each)]
+    bound = {
+        index.name: at
+        for pair in zip(written, groups, strict=False)
+        for index, at in zip(*pair, strict=False)
+    }
+    array = translate(statement.value, names, bound)
+    offsets = [axis.offset_of(group) for axis, group in zip(axes, groups, strict=True)]
     return array.at(*offsets) if array.axes else array.at()
 
 
@@ -121,6 +153,8 @@ def translate_name(node: syntax.Name, names: Names, indices: Indices) -> Array:
         return names.arguments[node.symbol]
     if node.is_a(Kind.INDEX):
         return scalar(indices[name])
+    if node.is_a(Kind.SET):
+        return sets.set_vector(node, names, indices)
     if node.is_a(Kind.CONSTANT):
         is_hidden = name in names.statements  # by a later declaration
         return scalar(number(CONSTANTS[node.symbol.name]) if is_hidden else verbatim(name))
@@ -128,7 +162,14 @@ def translate_name(node: syntax.Name, names: Names, indices: Indices) -> Array:
 
     def at(*offsets: Expr) -> Expr:
         names.spend()
-        return entry(name, *(axis.first + offset for axis, offset in zip(axes, offsets, strict=True)))
+        return entry(
+            name,
+            *(
+                each
+                for axis, offset in zip(axes, offsets, strict=True)
+                for each in axis.subscripts_at(offset)
+            ),
+        )
 
     return Array(axes, at, names.declared.values[name].transposed)
 
@@ -235,21 +276,33 @@ def translate_range(node: syntax.Range, names: Names, indices: Indices) -> Array
 def translate_index(node: syntax.Index, names: Names, indices: Indices) -> Array:
     """`x[i]` and slices."""
     base = translate(node.base, names, indices)
-    if len(base.axes) != len(node.indices):
-        raise Unprintable("a part that is never evaluated has the wrong number of subscripts")
-    chosen = [
-        Array((axis,), lambda offset, first=axis.first: first + offset)
-        if isinstance(index, syntax.Colon)
-        else translate(index, names, indices)
-        for index, axis in zip(node.indices, base.axes, strict=True)
-    ]
+    axes = [axis.unlabelled() for axis in base.axes] if syntax.is_set(node.base) else base.axes
+    rest = iter(
+        part
+        for index in node.indices
+        for part in (index.items if isinstance(index, syntax.Tuple) else [index])
+    )
+    chosen = [_offsets_along(axis, rest, names, indices) for axis in axes]
+    if next(rest, None):
+        raise Unprintable(_WRONG_COUNT)
 
     def at(*offsets: Expr) -> Expr:
         rest = iter(offsets)
-        subscripts = [index.at(*(next(rest) for _ in index.axes)) for index in chosen]
-        return base.at(*(linear(each - axis.first) for each, axis in zip(subscripts, base.axes, strict=True)))
+        return base.at(*(each.at(*(next(rest) for _ in each.axes)) for each in chosen))
 
-    return Array(tuple(axis for index in chosen for axis in index.axes), at).renumbered()
+    return Array(tuple(axis for each in chosen for axis in each.axes), at).renumbered()
+
+
+def _offsets_along(axis: Axis, subscripts: Iterator[syntax.Node], names: Names, indices: Indices) -> Array:
+    """The offsets that the next subscripts pick: one subscript, or several for an axis of tuples."""
+    first = next(subscripts, None)
+    others = [] if first is None or syntax.is_set(first) else list(islice(subscripts, axis.arity - 1))
+    if first is None or (len(others) < axis.arity - 1 and not syntax.is_set(first)):
+        raise Unprintable(_WRONG_COUNT)
+    if isinstance(first, syntax.Colon):
+        return Array((axis,), lambda offset: offset)
+    parts = [translate(each, names, indices) for each in (first, *others)]
+    return entrywise(lambda *labels: axis.offset_of(labels), parts)
 
 
 def translate_literal(node: syntax.ArrayLiteral, names: Names, indices: Indices) -> Array:

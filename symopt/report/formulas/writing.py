@@ -4,18 +4,34 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import count
+from itertools import count, cycle
 
 import sympy
 from sympy import Expr
 
 from symopt.language.spelling import Level, Spelled, Speller
 from symopt.report.formulas.names import Names
-from symopt.report.formulas.nodes import COMPARISONS, Entry, Index, Loop, Op, Over, Verbatim, loops_in, op
+from symopt.report.formulas.nodes import (
+    COMPARISONS,
+    Entry,
+    Index,
+    Loop,
+    Op,
+    Over,
+    Verbatim,
+    fresh,
+    is_op,
+    loops_in,
+    op,
+    over,
+    set_loops,
+)
 
 _SPARE_NAMES = "ijklpqrsuvw"
+_BRACKETS = {"vector": "[{}]", "list": "[{}]", "set": "{{{}}}", "tuple": "({})"}
 _INFIX = {
     **dict.fromkeys(COMPARISONS, Level.COMPARISON),
+    "in": Level.COMPARISON,
     "and": Level.AND,
     "or": Level.OR,
 }
@@ -53,9 +69,31 @@ class Writer(Speller):
             else:
                 conditions.append(clause)
         written = [
-            self._loop(loop) + (f" if {self.text(op('and', *held))}" if held else "") for loop, held in groups
+            head + (f" if {self.text(op('and', *held))}" if held else "")
+            for head, held in self._heads(groups)
         ]
         return f"for {', '.join(written)}" if written else ""
+
+    def _heads(self, groups: list[tuple[Loop, list[Expr]]]) -> list[tuple[str, list[Expr]]]:
+        """Each loop as text, with its conditions. The places of one set of tuples make one loop again."""
+        loops = {loop.index: loop for loop, _ in groups}
+        whole: dict[Expr, Expr] = {}  # for the index of a place, the condition that keeps the members
+        for test in (test for _, held in groups for test in held if is_op(test, "in")):
+            indices = test.operands[0].operands if is_op(test.operands[0], "tuple") else ()
+            places = set_loops(indices, test.operands[1])[:-1] if indices else []
+            if places and all(loops.get(each.index) == each and each.index not in whole for each in places):
+                whole |= dict.fromkeys(indices, test)
+        heads: dict[Expr, tuple[str, list[Expr]]] = {}
+        for loop, held in groups:
+            key = whole.get(loop.index, loop)
+            heads.setdefault(key, (self._loop(loop) if key is loop else self.text(key), []))
+            [*heads.values()][-1][1].extend(test for test in held if test not in whole.values())
+        return list(heads.values())
+
+    def _place(self, members: Expr, place: int, arity: int) -> Spelled:
+        """The labels in one place of a set of tuples."""
+        indices = [fresh(hint) for hint, _ in zip(cycle("abc"), range(arity))]
+        return Spelled(self.text(over("set", indices[place], set_loops(indices, members))))
 
     def _loop(self, loop: Loop) -> str:
         index = self._indices[loop.index]
@@ -80,7 +118,7 @@ class Writer(Speller):
         if isinstance(node, Over):
             with self.binding([loop.index for loop in loops_in(node.clauses)]):
                 inside = f"{self.text(node.body)} {self.clauses(node.clauses)}"
-            return Spelled(f"[{inside}]" if node.name == "vector" else f"{node.name}({inside})")
+            return Spelled(_BRACKETS.get(node.name, f"{node.name}({{}})").format(inside))
         return self._operation(node) if isinstance(node, Op) else Spelled("(1/0)")
 
     def _operation(self, node: Op) -> Spelled:
@@ -103,9 +141,11 @@ class Writer(Speller):
                 return Spelled(
                     f"{self._compact(operands[0])}..{self._compact(operands[1])}{step}", Level.RANGE
                 )
-            case "list":
-                return Spelled(f"[{self.listed(operands)}]")
-            case "pick":
+            case "list" | "set" | "tuple":
+                return Spelled(_BRACKETS[name].format(self.listed(operands)))
+            case "place":
+                return self._place(operands[0], int(operands[1]), int(operands[2]))
+            case "pick" | "member":
                 return Spelled(self.text(operands[0]) + self._subscripts(operands[1:]))
             case "keyword":
                 return Spelled("=".join(map(self.text, operands)))
@@ -113,7 +153,7 @@ class Writer(Speller):
 
     def _compact(self, node: Expr) -> str:
         text = self.text(node, Level.SUM)
-        return text if '"' in text else text.replace(" + ", "+").replace(" - ", "-")
+        return text if '"' in text or "'" in text else text.replace(" + ", "+").replace(" - ", "-")
 
     def _subscripts(self, subscripts: Sequence[Expr]) -> str:
         return f"[{', '.join(map(self._compact, subscripts))}]" if subscripts else ""

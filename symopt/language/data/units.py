@@ -1,0 +1,42 @@
+"""Tells a row of units under the header from a damaged row of data."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from symopt.language.data.cells import Cell, Row, is_missing, is_number
+
+_PREFIX = "(?:da|[TGMkKhdcmuµμnp])?"
+_METRIC = (
+    "m|g|s|A|K|mol|M|Hz|N|Pa|J|W|Wh|Ah|VA|C|V|F|Ω|[Oo]hms?|S|T|H|[Ll]|t|bar|eV|cal|rad|B|Bq|Gy|Sv|lx|lm|cd"
+)
+_OTHER = (
+    "sec|min|hr?|d|a|yr?|wk|(?:second|minute|hour|day|week|month|year|met(?:er|re)|gram|lit(?:er|re)|volt)s?"
+    "|(?:deg|°|º) ?[CFK]?|degrees?|in|ft|yd|mi|lbs?|oz|gal|psi|atm|mph|rpm|dBm?|pp[mb]|mmHg|ha|IU|AU|a\\.u\\."
+    "|%|‰|[kM]?(?:[$€£¥]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|PLN|SEK)|(?:unit|piece|count|ton|tonne|item)s?|pcs"
+)
+_FACTOR = rf"(?:[0-9]+ ?)?(?:{_PREFIX}(?:{_METRIC})|{_OTHER})(?:\^?-?[0-9]|⁻?[¹²³⁴])?"
+_UNIT = re.compile(rf"(?:(?:1?/|per )?{_FACTOR})(?:[ *·.]{_FACTOR})*(?: ?(?:/|per) ?[\w^ ·*()]+)?")
+_IN_BRACKETS = re.compile(r"[\[(][^\d<>].*[\])]|[\[(]1?/.*[\])]|\[1\]")
+_LONGEST_UNIT = 30
+
+
+def is_units_row(row: Row, below: Sequence[Row]) -> bool:
+    """Whether `row` has a unit, or nothing, over each column of numbers, and no number itself."""
+    if any(map(is_number, row.cells)):
+        return False
+    over_numbers = [
+        cell for k, cell in enumerate(row.cells) if any(is_number(each.cell(k)) for each in below)
+    ]
+    words = [cell for cell in over_numbers if cell != "" and not is_missing(cell)]
+    if len(words) > 1 and len(set(words)) > 1:  # Two cells of one row are seldom both damaged.
+        return any(map(_is_unit, words))
+    return bool(words) and _is_unit(words[0])
+
+
+def _is_unit(cell: Cell) -> bool:
+    text = str(cell)
+    if len(text) > _LONGEST_UNIT or re.match(r"[0-9](?!/)", text):  # `5 kg` is a measurement.
+        return False
+    return bool(_UNIT.fullmatch(text) or _IN_BRACKETS.fullmatch(text))
