@@ -90,10 +90,11 @@ class GraphProblem(Problem):
         """The numeric model with exact derivatives. It is built at the first call."""
         if self._model is None:
             from symopt.compiler.compiled import CompiledModel
+            from symopt.graph.transform.logarithms import with_logarithms_apart
 
             formulation = self.formulation()
             began = time.perf_counter()
-            self._model = CompiledModel(formulation)
+            self._model = CompiledModel(with_logarithms_apart(formulation))
             self.compile_seconds += time.perf_counter() - began
         return self._model
 

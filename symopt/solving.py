@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from symopt.analysis.warnings import lost_in_tolerance, undetermined, unseen_jumps
+from symopt.analysis.warnings import undetermined, unseen_jumps
 from symopt.errors import MethodError
 from symopt.model import EVALUATIONS, Model, Vector
 from symopt.model.status import Status
@@ -107,7 +107,6 @@ def _solve(
             *unseen_jumps(model, method),
             *outcome.warnings,
             *undetermined(model, x, errors),
-            *(lost_in_tolerance(model, x, options.tol) if verdict.feasible else ()),
         ],
         problem=problem,
         tolerance=options.tol,

@@ -7,11 +7,13 @@ import numpy as np
 from symopt.linalg import matrices
 from symopt.linalg.matrices import EPS, dense
 from symopt.model import Matrix, Model, Vector
+from symopt.solvers.reductions.units import odd_units
 
 # Past these sizes the inverse of JᵀJ would cost more than the fit did.
 _MOST_SPARSE_UNKNOWNS, _MOST_DENSE_UNKNOWNS = 500, 2000
 _MOST_DENSIFIED_ENTRIES = 2_000_000
 _SAFE_EIGENVALUE = 1e-8  # of the scaled JᵀJ, which then keeps about seven digits
+_MEANINGLESS = 1e6  # an error this many times its parameter's size says that the parameter has no effect here
 _ON_BOUND = 1e-9  # relative to the unknown
 _IN_NULL_SPACE = (
     1e-7  # a larger component along a direction that the data cannot see leaves a parameter undetermined
@@ -39,6 +41,9 @@ def standard_errors(model: Model, x: Vector) -> Vector | None:
         variances, rank = found
         errors = np.full(model.n, np.nan)
         errors[free] = np.sqrt(variances * (residuals @ residuals) / (squares.size - rank))
+    sizes = np.maximum(np.abs(x), np.abs(model.x0))
+    units = odd_units(model) if (errors > _MEANINGLESS * sizes).any() else None
+    errors[errors > _MEANINGLESS * np.maximum(sizes, units.unknowns if units else 1.0)] = np.nan
     return errors
 
 

@@ -1,5 +1,6 @@
 """Operations that treat dense and sparse matrices alike, and keep each in its own form."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -34,6 +35,11 @@ def largest(values: np.ndarray) -> float:
     return float(max(values.max(), -values.min())) if values.size else 0.0
 
 
+def length(vector: Vector) -> float:
+    """The Euclidean norm."""
+    return math.sqrt(vector @ vector)
+
+
 def with_values(matrix: sparse.csr_array, values: Vector) -> sparse.csr_array:
     """A matrix of the same pattern, zeros included."""
     result = object.__new__(type(matrix))
@@ -60,6 +66,13 @@ def scale_rows(matrix: Matrix, factors: Vector) -> Matrix:
     if isinstance(matrix, np.ndarray):
         return matrix * factors[:, None]
     return with_values(matrix, matrix.data * np.repeat(factors, np.diff(matrix.indptr)))
+
+
+def scale_columns(matrix: Matrix, factors: Vector) -> Matrix:
+    """The matrix with each column multiplied by its factor."""
+    if isinstance(matrix, np.ndarray):
+        return matrix * factors
+    return with_values(matrix, matrix.data * factors[matrix.indices])
 
 
 def scaled(matrix: Matrix, factor: float) -> Matrix:
@@ -121,3 +134,12 @@ def add_diagonal(matrix: Matrix, diagonal: Vector | float) -> Matrix:
         result[np.diag_indices_from(result)] += entries
         return result
     return add(matrix, sparse.diags_array(entries, format="csr"))
+
+
+def finite_part(matrix: Matrix) -> Matrix:
+    """The matrix with 0 for each entry that is not finite."""
+    finite = np.isfinite(stored(matrix))
+    if finite.all():
+        return matrix
+    values = np.where(finite, stored(matrix), 0.0)
+    return values if isinstance(matrix, np.ndarray) else with_values(matrix, values)

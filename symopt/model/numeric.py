@@ -33,7 +33,8 @@ Degree: TypeAlias = Literal["constant", "linear", "quadratic", "nonlinear"]
 EVALUATIONS = ("objective", "gradient", "constraints", "jacobian", "hessian")
 _MOST_NAMES = 6  # in one message
 _MOST_CHOICES = 30  # that a message offers
-_FOUND_FOR_EACH_VIEW = ("equalities", "has_bounds", "start_slopes", "typical_slopes")
+_FOUND_FOR_EACH_VIEW = ("equalities", "has_bounds", "start_slopes", "typical_slopes", "findings")
+_MOST_FACTORISED_ROWS = 500  # each costs a Hessian and its factors
 _TYPICAL_DISTANCE = 0.5  # from the start and relative to it: far enough to leave a stationary point
 
 
@@ -48,6 +49,9 @@ class Structure:
     convex_constraints: bool = False
     kinks: tuple[str, ...] = ()  # functions of a variable whose slope jumps, such as "abs"
     jumps: tuple[str, ...] = ()  # where the value jumps, as "fit.opt:3:10: `floor` of a variable"
+    convex_objective: bool = False
+    # True for each row that the rules do not prove convex, if all of those are quadratic.
+    open_quadratic_rows: np.ndarray | None = None
 
 
 class LeastSquares(Protocol):
@@ -244,18 +248,41 @@ class Model(ABC):
         """At the start or near it, whichever is steeper."""
         return self.start_slopes.with_larger(self.slopes(nearby(self, self.x0, _TYPICAL_DISTANCE)))
 
+    @cached_property
+    def findings(self) -> dict[str, Any]:
+        """A place for solvers to keep what they have worked out about this view."""
+        return {}
+
     @property
     def is_convex(self) -> bool:
         """Whether convexity is proved: by composition rules, or by factorising a quadratic's Hessian."""
         structure = self.structure
-        if structure.convex or not structure.convex_constraints or structure.objective != "quadratic":
+        if structure.convex or not (structure.convex_objective or structure.objective == "quadratic"):
             return structure.convex
-        if "semidefinite" not in self._facts:
+        return self.has_convex_constraints and (structure.convex_objective or self._curves_up(None, 1.0))
+
+    @property
+    def has_convex_constraints(self) -> bool:
+        """Whether the feasible set is proved convex, in the same ways."""
+        if self.structure.convex_constraints or self.structure.open_quadratic_rows is None:
+            return self.structure.convex_constraints
+        rows = np.flatnonzero(self.structure.open_quadratic_rows)
+        # 1 for a row with only an upper limit, which must be convex, and −1 for one that must be concave.
+        signs = np.isinf(self.constraint_lower).astype(float) - np.isinf(self.constraint_upper)
+        if len(rows) > _MOST_FACTORISED_ROWS or not signs[rows].all():
+            return False
+        return all(self._curves_up(int(row), signs[row]) for row in rows)
+
+    def _curves_up(self, row: int | None, sign: float) -> bool:
+        """Whether sign times the constant Hessian of a row, or of the objective, is positive semidefinite."""
+        key = f"semidefinite {row}"
+        if key not in self._facts:
+            weights = (None, sign) if row is None else (sign * (np.arange(self.m) == row), 0.0)
             try:
-                self._facts["semidefinite"] = is_semidefinite(self.hessian_matrix(self.x0), self.max_entries)
+                self._facts[key] = is_semidefinite(self.hessian_matrix(self.x0, *weights), self.max_entries)
             except LimitError:
-                self._facts["semidefinite"] = False
-        return self._facts["semidefinite"]
+                self._facts[key] = False
+        return self._facts[key]
 
     def project(self, x: Vector) -> Vector:
         """The nearest point within the bounds."""

@@ -26,7 +26,12 @@ class Submodel(Model):
         self.constraint_upper = whole.constraint_upper[rows]
         self.variable_blocks = [VariableBlock("x", 0, (self.n,), (1,))]
         self.constraint_blocks = [ConstraintBlock("c", 0, (self.m,))]
-        self.structure = dataclasses.replace(whole.structure, linear_rows=whole.structure.linear_rows[rows])
+        open_rows = whole.structure.open_quadratic_rows
+        self.structure = dataclasses.replace(
+            whole.structure,
+            linear_rows=whole.structure.linear_rows[rows],
+            open_quadratic_rows=None if open_rows is None else open_rows[rows],
+        )
         self.sense, self.max_entries = whole.sense, whole.max_entries
         self._jacobian_part = _Submatrix(rows, columns)
         self._hessian_part = _Submatrix(columns, columns)

@@ -13,6 +13,7 @@ import numpy as np
 
 from symopt.errors import SymoptError
 from symopt.language import syntax
+from symopt.linalg.matrices import EPS
 from symopt.model.blocks import ConstraintBlock, VariableBlock
 from symopt.model.scalars import one_for_each_name
 from symopt.records.result import ResultRecord, flatten
@@ -98,7 +99,9 @@ def constraint_entries(result: ResultRecord) -> list[Entries]:
     values = model.constraints(result.x)
     if result.success:  # The check has accepted what violation there is.
         values = np.clip(values, low, high)
-    states = _states(values, low, high, multipliers, slack_allowed=_ON_LIMIT)
+    with np.errstate(all="ignore"):  # A row of small terms is not binding just because its slack is small.
+        terms = np.fmin(1.0, model.constraint_rounding(result.x) / EPS) if model.m else 1.0
+    states = _states(values, low, high, multipliers, slack_allowed=_ON_LIMIT * terms)
     return [
         Entries(block, values, states[block.entries].reshape(block.parts, values.size).max(0))
         for block, values in zip(blocks, named, strict=True)
@@ -136,7 +139,11 @@ def _unplaced_entries(by_name: Mapping[str, Any], origins: Mapping[str, tuple[in
 
 
 def _states(
-    values: np.ndarray, low: np.ndarray, high: np.ndarray, multipliers: np.ndarray, slack_allowed: float
+    values: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    multipliers: np.ndarray,
+    slack_allowed: np.ndarray | float,
 ) -> np.ndarray:
     with np.errstate(all="ignore"):
         scale = np.maximum(1, np.abs(values))

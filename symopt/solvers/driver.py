@@ -14,8 +14,9 @@ from symopt.model import Model
 from symopt.model.status import STOPPED_EARLY, Status
 from symopt.solvers.method import Ending, Method, Outcome, Point
 from symopt.solvers.optimality import termination
-from symopt.solvers.optimality.check import Residuals, Verdict, judge
+from symopt.solvers.optimality.check import Verdict, judge
 from symopt.solvers.optimality.divergence import detect_divergence
+from symopt.solvers.optimality.residuals import Residuals
 from symopt.solvers.options import Options
 from symopt.solvers.reductions.reduction import Reduction
 
@@ -134,7 +135,7 @@ class Run:
         if ending := termination.small_change(self.history, self.options):
             raise Stop(ending)
         if self.iteration >= self.options.max_iter:
-            raise Stop(Ending(Status.ITERATION_LIMIT, f"stopped at max_iter = {self.options.max_iter}"))
+            raise Stop(Ending(Status.ITERATION_LIMIT, termination.out_of_iterations(self.options)))
         self.check_time()
 
     def end_at_only_point(self) -> Ending:
@@ -195,7 +196,8 @@ class Run:
 
     def _stop_if_settled(self, point: Point) -> None:
         verdict = self._verdict(point)
-        if verdict.optimal or (verdict.descent and verdict.descent.curved):
+        has_met_own_rule = verdict.shortfall and not self.method.goes_past_tol
+        if verdict.optimal or has_met_own_rule or (verdict.descent and verdict.descent.curved):
             raise Stop(Ending(Status.STALLED, "", point))  # the verdict has the last word
 
     def _conclude(self, ending: Ending) -> Outcome:
@@ -217,6 +219,7 @@ class Run:
             self.details,
             self.warnings,
             self.met_negative_curvature,
+            is_proved=ending.is_proved and status == Status.INFEASIBLE,
         )
 
 

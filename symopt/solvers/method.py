@@ -31,6 +31,7 @@ class Outcome:
     details: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     met_negative_curvature: bool = False
+    is_proved: bool = False  # see `Ending`
     bound: float | None = None  # no feasible point has a lower objective; None if nothing is proved
     gap: float | None = None
 
@@ -62,6 +63,8 @@ class Method:
     # objective, or else (for methods that only reach feasibility in the limit) the smallest residuals.
     prefers_feasible: bool = False
     uses_derivatives: bool = True
+    # Whether it goes on once the residuals are within `tol`, if the check still denies the point.
+    goes_past_tol: bool = False
     is_direct: bool = (
         False  # it settles its whole problem at once, so `infeasible` and `unbounded` are proofs
     )

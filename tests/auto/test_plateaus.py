@@ -50,16 +50,3 @@ def test_parameters_that_the_data_leave_open_are_named():
     result = symopt.parse("param t = [1, 2, 3, 4]\nvar a, b, c\nminimize sumsq((a + b)*t + c - t^2)").solve()
     assert result.objective == pytest.approx(4)
     assert ["do not determine a and b" in warning for warning in result.warnings] == [True]
-
-
-@pytest.mark.parametrize(
-    ("text", "is_missed"),
-    [
-        ("var x\ns.t. tiny: x^2 = 1e-14", lambda result: abs(result["x"] ** 2 - 1e-14) > 1e-16),
-        ("var x, y\ns.t. tiny: x + y >= 2e-9\n tiny2: x + y <= 1e-9", lambda result: result.success),
-        ("var x, y\nminimize x^2 + y^2\ns.t. tiny: x + y = sin(pi)", lambda result: False),
-    ],
-)
-def test_a_missed_right_hand_side_below_tol_is_named(text, is_missed):
-    result = symopt.parse(text).solve()
-    assert any("right-hand side of tiny" in warning for warning in result.warnings) == is_missed(result)

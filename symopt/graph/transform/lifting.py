@@ -32,6 +32,7 @@ from symopt.graph.expr import (
 from symopt.graph.formulation import Formulation, Rows
 from symopt.graph.ops import OPERATIONS, Curvature, Monotonicity
 from symopt.graph.transform.piecewise import as_extremum, trial_points
+from symopt.graph.transform.rebuilding import rebuilt
 from symopt.model.blocks import ConstraintBlock, VariableBlock
 
 _SHORTEST_LIFTED_SUM = 500  # below this, a dense block of the Hessian costs little
@@ -48,15 +49,17 @@ def lift(
     nodes = bottom_up(formulation.roots)
     if kinks and any(is_op(node, "select") for node in nodes):
         points = trial_points(len(formulation.start))
-        formulation = _rebuilt(formulation, nodes, lambda _, node: as_extremum(node, points))
+        formulation = rebuilt(formulation, nodes, lambda old, done: as_extremum(done[old], points))
         nodes = bottom_up(formulation.roots)
     epigraphs = _convex_kinks(formulation, nodes) if kinks else set()
     chosen = epigraphs | _long_sums(nodes, {node for node in epigraphs if not is_op(node, "root")})
     if not chosen:
         return None
     lifter = _Lifter(formulation)
-    smooth = _rebuilt(
-        formulation, nodes, lambda old, new: lifter.replace(new, old in epigraphs) if old in chosen else new
+    smooth = rebuilt(
+        formulation,
+        nodes,
+        lambda old, done: lifter.replace(done[old], old in epigraphs) if old in chosen else done[old],
     )
     lifted = [node for node in nodes if node in chosen]
 
@@ -75,23 +78,6 @@ def lift(
         constraints=[*smooth.constraints, *lifter.rows],
     )
     return larger, extend
-
-
-def _rebuilt(
-    formulation: Formulation, nodes: list[Expr], replace: Callable[[Expr, Expr], Expr]
-) -> Formulation:
-    """`replace` gets each node, and the same operation on the arguments that have been replaced already."""
-    rebuilt: dict[Expr, Expr] = {}
-    for node in nodes:
-        args = [rebuilt[arg] for arg in node.args]
-        changed = any(new is not old for new, old in zip(args, node.args, strict=True))
-        renewed = node.with_args(args) if changed else node
-        renewed.origin = node.origin
-        rebuilt[node] = replace(node, renewed)
-        if rebuilt[node].args:
-            rebuilt[node].origin = node.origin
-    constraints = [rows._replace(body=rebuilt[rows.body]) for rows in formulation.constraints]
-    return dataclasses.replace(formulation, objective=rebuilt[formulation.objective], constraints=constraints)
 
 
 def _convex_kinks(formulation: Formulation, nodes: list[Expr]) -> set[Expr]:

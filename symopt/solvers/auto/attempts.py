@@ -28,6 +28,7 @@ class Attempt(NamedTuple):
     start: Point
     options: Mapping[str, Any] = {}
     kinks: bool = True  # whether kinks get variables of their own
+    rescale: bool = False  # whether to work in the natural units that the start suggests
     evaluations: float = math.inf  # its budget
     is_found: bool = False  # whether a search chose the start, so that the user's says nothing about sizes
     after_saddle: Method = IPM  # the method that goes on from beside a saddle
@@ -43,6 +44,8 @@ def _rank(outcome: Outcome) -> tuple[int, float]:
     verdict = outcome.verdict
     if outcome.status in (*SUCCESSES, Status.UNBOUNDED):
         return (1 if outcome.status == Status.UNBOUNDED else 0), verdict.objective
+    if outcome.status == Status.EVALUATION_ERROR:  # the user's start was usable, so this point was ours
+        return 4, 0.0
     if verdict.feasible:
         return 2, verdict.objective
     # A stationary violation is a finding; another attempt's stop beats it only by being clearly lower.
@@ -177,12 +180,17 @@ class Attempts:
         options = dataclasses.replace(options, given=own.given - _OWN | set(attempt.options))
         model = self.model.view(start=attempt.start.x) if attempt.is_found else self.model
         is_general = method.reductions is general_reductions
-        reductions = general_reductions(model, attempt.start, attempt.kinks) if is_general else None
+        reductions = (
+            general_reductions(model, attempt.start, attempt.kinks, attempt.rescale) if is_general else None
+        )
         run = Run(model, method, options, attempt.start, observer, reductions)
         run.most_evaluations = self.model.evaluations.total() + attempt.evaluations
         outcome = run.execute()
+        if outcome.status == Status.ITERATION_LIMIT:  # whose limit was ours, or what was left of the user's
+            outcome.message = f"progress was too slow; {outcome.message.partition('; ')[2]}"
         settings = ", ".join(f"{key}={value}" for key, value in attempt.options.items() if key != "max_iter")
         name = f"{method.name}({settings})" if settings else method.name
+        name += " in natural units" if is_general and attempt.rescale else ""
         self._log.append(f"{name}: {outcome.status} after {outcome.iterations} iterations")
         return outcome
 

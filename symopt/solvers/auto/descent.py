@@ -18,24 +18,27 @@ from symopt.solvers.auto.second_opinions import second_opinions
 from symopt.solvers.ipm import IPM
 from symopt.solvers.ipm.form import PUSH, pushed_inside
 from symopt.solvers.method import Outcome, Point
+from symopt.solvers.reductions.units import odd_units
 
 _MOST_ITERATIONS = 4000  # from one start, after which no new attempt begins
 _LOST = 10  # times its size: a start that is moved so far may be in another valley
-_CLEAR_VIOLATION = 1e-4  # too large to be blamed on the method's accuracy
 
 
 def first_attempt(model: Model, choice: Choice, start: Point, is_found: bool = False) -> Attempt | None:
     """From the start itself if the method can evaluate it, or else from a point near it in the domain."""
     method = registry.find(choice.method)
     x = pushed_inside(start.x, model.lower, model.upper, PUSH) if method is IPM else start.x
+    rescale = method is IPM and start.multipliers is None and odd_units(model) is not None
     if not is_in_domain(model, x):
         if (moved := into_domain(model, start.x)) is None:
             return None
         start = Point(moved)
-    elif start.multipliers is None and not is_found and _loses_start(model, start.x, x):
+    elif start.multipliers is None and not (is_found or rescale) and _loses_start(model, start.x, x):
         start = Point(start.x, np.zeros(model.m))  # a warm run stays where it is put
     after_saddle = method if choice.is_fit else IPM
-    return Attempt(method, start, choice.options(model), is_found=is_found, after_saddle=after_saddle)
+    return Attempt(
+        method, start, choice.options(model), rescale=rescale, is_found=is_found, after_saddle=after_saddle
+    )
 
 
 def _loses_start(model: Model, x: Vector, pushed: Vector) -> bool:
@@ -66,10 +69,9 @@ def compare_paths(attempts: Attempts, choice: Choice, first: Attempt) -> None:
 
 
 def _settles(model: Model, attempt: Attempt, outcome: Outcome) -> bool:
-    """Only a direct method proves that there is no answer; the others need convexity on their side."""
+    """Whether no other attempt can do better. A path with no bottom may pass a local minimum by."""
     if outcome.status == Status.INFEASIBLE:
-        is_clear = model.structure.convex_constraints and outcome.verdict.feasibility > _CLEAR_VIOLATION
-        return attempt.method.is_direct or is_clear
+        return outcome.is_proved
     if outcome.status == Status.UNBOUNDED:
         return attempt.method.is_direct or model.is_convex
     return outcome.status in SUCCESSES

@@ -21,6 +21,7 @@ from symopt.solvers.auto.unbounded_path import UNBOUNDED_PATH
 from symopt.solvers.ipm import IPM
 
 _LARGEST_SMALL = 2000  # unknowns and rows; past it, a long list of attempts costs more than a user expects
+_MOST_RESCALINGS = 4  # each gains about as many digits as `tol` has
 _ALA_EVALUATIONS = 6000
 _FAR = 1e3  # times the start: a failure beyond it may be a path with no bottom
 _RADII = (0.1, 1.0, 1.0, 3.0, 10.0)  # of the other starts, relative to the first
@@ -66,8 +67,17 @@ def _exact_hessian_for_a_fit(now: Situation) -> Iterator[Attempt]:
 
 
 def _cold_interior_point(now: Situation) -> Iterator[Attempt]:
-    if now.first.method is not IPM or now.first.start.multipliers is not None:
+    if now.first.method is not IPM or now.first.start.multipliers is not None or now.first.rescale:
         yield Attempt(IPM, now.start, LONG)
+
+
+def _in_units_of_last_point(now: Situation) -> Iterator[Attempt]:
+    """A point that meets `tol`, though not in relative terms, shows the answer's size."""
+    for _ in range(_MOST_RESCALINGS):
+        last = now.attempts.outcomes[-1]
+        if not last.verdict.shortfall:
+            return
+        yield Attempt(IPM, Point(last.point.x), SHORT, rescale=True)
 
 
 def _outwards(now: Situation) -> Iterator[Attempt]:
@@ -93,6 +103,11 @@ def _from_best_point(now: Situation) -> Iterator[Attempt]:
     yield Attempt(IPM, Point(now.attempts.best.point.x))
 
 
+def _from_best_point_in_its_units(now: Situation) -> Iterator[Attempt]:
+    yield Attempt(IPM, Point(now.attempts.best.point.x), SHORT, rescale=True)
+    yield from _in_units_of_last_point(now)
+
+
 def _kinks_as_written(now: Situation) -> Iterator[Attempt]:
     if now.model.lifts_kinks:
         yield Attempt(IPM, now.start, kinks=False)
@@ -111,6 +126,7 @@ def _other_starts(now: Situation) -> Iterator[Attempt]:
 
 # These may find a local minimum even where another path has no bottom.
 _ALWAYS: tuple[Fallback, ...] = (
+    _in_units_of_last_point,
     _exact_hessian_for_a_fit,
     _cold_interior_point,
     _outwards,
@@ -119,6 +135,7 @@ _ALWAYS: tuple[Fallback, ...] = (
 _UNLESS_UNBOUNDED: tuple[Fallback, ...] = (
     _augmented_lagrangian,
     _from_best_point,
+    _from_best_point_in_its_units,
     _kinks_as_written,
     _cautious_interior_point,
     _other_starts,

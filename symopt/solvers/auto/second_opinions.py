@@ -24,4 +24,4 @@ def second_opinions(now: Situation) -> Iterator[Attempt]:
     if now.has_barrier:
         yield first._replace(method=IPM, options=barrier_rules(model)[1], evaluations=_EVALUATIONS)
     if model.n + model.m <= _LARGEST_FOR_ALA:
-        yield Attempt(registry.find("ala"), first.start, evaluations=_EVALUATIONS)
+        yield Attempt(registry.find("ala"), first.start, rescale=first.rescale, evaluations=_EVALUATIONS)

@@ -53,7 +53,7 @@ def polish(model: Model, x: Vector, tol: float, deadline: float) -> Outcome | No
         if outcome.status == Status.OPTIMAL and (model.is_convex or not outcome.verdict.objective > level):
             return outcome
         found.append(outcome)
-        if outcome.status == Status.INFEASIBLE and model.structure.convex_constraints:
+        if outcome.is_proved:
             break
     feasible = [outcome for outcome in found if outcome.verdict.feasible]
     return min(feasible, key=lambda outcome: outcome.verdict.objective, default=None)

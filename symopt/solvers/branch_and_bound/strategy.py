@@ -66,8 +66,7 @@ class Proof:
             if relative_gap(incumbent.objective, floor) <= run.options.gap:
                 incumbent.prove(floor, "interval arithmetic")
         incumbent.record()
-        is_infeasible = outcome.status == Status.INFEASIBLE and model.structure.convex_constraints
-        return outcome if is_infeasible else None
+        return outcome if outcome.is_proved else None
 
     def _goal(self, is_strict: bool = False) -> Goal:
         options, incumbent = self.run.options, self.incumbent

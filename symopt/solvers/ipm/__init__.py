@@ -27,4 +27,5 @@ IPM = Method(
     lambda run: InteriorPoint(run).solve(),
     reductions=general_reductions,
     prefers_feasible=True,
+    goes_past_tol=True,
 )

@@ -139,6 +139,7 @@ class ActiveSetNewton:
 
 
 def _relative(dv: Vector, primal: Primal) -> float:
+    """The size of a step beside x. An entry near 0 counts at the size of the others."""
     x = primal.x
     return largest(dv[: len(x)] / np.maximum(np.abs(x), min(1.0, largest(x)) or 1.0))
 

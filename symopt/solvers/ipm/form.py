@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from symopt.linalg.matrices import EPS, all_finite, scale_rows
+from symopt.linalg.matrices import EPS, all_finite, finite_part, scale_rows
 from symopt.model import Matrix, Model, Vector
 from symopt.solvers.method import Point
 
@@ -130,10 +130,7 @@ class Primal:
         hessian = form.model.hessian_matrix(
             self.x, multipliers * form.row_scale, objective_weight * form.objective_scale
         )
-        if not all_finite(hessian):
-            hessian = hessian.copy()
-            np.nan_to_num(hessian if isinstance(hessian, np.ndarray) else hessian.data, False, 0, 0, 0)
-        return hessian
+        return finite_part(hessian)
 
     @property
     def is_usable(self) -> bool:

@@ -16,7 +16,9 @@ from symopt.solvers.ipm.line_search import FilterLineSearch, Step
 from symopt.solvers.ipm.progress import Progress
 from symopt.solvers.ipm.restoration import NEARLY_FEASIBLE, Restoration, Restored
 from symopt.solvers.ipm.system import InertiaCorrection, NewtonSystem
+from symopt.solvers.ipm.traces import settled
 from symopt.solvers.method import Ending, Point
+from symopt.solvers.optimality.relative import repelled
 
 _WARM_PUSH = 1e-5
 _SHIFTS_BEFORE_NUDGE = 40
@@ -202,7 +204,8 @@ class InteriorPoint:
             and largest(self.model.violation(on_bounds)) <= self.options.tol
         ):
             return Ending(Status.UNBOUNDED, "", Point(on_bounds))
-        points = self.finisher.run(iterate.primal.v, iterate.multipliers, side, patience=2)
+        v, side = self._free_traces(iterate, side)
+        points = self.finisher.run(v, iterate.multipliers, side, patience=2)
         ceiling = iterate.primal.objective + _WORST_FINISH * max(1.0, abs(iterate.primal.objective))
         if (
             points
@@ -211,6 +214,16 @@ class InteriorPoint:
         ):
             return None
         return self._end_with(points)
+
+    def _free_traces(self, iterate: Iterate, side: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """v and `side`, with the unknowns that their bounds cannot hold let go, and put near their values."""
+        n, point = self.form.n, iterate.point()
+        assert point.multipliers is not None
+        is_trace = repelled(self.model, point.x, point.multipliers, side[:n])
+        if not is_trace.any():
+            return iterate.primal.v, side
+        x = settled(self.model, point.x, point.multipliers, side[:n] * is_trace)
+        return np.append(x, iterate.primal.v[n:]), np.append(side[:n] * ~is_trace, side[n:])
 
     def _follow_warm_start(self) -> Ending | None:
         form, start = self.form, self.run.start

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symopt.linalg.matrices import length
 from symopt.model import Vector
 from symopt.model.status import Status
 from symopt.solvers.driver import Run, Stop
@@ -26,7 +27,6 @@ from symopt.solvers.method import Ending, Method, Point
 from symopt.solvers.optimality import termination
 from symopt.solvers.optimality.check import Residuals, judge
 from symopt.solvers.options import FINITE, POSITIVE, Options, iteration_limit, option
-from symopt.solvers.trust_region.step import length
 
 _WINDOW = 10  # outer iterations over which a lack of progress is judged
 _MOST_RETRIES, _MOST_ESCAPES = 10, 3

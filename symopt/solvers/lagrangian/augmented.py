@@ -7,9 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symopt.linalg.matrices import dense, scale_rows, stack_rows, stored
+from symopt.linalg.matrices import dense, finite_part, scale_rows, stack_rows, stored
 from symopt.model import LeastSquares, Matrix, Model, Vector
-from symopt.solvers.trust_region.descent import finite_part
 
 
 @dataclass(frozen=True, eq=False)

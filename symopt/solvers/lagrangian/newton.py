@@ -8,10 +8,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.linalg import LinAlgError
 
+from symopt.linalg.matrices import finite_part
 from symopt.model import Vector
 from symopt.solvers.lagrangian.augmented import Augmented
 from symopt.solvers.lagrangian.piecewise_model import PiecewiseModel
-from symopt.solvers.trust_region.descent import Sample, TrustRegion, finite_part
+from symopt.solvers.trust_region.descent import Sample, TrustRegion
 from symopt.solvers.trust_region.quadratic_model import Quadratic
 from symopt.solvers.trust_region.step import Step
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symopt.errors import LimitError
-from symopt.linalg.matrices import all_finite, largest
+from symopt.linalg.matrices import all_finite, largest, length
 from symopt.model import Model, Vector
 from symopt.model.sampling import nearby
 from symopt.solvers.driver import Run
@@ -20,7 +20,6 @@ from symopt.solvers.optimality.divergence import runaway_size
 from symopt.solvers.optimality.scaling import tolerance_factors
 from symopt.solvers.trust_region.descent import Sample, free_variables
 from symopt.solvers.trust_region.levenberg_marquardt import LevenbergMarquardt
-from symopt.solvers.trust_region.step import length
 
 _MOST_LM_STEPS = 30
 MOST_NEWTON_STEPS = 300

@@ -6,79 +6,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symopt.errors import LimitError
-from symopt.linalg.factorisations import cholesky
-from symopt.linalg.matrices import add_diagonal, all_finite, largest
 from symopt.model import Model, Vector
 from symopt.model.point import Point
+from symopt.solvers.optimality.first_order import (
+    ROUNDING_MARGIN,
+    is_feasible,
+    is_stationary,
+    stationary_at_kink,
+)
+from symopt.solvers.optimality.relative import (
+    missed_rows,
+    relative_tolerance,
+    rows_with_false_slack,
+    unsettled_traces,
+)
+from symopt.solvers.optimality.residuals import Residuals
 from symopt.solvers.optimality.scaling import tolerance_factors
 from symopt.solvers.optimality.second_order import Descent, find_descent
-from symopt.solvers.optimality.subdifferential import balancing_multipliers, generalised_gradient
 from symopt.solvers.optimality.tangent_space import NEAR_BOUND
-from symopt.solvers.reductions.presolve import pinned
-
-# First-order rounding bounds count one error for each term; a term takes several operations.
-_ROUNDING_MARGIN = 8
-# Huge variables or multipliers that cancel each other must not buy a point its optimality with their
-# rounding error, so that counts only up to this share of the objective's slope, but at an isolated minimum.
-_LARGEST_ROUNDING_SHARE = 1e-7
-_SAFE_CURVATURE = 1e-10  # the least eigenvalue of a Hessian scaled to a unit diagonal
-_LONGEST_SETTLED_STEP = 1e-3  # relative to each variable
-
-
-def _norm(values: Vector) -> float:
-    return float(np.sqrt(values @ values))
-
-
-class Residuals:
-    """The first-order conditions at a point.
-
-    `feasibility` is ‖violation‖₂. `optimality` is ‖∇ₓL‖₂ together with complementarity: each inequality's
-    multiplier times its slack, and, where a bound can take up an entry of ∇ₓL, that entry times the
-    distance to the bound.
-    """
-
-    def __init__(self, model: Model, point: Point) -> None:
-        x = point.x
-        self.objective = model.objective(x) if point.objective is None else point.objective
-        self.gradient = model.gradient(x) if point.gradient is None else point.gradient
-        self.lagrangian_gradient = self.gradient
-        self.multipliers = self.violation = self.gaps = np.zeros(0)
-        if model.m:
-            self._measure_rows(model, point)
-        self.reach: Vector | float = 1.0
-        self.stationarity, outside = self.lagrangian_gradient, 0.0
-        if model.has_bounds:
-            self.reach = np.clip(
-                np.where(self.lagrangian_gradient > 0, x - model.lower, model.upper - x), 0, 1
-            )
-            self.stationarity = np.where(
-                (self.reach == 0) & ~np.isnan(self.lagrangian_gradient),
-                0,
-                self.lagrangian_gradient * self.reach,
-            )
-            outside = _norm(x - model.project(x))
-        if not all_finite(self.stationarity):  # as the slope of sqrt(y[0]) is, where y[0] = 0
-            self.stationarity = np.where(pinned(model, x), 0, self.stationarity)
-        self.within_bounds = outside == 0
-        self.feasibility = float(np.hypot(_norm(self.violation), outside))
-        self.optimality = float(np.hypot(_norm(self.stationarity), _norm(self.gaps)))
-
-    def _measure_rows(self, model: Model, point: Point) -> None:
-        values, low, high = model.constraints(point.x), model.constraint_lower, model.constraint_upper
-        claimed = np.zeros(model.m) if point.multipliers is None else point.multipliers
-        limit = np.where(claimed > 0, high, low)
-        has_limit = np.isfinite(limit)
-        self.multipliers = np.where(has_limit, claimed, 0.0)
-        self.violation = values - np.clip(values, low, high)
-        slack = np.where(has_limit & ~model.equalities, limit - values, 0.0)
-        self.gaps = np.maximum(self.multipliers * slack, 0)
-        jacobian = model.jacobian_matrix(point.x)
-        pull = self.multipliers @ jacobian
-        if np.isnan(pull).any():  # an infinite slope counts for nothing in a row with no multiplier
-            used = np.flatnonzero(self.multipliers)
-            pull = self.multipliers[used] @ jacobian[used]
-        self.lagrangian_gradient = self.gradient + pull
+from symopt.solvers.reductions.scaling import Scaling
+from symopt.solvers.reductions.units import odd_units, units_for
 
 
 @dataclass(eq=False)
@@ -93,6 +40,7 @@ class Verdict:
     feasible: bool
     stationary: bool
     descent: Descent | None = None  # a better point that was found beside a stationary one
+    shortfall: str = ""  # why a point whose residuals are within `tol` is no solution
 
     @property
     def optimal(self) -> bool:
@@ -101,15 +49,14 @@ class Verdict:
 
 
 def judge(model: Model, point: Point, tol: float) -> Verdict:
-    """Whether `point` is a local minimum to within `tol` and the rounding error of the terms involved."""
+    """Whether `point` is a local minimum: to within `tol` and rounding error, and in any units."""
     with np.errstate(all="ignore"):
         if point.lifted is None:
             return _judge(model, Point(point.x, point.multipliers), tol)
-        smooth_model, smooth_point = point.lifted
-        smooth = judge(smooth_model, smooth_point, tol)
+        smooth = judge(*point.lifted, tol)
         own = Residuals(model, Point(point.x))
-        feasible = _is_feasible(model, point.x, own, tol, tolerance_factors(model, point.x)[1])
-    descent = smooth.descent and smooth.descent._replace(x=smooth.descent.x[: model.n])
+        feasible = is_feasible(model, point.x, own, tol, tolerance_factors(model, point.x)[1])
+        feasible = feasible and not len(missed_rows(model, point.x, own.violation, tol))
     return Verdict(
         own.objective,
         own.feasibility,
@@ -118,21 +65,41 @@ def judge(model: Model, point: Point, tol: float) -> Verdict:
         smooth.bound_multipliers[: model.n],
         feasible,
         smooth.feasible and smooth.stationary,
-        descent,
+        smooth.descent and smooth.descent._replace(x=smooth.descent.x[: model.n]),
+        smooth.shortfall,
     )
 
 
 def _judge(model: Model, point: Point, tol: float) -> Verdict:
+    verdict, found, limit = _first_order(model, point, tol)
+    x = point.x
+    if verdict.feasible and len(rows := missed_rows(model, x, found.violation, tol)):
+        owner = "is missed by much of its" if len(rows) == 1 else "are missed by much of their"
+        return _denied(verdict, f"{model.constraint_names(rows)} {owner} own size", feasible=False)
+    if verdict.stationary and len(rows := rows_with_false_slack(model, x, found, tol)):
+        return _denied(verdict, f"the slack in {model.constraint_names(rows)} is large beside its own size")
+    if verdict.stationary and len(traces := unsettled_traces(model, x, found, limit)):
+        return _denied(verdict, f"the relative error in {model.variable_names(traces)} is still large")
+    if verdict.feasible and (units := odd_units(model)):
+        sizes = np.maximum(units.unknowns, np.abs(x))
+        return _in_natural_units(verdict, Scaling(model, units_for(model, sizes, [model.x0, x])), x, tol)
+    if verdict.stationary:
+        verdict.descent = find_descent(model, x, found.multipliers, found.lagrangian_gradient, limit)
+    return verdict
+
+
+def _first_order(model: Model, point: Point, tol: float) -> tuple[Verdict, Residuals, float]:
+    """The verdict of the residuals alone, with them and the limit that they were held to."""
     x = point.x
     objective_factor, row_factors = tolerance_factors(model, x)
-    found = Residuals(model, point)
-    limit = tol * objective_factor
-    feasible = _is_feasible(model, x, found, tol, row_factors)
-    stationary = feasible and _is_stationary(model, x, found, limit)
-    if feasible and not stationary and (at_kink := _stationary_at_kink(model, x, found, limit)):
+    found, limit = Residuals(model, point), tol * objective_factor
+    feasible = is_feasible(model, x, found, tol, row_factors)
+    stationary = feasible and is_stationary(model, x, found, limit)
+    if feasible and not stationary and (at_kink := stationary_at_kink(model, x, found, limit)):
         found, stationary = at_kink, True
-    held = (found.reach == 0) | ((found.reach < NEAR_BOUND) & (np.abs(found.lagrangian_gradient) > limit))
-    bound_multipliers = np.where(held, -found.lagrangian_gradient, 0.0) + 0.0
+    bound_multipliers = (
+        np.where(_held_by_bounds(model, x, found, limit), -found.lagrangian_gradient, 0.0) + 0.0
+    )
     verdict = Verdict(
         found.objective,
         found.feasibility,
@@ -142,72 +109,34 @@ def _judge(model: Model, point: Point, tol: float) -> Verdict:
         feasible,
         stationary,
     )
-    if stationary:
-        verdict.descent = find_descent(model, x, found.multipliers, found.lagrangian_gradient, limit)
+    return verdict, found, limit
+
+
+def _held_by_bounds(model: Model, x: Vector, found: Residuals, limit: float) -> np.ndarray:
+    """True for each unknown that is on a bound, or is pressed towards a near one by more than rounding."""
+    pressure = np.abs(found.lagrangian_gradient)
+    pressed = (found.reach > 0) & (found.reach < NEAR_BOUND) & (pressure > limit)
+    if pressed.any():
+        pressed &= ~(pressure <= ROUNDING_MARGIN * model.gradient_rounding(x, found.multipliers, 1.0))
+    return (found.reach == 0) | pressed
+
+
+def _denied(verdict: Verdict, reason: str, feasible: bool = True) -> Verdict:
+    verdict.shortfall = reason if verdict.stationary else ""
+    verdict.feasible, verdict.stationary = feasible, False
     return verdict
 
 
-def _stationary_at_kink(model: Model, x: Vector, found: Residuals, limit: float) -> Residuals | None:
-    """The residuals with the generalised gradient, if those are within the limit.
-
-    A method that stops at a kink has the multipliers of one side of it, so others are tried as well.
-    """
-    for is_rebalanced in (False, True):
-        if is_rebalanced:
-            if (multipliers := balancing_multipliers(model, x, found.multipliers)) is None:
-                return None
-            found = Residuals(model, Point(x, multipliers))
-        if (mixed := generalised_gradient(model, x, found.multipliers, found.reach)) is None:
-            return None
-        if (optimality := float(np.hypot(_norm(mixed), _norm(found.gaps)))) <= limit:
-            found.optimality, found.lagrangian_gradient = (
-                optimality,
-                np.where(np.equal(found.reach, 0), found.lagrangian_gradient, mixed),
-            )
-            return found
-    return None
-
-
-def _excess(residual: Vector, rounding: Vector) -> Vector:
-    allowance = _ROUNDING_MARGIN * np.where(np.isfinite(rounding), rounding, 0)
-    return np.maximum(np.abs(residual) - allowance, 0)
-
-
-def _is_feasible(model: Model, x: Vector, found: Residuals, tol: float, factors: Vector) -> bool:
-    if not (found.within_bounds and np.isfinite([found.feasibility, found.objective, largest(x)]).all()):
-        return False
-    if _norm(found.violation / factors) <= tol:
-        return True
-    return _norm(_excess(found.violation, model.constraint_rounding(x)) / factors) <= tol
-
-
-def _is_stationary(model: Model, x: Vector, found: Residuals, limit: float) -> bool:
-    if not np.isfinite(found.optimality):
-        return False
-    if found.optimality <= limit:
-        return True
-    rounding = model.gradient_rounding(x, found.multipliers, 1.0)
-    if largest(rounding) > _LARGEST_ROUNDING_SHARE * largest(found.gradient):
-        most = _LARGEST_ROUNDING_SHARE * max(largest(found.gradient), model.typical_slopes.objective)
-        capped = np.minimum(rounding, most)
-        if largest(rounding) > most and _is_isolated(model, x, found):
-            capped = np.maximum(capped, model.gradient_rounding(x, np.zeros(model.m), 1.0))
-        rounding = capped
-    gaps = found.gaps
-    if model.m:
-        gaps = _excess(gaps, np.abs(found.multipliers) * model.constraint_rounding(x))
-    stationarity = _excess(found.stationarity, rounding * found.reach)
-    return bool(np.hypot(_norm(stationarity), _norm(gaps)) <= limit)
-
-
-def _is_isolated(model: Model, x: Vector, found: Residuals) -> bool:
-    """Whether the objective curves up safely in every direction, so that rounding moves x little."""
-    free = np.flatnonzero(np.broadcast_to(found.reach, model.n) > 0)
-    try:
-        hessian = model.hessian_matrix(x)[free][:, free]
-        factors = cholesky(add_diagonal(hessian, -_SAFE_CURVATURE * hessian.diagonal()), model.max_entries)
-    except (np.linalg.LinAlgError, LimitError):
-        return False
-    # A valley that falls gently to infinity curves up too, but there Newton's step is as long as x itself.
-    step = factors.solve(found.stationarity[free])
-    return bool((np.abs(step) <= _LONGEST_SETTLED_STEP * np.maximum(1, np.abs(x[free]))).all())
+def _in_natural_units(verdict: Verdict, scaling: Scaling, x: Vector, tol: float) -> Verdict:
+    """A slope of 10⁻⁹ is not small for an unknown of 10⁹, so the test is made in natural units too."""
+    model, point = scaling.model, scaling.apply(Point(x, verdict.multipliers))
+    natural, found, _ = _first_order(model, point, relative_tolerance(tol))
+    if not natural.feasible:
+        return _denied(verdict, "the constraints are missed by much of their own size", feasible=False)
+    if not natural.stationary:
+        return _denied(verdict, "the slope is not small for unknowns of this size")
+    if verdict.stationary:
+        limit = max(tol * tolerance_factors(model, point.x)[0], found.optimality)
+        descent = find_descent(model, point.x, found.multipliers, found.lagrangian_gradient, limit)
+        verdict.descent = descent and descent._replace(x=model.plain_point(descent.x))
+    return verdict

@@ -12,8 +12,9 @@ from symopt.linalg.matrices import largest
 from symopt.model import Model, Vector
 from symopt.model.point import Point
 from symopt.model.status import Status
-from symopt.solvers.optimality.check import Residuals, judge
+from symopt.solvers.optimality.check import judge
 from symopt.solvers.optimality.ending import Ending
+from symopt.solvers.optimality.residuals import Residuals
 from symopt.solvers.optimality.termination import explained, unbounded
 
 _RUNAWAY = 1e20  # times the start: the usual stand-in for infinity, past which the start is lost in rounding

@@ -18,3 +18,4 @@ class Ending(NamedTuple):
     message: str
     point: Point | None = None  # the point to return, if not the last one recorded (or the best, if stalled)
     is_exhaustive: bool = False  # every candidate was tried, so an optimum is the global one
+    is_proved: bool = False  # of `infeasible`: no other start or method can find a feasible point

@@ -13,6 +13,7 @@ from symopt.model import Model, Vector
 from symopt.model.point import Point
 from symopt.model.status import STOPPED_EARLY, SUCCESSES, Status
 from symopt.solvers.optimality.check import Verdict
+from symopt.solvers.optimality.convex_conflict import proves_conflict
 from symopt.solvers.optimality.ending import Ending
 from symopt.solvers.options import Options
 
@@ -54,8 +55,8 @@ def unbounded(model: Model, start: Vector, point: Point) -> Ending:
 def infeasible(model: Model, point: Point, proved: bool | None = None) -> Ending:
     """For a point at which the violation cannot be reduced.
 
-    `point.multipliers` weigh the rows in conflict; without them, the violations do. Unless `proved` says
-    otherwise, the conflict is proved when the constraints are convex.
+    `point.multipliers` weigh the rows in conflict; without them, the violations do. Unless the caller knows
+    whether the conflict is `proved`, that is tested.
     """
     x = point.x
     weights = model.violation(x) if point.multipliers is None else point.multipliers
@@ -69,11 +70,13 @@ def infeasible(model: Model, point: Point, proved: bool | None = None) -> Ending
     cause = f"{model.constraint_names(rows)} cannot {'hold' if len(rows) == 1 else 'hold together'}"
     if len(bounds):
         cause += f" within the bounds on {model.variable_names(bounds)}"
-    if model.structure.convex_constraints if proved is None else proved:
+    if proved is None:
+        proved = model.has_convex_constraints and proves_conflict(model, x, weights)
+    if proved:
         reach = "this is proved, as the constraints are convex"
     else:
         reach = "this is only local, so another start may find a feasible point"
-    return Ending(Status.INFEASIBLE, f"{cause}; {reach}", Point(x))
+    return Ending(Status.INFEASIBLE, f"{cause}; {reach}", Point(x), is_proved=proved)
 
 
 def small_change(history: Sequence[dict[str, Any]], options: Options) -> Ending | None:
@@ -88,6 +91,13 @@ def small_change(history: Sequence[dict[str, Any]], options: Options) -> Ending 
             Status.CONVERGED, f"the change in the objective {change:.1e} is below f_tol = {options.f_tol:g}"
         )
     return None
+
+
+def out_of_iterations(options: Options) -> str:
+    """The message for `iteration_limit`. It quotes `max_iter` only if the user set it."""
+    if "max_iter" in options.given:
+        return f"stopped at max_iter = {options.max_iter}"
+    return f"stopped after {options.max_iter} iterations (the option `max_iter` allows more)"
 
 
 def final_word(model: Model, ending: Ending, verdict: Verdict, options: Options) -> tuple[Status, str]:
@@ -105,6 +115,8 @@ def final_word(model: Model, ending: Ending, verdict: Verdict, options: Options)
             Status.STALLED,
             f"a stationary point that is not a {wanted}: there are better points right beside it",
         )
+    if verdict.shortfall and ending.status in (Status.STALLED, Status.OPTIMAL):
+        return Status.STALLED, f"{residuals} meet tol = {options.tol:g}, but {verdict.shortfall}"
     if ending.status == Status.CONVERGED:
         if verdict.feasibility <= max(options.tol, options.step_tol or 0, options.f_tol or 0):
             return Status.CONVERGED, f"{ending.message}; {residuals} remain"

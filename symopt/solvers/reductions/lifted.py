@@ -8,6 +8,8 @@ from symopt.model import Lifting, Model
 from symopt.model.point import Point
 from symopt.solvers.reductions.presolve import Presolve
 from symopt.solvers.reductions.reduction import Reduction
+from symopt.solvers.reductions.scaling import Scaling
+from symopt.solvers.reductions.units import natural_units
 
 
 class Lifted:
@@ -26,11 +28,19 @@ class Lifted:
         return Point(point.x[: self._original.n], multipliers, lifted=(self.model, point))
 
 
-def general_reductions(model: Model, start: Point, kinks: bool = False) -> list[Reduction]:
-    """Lifting where it helps, then presolve where it changes something."""
+def general_reductions(
+    model: Model, start: Point, kinks: bool = False, rescale: bool = False
+) -> list[Reduction]:
+    """Lifting where it helps, presolve where it changes something, and natural units if asked for."""
     reductions: list[Reduction] = []
     if lifting := model.lifted(kinks):
         reductions.append(Lifted(model, lifting))
         model, start = lifting.model, reductions[0].apply(start)
     presolve = Presolve(model, start.x)
-    return reductions if presolve.changes_nothing else [*reductions, presolve]
+    if not presolve.changes_nothing:
+        reductions.append(presolve)
+        model, start = presolve.model, presolve.apply(start)
+    if rescale and model.n:
+        with np.errstate(all="ignore"):
+            reductions.append(Scaling(model, natural_units(model, start.x)))
+    return reductions

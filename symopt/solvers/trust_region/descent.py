@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from symopt.linalg.matrices import EPS, stored, with_values
-from symopt.model import Matrix, Model, Vector
+from symopt.linalg.matrices import EPS, finite_part, length
+from symopt.model import Model, Vector
 from symopt.solvers.trust_region.quadratic_model import Quadratic
-from symopt.solvers.trust_region.step import Step, length, step_in_box
+from symopt.solvers.trust_region.step import Step, step_in_box
 
 _ACCEPTABLE, _POOR, _GOOD = 1e-4, 0.25, 0.75  # shares of the predicted decrease
 _EXACT = 1e-3  # a model that predicts the decrease this closely earns a much wider region
@@ -221,12 +221,3 @@ def free_variables(model: Model, x: Vector, gradient: Vector) -> np.ndarray:
     """Those that are neither fixed nor pressed against a bound."""
     lower, upper = model.lower, model.upper
     return ~(((x <= lower) & (gradient > 0)) | ((x >= upper) & (gradient < 0)) | (lower == upper))
-
-
-def finite_part(matrix: Matrix) -> Matrix:
-    """The matrix with 0 for each entry that is not finite."""
-    finite = np.isfinite(stored(matrix))
-    if finite.all():
-        return matrix
-    values = np.where(finite, stored(matrix), 0.0)
-    return values if isinstance(matrix, np.ndarray) else with_values(matrix, values)

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from symopt.linalg.matrices import EPS
+from symopt.linalg.matrices import EPS, length
 from symopt.model import Matrix, Model, Vector
 from symopt.model.status import Status
 from symopt.solvers.driver import Run
@@ -17,7 +17,6 @@ from symopt.solvers.method import Ending, Method, Point
 from symopt.solvers.options import Options, iteration_limit
 from symopt.solvers.trust_region.descent import Sample, TrustRegion
 from symopt.solvers.trust_region.quadratic_model import Quadratic
-from symopt.solvers.trust_region.step import length
 
 _WINDOW = 50  # iterations over which slow progress is judged
 _GRACE = 10  # iterations, enough for a regular zero to get its digits
@@ -160,4 +159,5 @@ LM = Method(
     LmOptions,
     _solve,
     _refusal,
+    goes_past_tol=True,
 )

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import LinAlgError
 
+from symopt.linalg.matrices import length
 from symopt.model import Vector
 from symopt.model.sampling import scattered
 from symopt.solvers.trust_region.quadratic_model import Damped, Quadratic
@@ -28,11 +29,6 @@ class Step(NamedTuple):
     free: np.ndarray | None = None  # the variables that no bound holds
     solve: Callable[[Vector], Vector] | None = None  # with the damped matrix, in those variables
     model: Quadratic | None = None
-
-
-def length(vector: Vector) -> float:
-    """The Euclidean norm."""
-    return math.sqrt(vector @ vector)
 
 
 def step_in_box(

@@ -49,7 +49,7 @@ def _why_no_solution(run: Run, simplex: Simplex) -> Ending | None:
     x, farkas = simplex.least_violation()
     nearest = Point(run.model.project(x))
     if farkas is not None and (conflict := proved_conflict(run.original, run.deadline)):
-        return Ending(Status.INFEASIBLE, conflict, nearest)
+        return Ending(Status.INFEASIBLE, conflict, nearest, is_proved=True)
     if (ray := simplex.ray()) is not None and judge(run.model, nearest, run.options.tol).feasible:
         return Ending(Status.UNBOUNDED, "", Point(nearest.x + runaway_size(nearest.x) * ray / largest(ray)))
     return None
