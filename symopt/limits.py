@@ -11,6 +11,7 @@ from symopt.errors import LimitError, Span
 MAX_FILE_BYTES = 50_000_000
 MAX_NESTING = 200
 MAX_EXPANSION = 50_000  # operations in one function, with the calls in it written out
+MAX_UNKNOWN_MATRIX = 30  # the side of a matrix of unknowns, for `det`, `logdet`, `inv` and `solve`
 MAX_AXES = 16
 MAX_ENTRIES = 200_000_000
 

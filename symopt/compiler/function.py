@@ -10,7 +10,8 @@ from scipy import sparse
 
 from symopt.compiler.assembly import FixedPattern
 from symopt.compiler.jacobians import StageJacobian, estimated_entries, is_dense
-from symopt.compiler.stages import extent, stages_for
+from symopt.compiler.stage import extent
+from symopt.compiler.stages import stages_for
 from symopt.graph.expr import Expr
 from symopt.limits import check_entries
 from symopt.linalg.matrices import stack_rows, with_values

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from symopt.compiler.assembly import Assembly, Slot
-from symopt.compiler.stages import Stage, extent
+from symopt.compiler.implicit_stage import ImplicitStage
+from symopt.compiler.stage import Stage, extent
 from symopt.graph.expr import spread
 from symopt.linalg.matrices import all_finite, dense, entry_rows
 from symopt.model import Matrix
@@ -25,6 +26,8 @@ def is_dense(rows: int, columns: int, entries: float) -> bool:
 
 def estimated_entries(stage: Stage, n: int, fill: np.ndarray) -> np.ndarray:
     """A bound on the nonzeros in each row of the Jacobian, from the same for each entry of z."""
+    if isinstance(stage, ImplicitStage):
+        return stage.fill(fill)
     linear = stage.linear
     entries = np.bincount(entry_rows(linear), fill[linear.indices], stage.size).astype(float)
     for block in stage.blocks:
@@ -80,7 +83,7 @@ class StageJacobian:
                 jacobian[rows, columns] += scaled
             else:
                 jacobian[rows] += scaled @ hidden[columns.start - self.n : columns.stop - self.n]
-        return jacobian
+        return self.stage.tangents(z, jacobian) if isinstance(self.stage, ImplicitStage) else jacobian
 
     def _lone_block(self) -> list[np.ndarray]:
         """[A] when the stage is just A @ x + b, which then needs no copy."""
@@ -92,9 +95,10 @@ class StageJacobian:
 
     def pattern(self, hidden: Any) -> sparse.csr_array:
         """Positive wherever the sparse Jacobian can be nonzero, given the same for z[n:start]."""
-        return (
-            self._direct.pattern + self._chained.pattern @ hidden if self._chained else self._direct.pattern
-        )
+        stage, pattern = self.stage, self._direct.pattern
+        if self._chained:
+            pattern = pattern + self._chained.pattern @ hidden
+        return stage.groups @ (stage.groups.T @ pattern) if isinstance(stage, ImplicitStage) else pattern
 
 
 def without_zeros(matrix: Matrix) -> sparse.csr_array:

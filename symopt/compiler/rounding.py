@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from symopt.compiler.function import Function
-from symopt.compiler.stages import Stage, extent
+from symopt.compiler.implicit_stage import ImplicitStage
+from symopt.compiler.stage import Stage, extent
 from symopt.compiler.terms import Term
 from symopt.linalg.matrices import EPS
 from symopt.model import Vector
@@ -38,7 +39,10 @@ def gradient_rounding(function: Function, x: Vector, seed: Vector) -> Vector:
     errors = np.zeros(len(z))
     _pull_back(function.output, z, sizes, np.abs(seed), np.abs(seed), errors)
     for stage in reversed(function.hidden):
-        _pull_back(stage, z, sizes, np.abs(adjoint[stage.entries]), errors[stage.entries], errors)
+        seed_errors = errors[stage.entries]
+        if isinstance(stage, ImplicitStage):
+            seed_errors = _finite(stage.system(z).solve_transposed(seed_errors))
+        _pull_back(stage, z, sizes, np.abs(adjoint[stage.entries]), seed_errors, errors)
     return EPS * errors[: function.n]
 
 
@@ -46,12 +50,15 @@ def _magnitudes(function: Function, z: Vector) -> Vector:
     """The error of each entry of z, in units of one rounding."""
     sizes = np.abs(z)
     for stage in function.hidden:
-        sizes[stage.entries] = _stage_magnitudes(stage, z, sizes)
+        found = _stage_magnitudes(stage, z, sizes)
+        if isinstance(stage, ImplicitStage):  # Errors travel as values do: a stable recurrence damps them.
+            found = np.maximum(_finite(stage.system(z).solve(found)), sizes[stage.entries])
+        sizes[stage.entries] = found
     return sizes
 
 
 def _stage_magnitudes(stage: Stage, z: Vector, sizes: Vector) -> Vector:
-    result = np.abs(stage.constant) + abs(stage.linear) @ sizes[: stage.start]
+    result = np.abs(stage.constant) + abs(stage.linear) @ sizes[: stage.reach]
     for block in stage.blocks:
         rows, columns = extent(block)
         result[rows] += np.abs(block.weight) * (np.abs(block.matrix) @ sizes[columns])
@@ -67,7 +74,7 @@ def _stage_magnitudes(stage: Stage, z: Vector, sizes: Vector) -> Vector:
 def _pull_back(
     stage: Stage, z: Vector, sizes: Vector, seed: Vector, seed_errors: Vector, errors: Vector
 ) -> None:
-    errors[: stage.start] += seed_errors @ abs(stage.linear)
+    errors[: stage.reach] += seed_errors @ abs(stage.linear)
     for block in stage.blocks:
         rows, columns = extent(block)
         errors[columns] += (np.abs(block.weight) * seed_errors[rows]) @ np.abs(block.matrix)

@@ -4,102 +4,59 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from symopt.compiler.implicit_stage import ImplicitStage
 from symopt.compiler.kernels import kernel_for
-from symopt.compiler.staging import DenseBlock, Instance, Staging, Target
+from symopt.compiler.stage import Stage
+from symopt.compiler.staging import Instance, Staging, Target
 from symopt.compiler.terms import Places, Term, joined, total
-from symopt.graph.expr import Expr, pick
+from symopt.graph.expr import Expr, Implicit, pick
 
 # Uses at least this long keep their own slices and scalar constants; shorter ones are joined.
 _SMALLEST_ALONE = 500
-
-
-@dataclass(eq=False)
-class Stage:
-    """constant + linear @ z + dense blocks + terms, as a function of z[:start]."""
-
-    start: int
-    constant: np.ndarray
-    linear: sparse.csr_array
-    blocks: list[DenseBlock]
-    terms: list[Term]
-    nodes: Sequence[Expr] = ()  # whose entries a hidden stage holds, end to end
-
-    @property
-    def size(self) -> int:
-        """The number of values that it computes."""
-        return len(self.constant)
-
-    @property
-    def entries(self) -> slice:
-        """Where its values stand in z."""
-        return slice(self.start, self.start + self.size)
-
-    @cached_property
-    def _transposed(self) -> Any:
-        return self.linear.T
-
-    def value(self, z: np.ndarray) -> np.ndarray:
-        """Its values, from the unknowns and the earlier stages in z."""
-        values = self.constant + self.linear @ z[: self.start] if self.linear.nnz else self.constant.copy()
-        for block in self.blocks:
-            rows, columns = extent(block)
-            values[rows] += block.weight * (block.matrix @ z[columns])
-        for term in self.terms:
-            (value,) = term.run(term.kernel.value, z, term.weight, term.rows.length == 1)
-            term.rows.add(values, value, term.count)
-        return values
-
-    def pull_back(self, z: np.ndarray, seed: np.ndarray, adjoint: np.ndarray) -> None:
-        """Adds the gradient of seed·value, with respect to z, to `adjoint`."""
-        if self.linear.nnz:
-            adjoint[: self.start] += self._transposed @ seed
-        for block in self.blocks:
-            rows, columns = extent(block)
-            adjoint[columns] += (block.weight * seed[rows]) @ block.matrix
-        for term in self.terms:
-            factor = term.weight * seed[term.rows.selector]
-            slopes = term.run(term.kernel.gradient, z, factor, term.has_scalar_variables)
-            for k, slope in zip(term.kernel.slopes, slopes, strict=True):
-                term.variables[k].add(adjoint, slope, term.count)
-
-
-def extent(block: DenseBlock) -> tuple[slice, slice]:
-    """The rows of its stage and the entries of z that a block covers."""
-    height, width = block.matrix.shape
-    return slice(block.row, block.row + height), slice(block.column, block.column + width)
 
 
 def stages_for(outputs: list[Expr], unknowns: int) -> list[Stage]:
     """The hidden stages in order, then the output."""
     staging = Staging(outputs, unknowns)
     depths: dict[Expr, int] = {}
-    levels: defaultdict[int, list[Target]] = defaultdict(list)
-    nodes: defaultdict[int, list[Expr]] = defaultdict(list)
-    for node in sorted(staging.hidden, key=lambda node: node.height):
-        depths[node] = 1 + max((depths[source] for source in staging.hidden[node].inputs), default=0)
-        levels[depths[node]].append(staging.hidden[node])
-        nodes[depths[node]].append(node)
-    groups = [levels[depth] for depth in sorted(levels)]
+    levels: defaultdict[tuple[int, int], list[Expr]] = defaultdict(list)
+    inner = {member for members in staging.inside.values() for member in members}
+    for k, node in enumerate(sorted(staging.hidden, key=lambda node: node.height), 1):
+        if node not in inner:
+            sources = staging.hidden[node].inputs - inner
+            depths[node] = 1 + max((depths[source] for source in sources), default=0)
+            levels[depths[node], k if node in staging.inside else 0].append(node)
     renumbered = np.arange(staging.size)
     stages, start = [], unknowns
-    for targets in [*groups, [staging.output]]:
-        stages.append(_merge(targets, start, renumbered if groups else None))
-        for target in targets if targets[0] is not staging.output else ():
-            renumbered[target.offset : target.offset + target.size] = np.arange(start, start + target.size)
-            start += target.size
-    for depth, stage in zip(sorted(levels), stages, strict=False):
-        stage.nodes = nodes[depth]
-    return stages
+    for level in sorted(levels):
+        nodes = [*levels[level], *staging.inside.get(levels[level][0], ())]
+        targets, end = [staging.hidden[node] for node in nodes], start
+        for target in targets:
+            renumbered[target.offset : target.offset + target.size] = np.arange(end, end + target.size)
+            end += target.size
+        is_implicit = nodes[0] in staging.inside
+        stage = _merge(targets, start, end if is_implicit else start, renumbered)
+        stage.nodes, start = nodes, end
+        stages.append(_implicit(stage, staging, renumbered) if is_implicit else stage)
+    return [*stages, _merge([staging.output], start, start, renumbered if stages else None)]
 
 
-def _merge(targets: Sequence[Target], start: int, renumbered: np.ndarray | None) -> Stage:
+def _implicit(stage: Stage, staging: Staging, renumbered: np.ndarray) -> Stage:
+    node, *members = stage.nodes
+    assert isinstance(node, Implicit)
+    depths: dict[Expr, int] = {}
+    for member in sorted(members, key=lambda member: member.height):
+        depths[member] = 1 + max((depths[source] for source in staging.hidden[member].inputs), default=0)
+    inputs = renumbered[staging.arguments[node]]
+    return ImplicitStage(**vars(stage), node=node, inputs=inputs, depth=max(depths.values(), default=0))
+
+
+def _merge(targets: Sequence[Target], start: int, reach: int, renumbered: np.ndarray | None) -> Stage:
     def moved(places: np.ndarray) -> np.ndarray:
         return places if renumbered is None else renumbered[places]
 
@@ -120,7 +77,7 @@ def _merge(targets: Sequence[Target], start: int, renumbered: np.ndarray | None)
         row += target.size
     counts = [piece[3] for piece in linear]
     rows, columns, weights = (joined([piece[k] for piece in linear], counts, whole=True) for k in range(3))
-    matrix = sparse.csr_array((weights, (rows.astype(np.intp), moved(columns.astype(np.intp)))), (row, start))
+    matrix = sparse.csr_array((weights, (rows.astype(np.intp), moved(columns.astype(np.intp)))), (row, reach))
     matrix.eliminate_zeros()
     terms = [term for group in groups.values() if (term := _term(group, moved))]
     return Stage(start, constant, matrix, blocks, terms)

@@ -21,6 +21,7 @@ from symopt.graph.expr import (
     Expr,
     Fold,
     Gather,
+    Implicit,
     MatVec,
     Scatter,
     Shared,
@@ -30,6 +31,7 @@ from symopt.graph.expr import (
     pick,
     spread,
 )
+from symopt.graph.implicit import substituted
 
 _ONE = np.ones(1)
 _TALLEST_INLINE_LET = 12
@@ -85,16 +87,36 @@ class Staging:
         self.size = unknowns
         self.hidden: dict[Expr, Target] = {}
         self.output = self._target = Target(sum(node.size for node in outputs))
+        # For each implicit node, the hidden nodes of its residual, and the places of its arguments.
+        self.inside: dict[Expr, list[Expr]] = {}
+        self.arguments: dict[Expr, np.ndarray] = {}
         self._waiting: list[Expr] = []
+        self._is_in_residual = False
         row = 0
         for node in outputs:
             self._emit(Use(node, None, np.arange(row, row + node.size), _ONE, node.size))
             row += node.size
+        self._define_waiting()
+
+    def _define_waiting(self) -> None:
         while self._waiting:
             node = self._waiting.pop()
             self._target = self.hidden[node]
-            whole = node.args[0] if isinstance(node, Shared) else node
-            self._emit(Use(whole, None, np.arange(node.size), _ONE, node.size))
+            if isinstance(node, Implicit):
+                self._define_implicit(node)
+            else:
+                whole = node.args[0] if isinstance(node, Shared) else node
+                self._emit(Use(whole, None, np.arange(node.size), _ONE, node.size))
+
+    def _define_implicit(self, node: Implicit) -> None:
+        """Its target is its residual, whose unknowns become places in z."""
+        self.arguments[node] = np.concatenate([self._places(arg, None) for arg in node.args])
+        places = np.append(self.arguments[node], self._target.offset + np.arange(node.size))
+        residual = substituted(node.residual, lambda index: Unknown(places[index]))
+        known, waiting, self._waiting, self._is_in_residual = len(self.hidden), self._waiting, [], True
+        self._emit(Use(residual, None, np.arange(node.size), _ONE, node.size))
+        self._define_waiting()
+        self.inside[node], self._waiting, self._is_in_residual = list(self.hidden)[known:], waiting, False
 
     def _places(self, node: Expr, selection: np.ndarray | None) -> np.ndarray:
         """Where in z these entries of a node are, giving the node a place there if it has none."""
@@ -150,7 +172,7 @@ class Staging:
         matrix, source = node.matrix, node.args[0]
         if len(use.rows) == 1:
             return [Use(source, None, use.rows, spread(use.weight, use.count) @ matrix, source.size)]
-        if not isinstance(matrix, np.ndarray) or matrix.size < _SMALLEST_DENSE_BLOCK:
+        if not isinstance(matrix, np.ndarray) or matrix.size < _SMALLEST_DENSE_BLOCK or self._is_in_residual:
             from scipy import sparse
 
             entries = sparse.coo_array(matrix)

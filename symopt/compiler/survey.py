@@ -12,7 +12,7 @@ from symopt.graph.analysis.intervals import Bounds
 from symopt.graph.analysis.sites import PERIODIC, Site, SiteFinder
 from symopt.graph.analysis.trial_points import draw_points
 from symopt.graph.batch import differentiate_batch, evaluate_batch, with_rows
-from symopt.graph.expr import Constant, Expr, MatVec, bottom_up, is_op
+from symopt.graph.expr import Constant, Expr, Implicit, MatVec, bottom_up, is_op
 from symopt.graph.transform.subsample import subsample
 from symopt.limits import room_to_recurse
 from symopt.model import Vector
@@ -97,4 +97,6 @@ def _cost(node: Expr) -> int:
         return (
             node.size + node.matrix.size // 10
         )  # a matrix product does about ten operations in the time of one
+    if isinstance(node, Implicit):
+        return node.routine.cost
     return 1 if isinstance(node, Constant) else node.size

@@ -17,12 +17,15 @@ from symopt.graph.expr import (
     Expr,
     Fold,
     Gather,
+    Implicit,
     MatVec,
     Scatter,
     Unknown,
     exponent,
 )
 from symopt.graph.ops import OPERATIONS, Algebra, numerics
+
+_STEP = 1e-8  # of a forward difference, relative: about the square root of the rounding error
 
 Values = dict[Expr, np.ndarray]
 Tangents = dict[int, np.ndarray]  # the derivative by each unknown on which a node depends
@@ -57,8 +60,39 @@ def _value(node: Expr, args: list[np.ndarray], points: np.ndarray) -> np.ndarray
         return np.asarray(OPERATIONS[node.op](*args), dtype=float)
     if isinstance(node, Fold):
         return OPERATIONS[node.op].reduce_runs(args[0], np.searchsorted(node.rows, np.arange(node.size)))
+    if isinstance(node, Implicit):
+        return node.routine(_stacked(node, args, points.shape[1]))
     parts = [rearranged(node, position, arg) for position, arg in enumerate(args)]
     return numerics.add(*parts) if parts else np.zeros((node.size, 1))
+
+
+def _stacked(node: Implicit, args: Sequence[np.ndarray], columns: int) -> np.ndarray:
+    pairs = zip(node.args, args, strict=True)
+    return np.concatenate([np.broadcast_to(part, (arg.size, columns)) for arg, part in pairs])
+
+
+def _by_differences(node: Implicit, values: Values, tangents: dict[Expr, Tangents]) -> Tangents:
+    """A routine takes little longer for many points than for one, so it runs once for all the unknowns."""
+    unknowns, columns = sorted({k for arg in node.args for k in tangents[arg]}), values[node].shape[1]
+    if not unknowns:
+        return {}
+    inputs = _stacked(node, [values[arg] for arg in node.args], columns)[:, None]
+    directions = np.stack(
+        [
+            _stacked(node, [tangents[arg].get(k, np.zeros((1, 1))) for arg in node.args], columns)
+            for k in unknowns
+        ],
+        axis=1,
+    )
+    sizes, lengths = (np.abs(each).max(axis=0) for each in (inputs * (directions != 0), directions))
+    steps = (
+        (1.0 if node.is_linear else _STEP)
+        * np.where(sizes > 0, sizes, 1.0)
+        / np.where(lengths > 0, lengths, 1.0)
+    )
+    moved = node.routine((inputs + steps * directions).reshape(len(inputs), -1))
+    slopes = (moved.reshape(node.size, len(unknowns), columns) - values[node][:, None]) / steps
+    return {k: slopes[:, position] for position, k in enumerate(unknowns)}
 
 
 def rearranged(node: Expr, position: int, part: np.ndarray) -> np.ndarray:
@@ -96,6 +130,9 @@ def differentiate_batch(
         own = tangents[node] = {}
         if isinstance(node, Unknown):
             own.update({k: (node.index == k)[:, None] * 1.0 for k in unknowns if k in node.index})
+        if isinstance(node, Implicit):
+            own.update(_by_differences(node, values, tangents))
+            continue
         for position, arg in enumerate(node.args):
             if not tangents[arg]:
                 continue

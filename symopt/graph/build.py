@@ -32,6 +32,11 @@ def number(value: float) -> Constant:
     return Constant(np.array([value], dtype=float))
 
 
+def numbers(values: Any) -> Constant:
+    """A constant of these entries."""
+    return Constant(np.asarray(values, dtype=float))
+
+
 def gather(source: Expr, index: np.ndarray) -> Expr:
     """source[index]"""
     if isinstance(source, Constant):

@@ -10,9 +10,11 @@ import numpy as np
 from symopt.graph.expr import (
     Apply,
     Constant,
+    Defined,
     Expr,
     Fold,
     Gather,
+    Implicit,
     MatVec,
     Scatter,
     Unknown,
@@ -49,6 +51,8 @@ def _value(node: Expr, args: list[np.ndarray], x: np.ndarray) -> np.ndarray:
         return node.matrix @ args[0]
     if isinstance(node, Fold):
         return OPERATIONS[node.op].reduce_runs(args[0], np.searchsorted(node.rows, np.arange(node.size)))
+    if isinstance(node, Implicit):
+        return node.routine(np.concatenate([np.zeros(0), *args]))
     if isinstance(node, Scatter):
         result = np.zeros(node.size)
         for rows, part in zip(node.rows, args, strict=True):
@@ -63,6 +67,8 @@ def explain_failure(roots: Sequence[Expr], x: np.ndarray) -> str | None:
     for root in roots:
         if not (finite := np.isfinite(values[root])).all():
             node, entry = _culprit(root, int(finite.argmin()), values)
+            if isinstance(node, Implicit):
+                return _explain_implicit(node, entry, values)
             if not isinstance(node, Apply):
                 return _sentence(node, f"overflows double precision{_where(node, entry)}")
             arguments = [float(pick(values[arg], np.array([entry]))[0]) for arg in node.args]
@@ -77,6 +83,25 @@ def explain_failure(roots: Sequence[Expr], x: np.ndarray) -> str | None:
                 node, f"has no finite derivative{_where(node, entry)}: its argument is {argument:.6g}"
             )
     return None
+
+
+def _explain_implicit(node: Implicit, entry: int, values: Values) -> str:
+    """For a node whose arguments are finite. In a recurrence, one step is the first to fail."""
+    if node.kind is Defined.SOLUTION:
+        return _sentence(node, "is undefined: its matrix is singular")
+    own, inputs = values[node], [values[arg] for arg in node.args]
+    if node.kind is Defined.RECURRENCE:
+        inside = evaluate_all([formulas := node.residual.args[0]], np.concatenate([*inputs, own]))
+        broken = np.flatnonzero(~np.isfinite(own))
+        for first in (broken[0], broken[-1]):  # it may run either way
+            step, at = _culprit(formulas, int(first), inside)
+            if isinstance(step, Apply):
+                arguments = [float(pick(inside[arg], np.array([at]))[0]) for arg in step.args]
+                if np.isfinite(arguments).all():
+                    return _sentence(
+                        step, explain(step.op, arguments, float(inside[step][at]), _where(step, at))
+                    )
+    return _sentence(node, f"is not a finite number{_where(node, entry)}")
 
 
 def explain(op: str, arguments: Sequence[float], outcome: float, where: str) -> str:
@@ -123,8 +148,8 @@ def _sources(node: Expr, entry: int, values: Values) -> list[tuple[Expr, np.ndar
     """The entries of its arguments that one entry of a node is computed from."""
     if isinstance(node, Gather):
         return [(node.args[0], node.index[[entry]])]
-    if isinstance(node, MatVec):
-        return [(node.args[0], np.arange(node.args[0].size))]
+    if isinstance(node, MatVec | Implicit):
+        return [(arg, np.arange(arg.size)) for arg in node.args]
     if isinstance(node, Fold):
         return [(node.args[0], np.flatnonzero(node.rows == entry))]
     if isinstance(node, Scatter):

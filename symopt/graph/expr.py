@@ -5,13 +5,15 @@ A node of size 1 broadcasts against any other size.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from enum import Enum
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from symopt.errors import Span
 from symopt.graph.ops import OPERATIONS, Operation
+from symopt.graph.ops.record import resolve
 from symopt.model.blocks import AxisLabels, subscript
 from symopt.model.labels import Vocabulary, label_text
 
@@ -151,6 +153,12 @@ class Shared(Expr):
         return Shared(args[0])
 
 
+class Concave(Shared):
+    """A formula that is known to be concave, though its parts do not show it. A rewrite drops the claim."""
+
+    __slots__ = ()
+
+
 class Fold(Expr):
     """`op` of the entries of `source` that share a row; `rows` is sorted and leaves no row empty."""
 
@@ -164,6 +172,51 @@ class Fold(Expr):
 
     def with_args(self, args: Sequence[Expr]) -> Expr:
         return Fold(self.op, args[0], self.rows, self.size)
+
+
+class Defined(Enum):
+    """What an `Implicit` node is, in the words of a message."""
+
+    RECURRENCE = "a recurrence"
+    RUNNING_SUM = "a long `cumsum`"
+    SOLUTION = "`solve` or `inv` of a large matrix"
+    # Its residual is right only to second order, about the point, and so serves only for derivatives.
+    DETERMINANT = "`det` of a large matrix"
+
+
+class Routine(NamedTuple):
+    """A function of `graph/routines.py` with its settings, where a tuple lists references to functions."""
+
+    function: Callable[..., np.ndarray]
+    settings: tuple[Any, ...]
+    cost: int  # in scalar operations
+
+    def __call__(self, inputs: np.ndarray) -> np.ndarray:
+        settings = [list(map(resolve, each)) if isinstance(each, tuple) else each for each in self.settings]
+        with np.errstate(all="ignore"):
+            return self.function(inputs, *settings)
+
+
+class Implicit(Expr):
+    """The z at which `residual` is 0. A `routine` computes it, and the residual gives its derivatives.
+
+    The residual is a graph apart. Its unknowns are the entries of the arguments, end to end, and then z.
+    """
+
+    __slots__ = ("kind", "residual", "routine")
+
+    def __init__(self, kind: Defined, args: Sequence[Expr], residual: Expr, routine: Routine) -> None:
+        self.kind, self.residual, self.routine = kind, residual, routine
+        degree = max((arg.degree for arg in args), default=0)
+        super().__init__(residual.size, args, degree if self.is_linear else NONLINEAR)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether it is an affine function of its arguments."""
+        return self.residual.degree <= 1
+
+    def with_args(self, args: Sequence[Expr]) -> Expr:
+        return Implicit(self.kind, args, self.residual, self.routine)
 
 
 def _pairwise(op: str, source: Expr, rows: np.ndarray, size: int) -> Expr:

@@ -55,6 +55,7 @@ class Symbol:
     kind: Kind
     rank: Rank = 0  # of a `param` with no axes, as it is written: the caller may supply another
     span: Span | None = None  # where it is declared
+    is_recurrent: bool = False  # whether its formula uses its own entries
     definition: Definition | None = None  # of a FUNCTION
     # An argument of a function is an INDEX, since it too may differ between the members of a scope.
     is_argument: bool = False

@@ -8,10 +8,8 @@ import numpy as np
 
 from symopt.errors import ModelError
 from symopt.language import syntax
-from symopt.language.symbols import Kind
-from symopt.language.walk import mentions
-from symopt.lowering.constants import allow_shape, constant, scalars, whole
-from symopt.lowering.entrywise import assemble, entrywise
+from symopt.lowering.constants import allow_shape, scalars, whole
+from symopt.lowering.entrywise import assemble
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Shape, Value
 
@@ -95,30 +93,3 @@ def size(node: syntax.Call, scope: Scope) -> Value:
     if axis > len(value.shape):
         raise ModelError(f"{value.describe()} has no axis {axis}", node.span)
     return Value.of(value.shape[axis - 1])
-
-
-def interp(node: syntax.Call, scope: Scope) -> Value:
-    """Piecewise linear, and constant past the ends."""
-    at = constant(node.arguments[0], scope, "the place to interpolate at")
-    if mentions(node.arguments[1:], Kind.INDEX):
-        raise ModelError("the two vectors of `interp` cannot change with the loop index", node.span)
-    outside = scope.outermost()
-    knots = constant(node.arguments[1], outside, "the second argument of `interp`")
-    heights = outside.lower(node.arguments[2])
-    if len(knots.shape) != 1 or heights.shape != knots.shape or not knots.width:
-        shapes = f"{knots.describe()} and {heights.describe()}"
-        raise ModelError(f"`interp` needs two vectors of one length, not {shapes}", node.span)
-    if not (np.diff(knots.data) > 0).all():
-        raise ModelError("the knots of `interp` must increase", node.arguments[1].span)
-    if heights.is_constant:
-        return Value(np.interp(at.data, knots.data, heights.settled().data), at.shape, at.batch)
-    place = np.interp(at.data, knots.data, np.arange(knots.width))
-    below = place.astype(np.intp)
-    ends = [(below, 1 - place + below), (np.minimum(below + 1, knots.width - 1), place - below)]
-    weighted = [
-        entrywise(
-            "mul", [Value(w, at.shape, at.batch), heights.take(k, at.shape, at.batch)], scope, node.span
-        )
-        for k, w in ends
-    ]
-    return entrywise("add", weighted, scope, node.span)

@@ -13,7 +13,15 @@ from symopt.graph import ops
 from symopt.language import syntax
 from symopt.language.symbols import Kind, Rank, Signature, entrywise_rank
 from symopt.limits import MAX_AXES
-from symopt.lowering import arrays, reading, reductions
+from symopt.lowering import (
+    arrays,
+    interpolation,
+    linear_algebra,
+    reading,
+    rearranging,
+    reductions,
+    statistics,
+)
 from symopt.lowering.constants import constant
 from symopt.lowering.entrywise import assemble, common_shape, entrywise
 from symopt.lowering.label_expressions import position
@@ -25,6 +33,7 @@ from symopt.lowering.values import Value
 Evaluator = Callable[[syntax.Call, Scope], Value]
 
 _MOST_SIZES = 8  # of `zeros`, `rand` and the like
+_AXIS = ("axis",)
 
 
 @dataclass(frozen=True)
@@ -56,17 +65,20 @@ def _log(node: syntax.Call, scope: Scope) -> Value:
 
 def _reduction(reduce: Callable[[Terms], Value], keeps_shape: bool = True) -> Function:
     return Function(
-        lambda node, scope: reduce(Terms.of(node.arguments[0], scope, node.span, keeps_shape)),
+        lambda node, scope: reduce(Terms.of_call(node, scope, keeps_shape)),
         usage="x[i] for i in 1..n",
         rank=entrywise_rank if keeps_shape else _always(0),
         reduces=True,
+        keywords=_AXIS,
     )
 
 
 def _extreme(op: str) -> Function:
     def evaluate(node: syntax.Call, scope: Scope) -> Value:
         if len(node.arguments) == 1:
-            return Terms.of(node.arguments[0], scope, node.span, True).fold(op, op)
+            return Terms.of_call(node, scope, True).fold(op, op)
+        if node.keywords:
+            raise ModelError("`axis` goes with one array", node.span, f"write `{op}(A, axis=1)`")
         values = [scope.dense(scope.lower(argument), node.span) for argument in node.arguments]
         if len(values) == 2:
             return entrywise(op, values, scope, node.span)
@@ -80,17 +92,19 @@ def _extreme(op: str) -> Function:
         terms = Terms(body, scope, np.repeat(np.arange(size), len(values)), shape, batch, scope, node.span)
         return replace(terms.fold(op, op), labels=common_labels(values, node.span))
 
-    return Function(evaluate, usage="a, b", most=sys.maxsize, rank=entrywise_rank, reduces=True)
+    return Function(
+        evaluate, usage="a, b", most=sys.maxsize, rank=entrywise_rank, reduces=True, keywords=_AXIS
+    )
 
 
 def _norm(node: syntax.Call, scope: Scope) -> Value:
-    terms = Terms.of(node.arguments[0], scope, node.span, False)
+    terms = Terms.of_call(node, scope, False)
     if len(node.arguments) == 1:
         return reductions.norm(terms, 2)
     order = constant(node.arguments[1], scope, "the order of a norm")
     if order.shape or order.batch != 1 or not order.data[0] >= 1:
         raise ModelError("the order of a norm is one number, 1 or more, or `inf`", node.arguments[1].span)
-    if len(terms.body.shape) > 1 and min(terms.body.shape) > 1:
+    if len(terms.body.shape) > 1 and min(terms.body.shape) > 1 and not node.keywords:
         fix = "for the entries, write `norm(A)`, `sum(abs(A))` or `max(abs(A))`"
         raise ModelError("a norm of a matrix with an order has two meanings", node.span, fix)
     return reductions.norm(terms, float(order.data[0]))
@@ -114,6 +128,12 @@ def _of_shape(evaluate: Evaluator) -> Function:
     return Function(evaluate, usage="m, n", most=_MOST_SIZES, rank=len)
 
 
+def _table_lookup(evaluate: Evaluator) -> Function:
+    return Function(
+        evaluate, usage="at, xs, ys", least=3, most=3, keywords=("derivative",), rank=lambda ranks: ranks[0]
+    )
+
+
 def _random(draw: str) -> Function:
     return replace(_of_shape(arrays.random(draw)), usage="m, n, seed=1", least=0, keywords=("seed",))
 
@@ -128,7 +148,7 @@ FUNCTIONS: dict[str, Function] = {
     "sumsq": _reduction(reductions.sum_of_squares, keeps_shape=False),
     "max": _extreme("max"),
     "min": _extreme("min"),
-    "norm": Function(_norm, usage="v", most=2, rank=_always(0)),
+    "norm": Function(_norm, usage="v", most=2, rank=_always(0), keywords=_AXIS),
     "dot": Function(_dot, usage="u, v", least=2, most=2, rank=_always(0)),
     "zeros": _of_shape(arrays.filled(0.0)),
     "ones": _of_shape(arrays.filled(1.0)),
@@ -141,7 +161,25 @@ FUNCTIONS: dict[str, Function] = {
     "position": Function(position, usage="m, S", least=2, most=2, rank=lambda ranks: ranks[0]),
     "union": Function(set_as_vector, usage="A, B", most=sys.maxsize, rank=_always(1)),
     "size": Function(arrays.size, usage="A, 1", least=2, most=2, rank=_always(0)),
-    "interp": Function(arrays.interp, usage="at, xs, ys", least=3, most=3, rank=lambda ranks: ranks[0]),
+    "interp": _table_lookup(interpolation.interp),
+    "spline": _table_lookup(interpolation.spline),
+    "cumsum": Function(rearranging.cumsum, usage="v", keywords=_AXIS),
+    "diff": Function(rearranging.diff, usage="v", most=2, keywords=_AXIS),
+    "trace": Function(rearranging.trace, usage="A", rank=_always(0)),
+    "outer": Function(rearranging.outer, usage="u, v", least=2, most=2, rank=_always(2)),
+    "cross": Function(rearranging.cross, usage="u, v", least=2, most=2),
+    "kron": Function(rearranging.kron, usage="A, B", least=2, most=2),
+    "reshape": Function(rearranging.reshape, usage="v, m, n", least=2, most=1 + _MOST_SIZES),
+    "hcat": Function(rearranging.hcat, usage="A, B", most=sys.maxsize, rank=_always(2)),
+    "vcat": Function(rearranging.vcat, usage="A, B", most=sys.maxsize),
+    "det": Function(linear_algebra.det, usage="A", rank=_always(0)),
+    "logdet": Function(linear_algebra.logdet, usage="A", rank=_always(0)),
+    "inv": Function(linear_algebra.inv, usage="A", rank=_always(2)),
+    "solve": Function(linear_algebra.solve, usage="A, b", least=2, most=2, rank=lambda ranks: ranks[1]),
+    "sort": Function(statistics.sort, usage="v", keywords=_AXIS),
+    "median": Function(statistics.median, usage="v", keywords=_AXIS, rank=_always(0)),
+    "std": Function(statistics.std, usage="v", keywords=_AXIS, rank=_always(0)),
+    "cov": Function(statistics.cov, usage="X", most=2),
     "read": Function(
         reading.read,
         usage='"data.csv", "header"',

@@ -14,7 +14,7 @@ from symopt.graph.expr import Expr, Scatter, pick
 from symopt.graph.ops import OPERATIONS
 from symopt.lowering.labelling import common_labels
 from symopt.lowering.scope import Scope
-from symopt.lowering.values import Shape, Value, describe_shape
+from symopt.lowering.values import Shape, Value, describe_shape, hint_for_blocks
 
 
 def common_shape(values: Sequence[Value], span: Span, fix: str | None = None) -> Shape:
@@ -24,6 +24,8 @@ def common_shape(values: Sequence[Value], span: Span, fix: str | None = None) ->
         if value.shape and shape and value.shape != shape:
             if fix is None and math.prod(shape) == value.width and {len(shape), len(value.shape)} == {1, 2}:
                 fix = "write a vector with commas, as `[1, 2, 3]`, or take a column with `A[:, 1]`"
+            if len(shape) != len(value.shape):
+                fix = hint_for_blocks(*values) or fix
             raise ModelError(f"the shapes differ: {describe_shape(shape)} and {value.describe()}", span, fix)
         shape = shape or value.shape
     return shape

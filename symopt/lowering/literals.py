@@ -8,13 +8,14 @@ import numpy as np
 
 from symopt.errors import ModelError
 from symopt.language import syntax
+from symopt.language.walk import descendants
 from symopt.limits import MAX_AXES
 from symopt.lowering.entrywise import assemble
 from symopt.lowering.labelling import common_labels, positions_in, scalar_labels
 from symopt.lowering.loops import iterate
 from symopt.lowering.matching import Match
 from symopt.lowering.scope import Scope
-from symopt.lowering.values import Value
+from symopt.lowering.values import JOIN_BLOCKS, Value
 from symopt.model.blocks import AxisLabels
 from symopt.model.labels import LabelSet, product_of
 
@@ -44,8 +45,12 @@ def array_literal(
     shape, width, batch = items[0].shape, items[0].width, max(item.batch for item in items)
     for item, written in zip(items, node.items, strict=True):
         if item.shape != shape:
+            are_numbers = all(
+                isinstance(each, syntax.Number | syntax.ArrayLiteral) for each in descendants(node)
+            )
+            fix = None if are_numbers else JOIN_BLOCKS
             cause = f"the entries of an array must have one shape: this is {item.describe()}"
-            raise ModelError(f"{cause}, and the first is {items[0].describe()}", written.span)
+            raise ModelError(f"{cause}, and the first is {items[0].describe()}", written.span, fix)
     if len(shape) >= MAX_AXES:
         raise ModelError(f"an array has at most {MAX_AXES} axes", node.span)
     scope.allow(batch * len(items) * width, "this array", node.span)

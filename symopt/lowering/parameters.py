@@ -15,6 +15,7 @@ from symopt.language.text import make_source
 from symopt.lowering import supplied
 from symopt.lowering.axes import Axes
 from symopt.lowering.builtins import FUNCTIONS
+from symopt.lowering.recurrences import declared_value
 from symopt.lowering.scope import Scope
 from symopt.lowering.sets import declared_set
 from symopt.lowering.values import Formula, Value, from_python
@@ -47,7 +48,11 @@ class Parameters:
         with self._formula(node, "param") as formula:
             if may_be_text and isinstance(formula, syntax.String):
                 return self._text(name, formula.value)
-            value = axes.evaluate(formula, "its value" if formula is node.value else "the value given")
+            value = (
+                declared_value(node.name, axes, formula)
+                if formula is node.value
+                else axes.evaluate(formula, "the value given")
+            )
         if not value.is_constant:
             raise ModelError(f"`param {name}` holds a variable", node.span, f"write `let {name} = ...`")
         return value

@@ -12,7 +12,7 @@ from symopt.graph.expr import MatVec
 from symopt.lowering.entrywise import mark_origin
 from symopt.lowering.labelling import agreed
 from symopt.lowering.scope import Scope
-from symopt.lowering.values import Value
+from symopt.lowering.values import Value, hint_for_blocks
 
 # A constant matrix with a smaller share of nonzeros than this is stored sparse.
 _SPARSE_SHARE = 0.1
@@ -22,7 +22,11 @@ _SAMPLED_ROWS = 200  # that share is estimated from about this many rows
 def transpose(value: Value, span: Span) -> Value:
     """`A'`. A vector keeps its shape, and remembers the mark for `u @ v'`."""
     if len(value.shape) > 2:
-        raise ModelError(f"only a vector or a matrix has a transpose, and this is {value.describe()}", span)
+        raise ModelError(
+            f"only a vector or a matrix has a transpose, and this is {value.describe()}",
+            span,
+            hint_for_blocks(value),
+        )
     if len(value.shape) < 2:
         flipped = Value(value.data, value.shape, value.batch, value.origins, overflow=value.overflow)
     elif value.is_sparse:
@@ -43,7 +47,9 @@ def matrix_product(left: Value, right: Value, scope: Scope, span: Span) -> Value
     """`left @ right`, for vectors and matrices."""
     left, right = left.settled(), right.settled()
     if not (0 < len(left.shape) <= 2 and 0 < len(right.shape) <= 2):
-        fix = None if left.shape and right.shape else "to multiply by a scalar, use `*`"
+        fix = (
+            hint_for_blocks(left, right) if left.shape and right.shape else "to multiply by a scalar, use `*`"
+        )
         raise ModelError(
             f"`@` takes vectors and matrices, not {left.describe()} and {right.describe()}", span, fix
         )

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from symopt.graph.ops import OPERATIONS
 from symopt.language import syntax
 from symopt.lowering.entrywise import assemble, entrywise, mark_origin
 from symopt.lowering.loops import iterate
+from symopt.lowering.operands import axis_moved, axis_of, keyword
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Shape, Value
+from symopt.model.blocks import AxisLabels
 
 
 @dataclass(eq=False)
@@ -28,6 +31,7 @@ class Terms:
     batch: int
     scope: Scope
     span: Span
+    labels: AxisLabels = ()  # of the axes that `axis=` leaves
 
     @classmethod
     def of(cls, argument: syntax.Node, scope: Scope, span: Span, keeps_shape: bool) -> Terms:
@@ -39,6 +43,18 @@ class Terms:
             rows = (owners[:, None] * body.width + np.arange(body.width)).ravel()
             return cls(body, inner, rows, body.shape, scope.size, scope, span)
         return cls(body, inner, np.repeat(owners, body.width), (), scope.size, scope, span)
+
+    @classmethod
+    def of_call(cls, node: syntax.Call, scope: Scope, keeps_shape: bool) -> Terms:
+        """Those of the first argument. With `axis=`, only that axis is reduced."""
+        if not keyword(node, "axis"):
+            return cls.of(node.arguments[0], scope, node.span, keeps_shape)
+        array = scope.dense(scope.lower(node.arguments[0]), node.span)
+        runs = axis_moved(array, axis_of(node, array, scope), -1)
+        *shape, length = runs.shape
+        labels = runs.labels[:-1] if any(runs.labels[:-1]) else ()
+        rows = np.repeat(np.arange(runs.batch * math.prod(shape)), length)
+        return cls(runs, scope, rows, tuple(shape), runs.batch, scope, node.span, labels)
 
     @classmethod
     def of_array(cls, array: Value, scope: Scope, span: Span) -> Terms:
@@ -53,7 +69,7 @@ class Terms:
     def mapped(self, op: str, *more: Value) -> Terms:
         """The same terms, each passed through an operation."""
         body = entrywise(op, [self.body, *more], self.inner, self.span) if len(self.rows) else self.body
-        return Terms(body, self.inner, self.rows, self.shape, self.batch, self.scope, self.span)
+        return replace(self, body=body)
 
     def counts(self, required_by: str | None = None) -> np.ndarray:
         """The number of terms in each entry of the result. `required_by` names a function that needs some."""
@@ -90,7 +106,10 @@ class Terms:
 
     def _result(self, data: object) -> Value:
         result = Value(
-            data, self.shape, self.batch, labels=self.body.labels if self.body.shape == self.shape else ()
+            data,
+            self.shape,
+            self.batch,
+            labels=self.body.labels if self.body.shape == self.shape else self.labels,
         )
         if not result.is_constant:
             return mark_origin(result, self.scope, self.span)

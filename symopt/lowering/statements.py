@@ -22,6 +22,7 @@ from symopt.lowering.expressions import lower_expression
 from symopt.lowering.label_expressions import lower_labels
 from symopt.lowering.logic import logical_records
 from symopt.lowering.parameters import Parameters
+from symopt.lowering.recurrences import declared_value
 from symopt.lowering.scope import Declarations, Evaluators, Scope
 from symopt.lowering.sets import lower_set
 from symopt.lowering.settings import option_value
@@ -89,7 +90,7 @@ class _FormulationBuilder:
                 assert_never(node)
 
     def _let(self, node: syntax.Let) -> None:
-        value = Axes(node.name, node.axes, self.scope).evaluate(node.value, "its value")
+        value = declared_value(node.name, Axes(node.name, node.axes, self.scope), node.value)
         if not value.is_constant and value.data.args:
             value.data = Shared(value.data)
         self.declared.values[node.name.name] = value

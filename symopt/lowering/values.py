@@ -130,6 +130,14 @@ class Members(NamedTuple):
         return self.labels
 
 
+JOIN_BLOCKS = "brackets do not join blocks: for [A, B; C, D] write `vcat(hcat(A, B), hcat(C, D))`"
+
+
+def hint_for_blocks(*values: Value) -> str | None:
+    """Where a matrix is wanted, an array of more axes is most often `[A, B; C, D]`."""
+    return JOIN_BLOCKS if any(len(value.shape) > 2 for value in values) else None
+
+
 def describe_shape(shape: Shape) -> str:
     """`a scalar`, `a 3-vector`, `a 2×3 matrix`."""
     if len(shape) < 2:

@@ -8,7 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from symopt.graph import build
-from symopt.graph.expr import Apply, Constant, Expr, Fold, MatVec, Unknown, exponent, is_op, linear_factor
+from symopt.graph.expr import (
+    Apply,
+    Concave,
+    Constant,
+    Defined,
+    Expr,
+    Fold,
+    Implicit,
+    MatVec,
+    Unknown,
+    exponent,
+    is_op,
+    linear_factor,
+)
 from symopt.graph.ops import OPERATIONS, Curvature, Monotonicity, Operation, Smoothness
 from symopt.graph.ops.record import NONNEGATIVE, REALS
 
@@ -64,7 +77,7 @@ class CurvatureAnalysis:
             convex, concave = node.args[0].degree <= 2, False
         if is_op(node, "times") and _is_plain_logarithm(node.args[1]):  # u·log(u)
             convex = node.args[0].degree == 1 and build.same(node.args[0], node.args[1].args[0])
-        return Facts(convex, concave, rule.nonnegative, rule.nonpositive)
+        return Facts(convex, concave or isinstance(node, Concave), rule.nonnegative, rule.nonpositive)
 
     def _linear(self, args: Sequence[Expr], trends: Sequence[int]) -> Rule:
         nonnegative = nonpositive = True
@@ -75,6 +88,8 @@ class CurvatureAnalysis:
         return Rule(True, True, trends, nonnegative, nonpositive)
 
     def _rule(self, node: Expr) -> Rule:
+        if isinstance(node, Implicit) and node.kind is not Defined.RUNNING_SUM:
+            return Rule(node.is_linear, node.is_linear, [0] * len(node.args))
         if isinstance(node, MatVec):
             if node.args[0].degree <= 1:  # no sign is needed, so spare a pass over the matrix
                 return Rule(True, True, [0])

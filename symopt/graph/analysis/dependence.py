@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from symopt.graph.expr import Apply, Expr, Fold, Unknown
+from symopt.graph.expr import Apply, Expr, Fold, Implicit, Unknown
 
 Supports = dict[Expr, frozenset[int]]
 Factors = tuple[frozenset[int], frozenset[int]]  # the unknowns on each side of a product
@@ -26,7 +26,7 @@ def supports_of(nodes: Sequence[Expr], free: np.ndarray) -> Supports:
 
 def _linear_positions(node: Expr) -> Sequence[int]:
     """The arguments in each of which the node is affine while the others are held."""
-    if isinstance(node, Fold):
+    if isinstance(node, Fold) or (isinstance(node, Implicit) and not node.is_linear):
         return ()
     if not isinstance(node, Apply) or node.op in ("add", "neg", "mul", "times"):
         return range(len(node.args))

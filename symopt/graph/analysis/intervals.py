@@ -16,9 +16,11 @@ from scipy import sparse
 from symopt.graph.expr import (
     Apply,
     Constant,
+    Defined,
     Expr,
     Fold,
     Gather,
+    Implicit,
     MatVec,
     Scatter,
     Unknown,
@@ -81,6 +83,11 @@ def enclose_node(node: Expr, args: Sequence[Bounds], box: Bounds) -> Bounds:
         return Bounds(spread(low, node.size), spread(high, node.size))
     if isinstance(node, Fold):
         return _folded(node, args[0])
+    if isinstance(node, Implicit):
+        everything = Bounds(np.full(node.size, -np.inf), np.full(node.size, np.inf))
+        if node.kind is Defined.RUNNING_SUM:
+            return everything.meet((node.routine(args[0].low), node.routine(args[0].high)))
+        return everything
     if isinstance(node, Scatter | MatVec):
         rows, terms = terms_of(node, args)
         low, high = (np.bincount(rows, end, node.size) for end in terms)

@@ -13,7 +13,19 @@ import numpy as np
 from scipy import sparse
 
 from symopt.graph.analysis.intervals import Bounds, enclose_node, product, reciprocal, terms_of
-from symopt.graph.expr import Apply, Constant, Expr, Fold, Gather, MatVec, Scatter, Unknown, bottom_up, spread
+from symopt.graph.expr import (
+    Apply,
+    Constant,
+    Expr,
+    Fold,
+    Gather,
+    Implicit,
+    MatVec,
+    Scatter,
+    Unknown,
+    bottom_up,
+    spread,
+)
 from symopt.graph.formulation import Formulation
 from symopt.graph.ops import OPERATIONS, Curvature, Monotonicity, Operation
 from symopt.graph.ops.record import resolve
@@ -118,7 +130,7 @@ def _demands(node: Expr, own: Bounds, args: list[Bounds], idle: np.ndarray) -> I
     elif isinstance(node, Fold):
         limits = _piece_within(OPERATIONS[node.op], own).at(node.rows)
         yield node.args[0], None, _unless(idle[node.rows], limits)
-    else:
+    elif not isinstance(node, Implicit):
         yield node.args[0], node.index if isinstance(node, Gather) else None, _unless(idle, own)
 
 

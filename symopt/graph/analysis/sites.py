@@ -14,7 +14,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from symopt.graph.analysis.dependence import Supports
-from symopt.graph.expr import Apply, Constant, Expr, Fold, Unknown, is_op
+from symopt.graph.expr import Apply, Constant, Expr, Fold, Implicit, Unknown, is_op
 from symopt.graph.ops import OPERATIONS
 
 PERIODIC = ("sin", "cos", "tan")
@@ -120,7 +120,7 @@ def _urgency(sites: list[Site]) -> tuple[float, ...]:
 def _role(step: Step, known: list[Expr]) -> Role | None:
     """None if the node scales with the term, so that the path goes on."""
     node = step.node
-    if isinstance(node, Fold):
+    if isinstance(node, Fold | Implicit):
         return Role.ARGUMENT
     if (
         not isinstance(node, Apply)

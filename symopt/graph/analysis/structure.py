@@ -7,7 +7,17 @@ from itertools import compress
 import numpy as np
 
 from symopt.graph.analysis.curvature import CurvatureAnalysis, Facts
-from symopt.graph.expr import Apply, Fold, Unknown, bottom_up, is_op, linear_factor, operation_of
+from symopt.graph.expr import (
+    Apply,
+    Expr,
+    Fold,
+    Implicit,
+    Unknown,
+    bottom_up,
+    is_op,
+    linear_factor,
+    operation_of,
+)
 from symopt.graph.formulation import Formulation, Rows
 from symopt.graph.ops import Smoothness
 from symopt.model import Degree, Structure
@@ -26,6 +36,7 @@ def structure_of(formulation: Formulation) -> Structure:
     objective = formulation.objective
     convex_objective = objective.degree <= 1 or facts[objective].convex
     # A condition jumps, but it is reported as the `if` that holds it.
+    nodes += bottom_up(node.residual for node in nodes if isinstance(node, Implicit))
     records = {node: record for node in nodes if (record := operation_of(node)) and not record.is_condition}
     kinks = {each.label or each.name for each in records.values() if each.smoothness is Smoothness.KINK}
     jumps = [
@@ -51,7 +62,10 @@ def structure_of(formulation: Formulation) -> Structure:
 def in_nonlinear_terms(formulation: Formulation) -> np.ndarray:
     """True for each unknown that may stand inside a nonlinear operation."""
     nodes = bottom_up(formulation.roots)
-    curved = [n for n in nodes if isinstance(n, Apply | Fold) and not (is_op(n, "add") or linear_factor(n))]
+    curved: list[Expr] = [
+        n for n in nodes if isinstance(n, Apply | Fold) and not (is_op(n, "add") or linear_factor(n))
+    ]
+    curved += [node for node in nodes if isinstance(node, Implicit) and not node.is_linear]
     found = np.zeros(len(formulation.start), dtype=bool)
     for node in bottom_up(curved):
         if isinstance(node, Unknown):

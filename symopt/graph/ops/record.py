@@ -10,7 +10,12 @@ from functools import cached_property
 from importlib import import_module
 from typing import Any, NamedTuple
 
-_MODULES = {"np": "numpy", "special": "scipy.special", "numerics": "symopt.graph.ops.numerics"}
+_MODULES = {
+    "np": "numpy",
+    "operator": "operator",
+    "special": "scipy.special",
+    "numerics": "symopt.graph.ops.numerics",
+}
 
 
 class Interval(NamedTuple):

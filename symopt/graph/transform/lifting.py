@@ -10,12 +10,11 @@ with t = sum as a constraint it has one entry.
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable
 
 import numpy as np
 
 from symopt.graph import build
-from symopt.graph.analysis.curvature import CurvatureAnalysis
+from symopt.graph.analysis.pushes import pushes_in
 from symopt.graph.evaluate import evaluate_all
 from symopt.graph.expr import (
     Apply,
@@ -30,7 +29,8 @@ from symopt.graph.expr import (
     operation_of,
 )
 from symopt.graph.formulation import Formulation, Rows
-from symopt.graph.ops import OPERATIONS, Curvature, Monotonicity
+from symopt.graph.ops import OPERATIONS, Curvature
+from symopt.graph.transform.opening import Larger, opened
 from symopt.graph.transform.piecewise import as_extremum, trial_points
 from symopt.graph.transform.rebuilding import rebuilt
 from symopt.model.blocks import ConstraintBlock, VariableBlock
@@ -40,10 +40,16 @@ _LEAST_SUPPORT_PER_ENTRY = 10  # so that the new variables are few beside the un
 _LARGEST_SUPPORT = 10**12  # counts multiply along a chain of `let`s, and must not overflow
 
 
-def lift(
-    formulation: Formulation, kinks: bool
-) -> tuple[Formulation, Callable[[np.ndarray], np.ndarray]] | None:
+def lift(formulation: Formulation, kinks: bool) -> Larger | None:
     """The larger formulation, and the map that extends a point to it; None if there is nothing to lift."""
+    first = opened(formulation, kinks)
+    second = _lift_terms(first[0] if first else formulation, kinks)
+    if first and second:
+        return second[0], lambda x: second[1](first[1](x))
+    return first or second
+
+
+def _lift_terms(formulation: Formulation, kinks: bool) -> Larger | None:
     if not kinks and len(formulation.start) < _SHORTEST_LIFTED_SUM:
         return None
     nodes = bottom_up(formulation.roots)
@@ -81,23 +87,7 @@ def lift(
 
 
 def _convex_kinks(formulation: Formulation, nodes: list[Expr]) -> set[Expr]:
-    rules = CurvatureAnalysis(nodes, formulation.lower, formulation.upper).rules
-    pushes: dict[Expr, int] = {}
-
-    def push(node: Expr, direction: int) -> None:
-        pushes[node] = direction if pushes.get(node, direction) == direction else 0
-
-    push(formulation.objective, 1)
-    for rows in formulation.constraints:
-        push(rows.body, int(np.isinf(rows.lower).all()) - int(np.isinf(rows.upper).all()))
-    for node in reversed(nodes):
-        for position, arg in enumerate(node.args):
-            direction = pushes[node] * rules[node].trends[position]
-            if _trend_depends_on_sign(node, position):
-                # These are monotone only while the argument keeps its sign, and a power smooths |u| anyway.
-                moves_outward = direction * (1 if arg.args and rules[arg].nonnegative else -1) > 0
-                direction = direction if moves_outward and not is_op(arg, "abs", "root") else 0
-            push(arg, direction)
+    pushes = pushes_in(formulation, nodes)
     return {node for node in nodes if node.size and pushes[node] and _convex_way(node) == pushes[node]}
 
 
@@ -107,13 +97,6 @@ def _convex_way(node: Expr) -> int:
     if record and record.pieces:
         return 1 if record.curvature is Curvature.CONVEX else -1
     return int(is_op(node, "root"))
-
-
-def _trend_depends_on_sign(node: Expr, position: int) -> bool:
-    if not isinstance(node, Apply) or linear_factor(node):
-        return False
-    is_valley = OPERATIONS[node.op].monotonicity_in(position) is Monotonicity.AWAY_FROM_ZERO
-    return is_valley or node.op in ("pow", "ipow", "div")
 
 
 def _is_long(support: int, node: Expr) -> bool:

@@ -6,39 +6,11 @@ from collections.abc import Collection, Mapping
 
 from symopt.errors import ModelError, did_you_mean
 from symopt.language import syntax
+from symopt.language.resolve.foreign_functions import WRITTEN_HERE
 from symopt.language.symbols import Definition, Signature, Symbol
 
 _MOST_CANDIDATES = 2000  # for a near spelling, so that a generated file costs no long search
 _USUAL_INDICES = ("i", "j", "k", "t")
-
-# Other languages' functions, and how each is written here.
-_ELSEWHERE = {
-    **{f"arc{name}": f"a{name}(x)" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
-    **dict.fromkeys(("pow", "power"), "x^p"),
-    **dict.fromkeys(("square", "sqr"), "x^2"),
-    **dict.fromkeys(("length", "numel", "card"), "len(v)"),
-    **dict.fromkeys(("sum_squares", "sumsqr"), "sumsq(v)"),
-    **dict.fromkeys(("csvread", "readmatrix", "loadtxt", "read_csv", "load"), 'read("data.csv")'),
-    **dict.fromkeys(("intersect", "intersection"), "{k for k in A if k in B}"),
-    **dict.fromkeys(("setdiff", "difference"), "{k for k in A if not k in B}"),
-    "ord": "position(m, S)",
-    "prev": "S[position(m, S) - 1]",
-    "next": "S[position(m, S) + 1]",
-    "first": "S[1]",
-    "last": "S[len(S)]",
-    "set": "{1, 2, 3}",
-    "fabs": "abs(x)",
-    "sgn": "sign(x)",
-    "maximum": "max(a, b)",
-    "minimum": "min(a, b)",
-    "transpose": "A'",
-    "trace": "sum(diag(A))",
-    "quad_form": "x' @ Q @ x",
-    "array": "[1, 2, 3]",
-    "round": "floor(x + 0.5)",
-    "cot": "1/tan(x)",
-    "sec": "1/cos(x)",
-}
 
 
 def for_undeclared(name: str, visible: Mapping[str, Symbol], functions: Collection[str]) -> str:
@@ -77,8 +49,8 @@ def no_such_function(function: syntax.Name, functions: Collection[str]) -> Model
     name = function.name
     if name.lower() in ("range", "arange"):
         fix = "write `1..n`, which includes both ends: indices start at 1 unless declared otherwise"
-    elif name.lower() in _ELSEWHERE:
-        fix = f"write `{_ELSEWHERE[name.lower()]}`"
+    elif name.lower() in WRITTEN_HERE:
+        fix = f"write `{WRITTEN_HERE[name.lower()]}`"
     else:
         fix = did_you_mean(name, functions) or f"define it first, with `let {name}(x) = ...`"
     return ModelError(f"there is no function `{name}`", function.span, fix)

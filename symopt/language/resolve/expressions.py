@@ -41,6 +41,8 @@ class ExpressionResolver:
         self.primes: dict[syntax.Transpose, Rank] = {}  # the rank of what each is applied to
         self.shown: Mapping[str, Symbol] = {}  # the earlier `show`s, while a `show` is resolved
         self.defining: str | None = None  # the function whose body is being resolved
+        self.recurring: str | None = None  # the array whose value is being resolved, and may use its entries
+        self.own_uses: list[syntax.Name] = []  # where it does
         self._expanded = 0  # the nodes that all the calls outside functions write out
 
     def resolve(self, tree: syntax.Node, context: Context) -> Rank:
@@ -165,6 +167,15 @@ class ExpressionResolver:
         return entrywise_rank([base, self.resolve(exponent, context)])
 
     def _index(self, node: syntax.Index, context: Context) -> Rank:
+        named = node.base
+        if (
+            isinstance(named, syntax.Name)
+            and named.name == self.recurring
+            and not self.look_up(named.name, context)
+        ):
+            self.own_uses.append(named)
+            self.each(node.indices, context)
+            return None
         base = self.resolve(node.base, context)
         symbol = node.base.meaning if isinstance(node.base, syntax.Name) else None
         if isinstance(symbol, Symbol) and symbol.is_labelled:
@@ -192,7 +203,7 @@ class ExpressionResolver:
             else self.resolve(argument, context)
             for argument in (*node.arguments, *(value for _, value in node.keywords))
         ][: len(node.arguments)]
-        if signature is None:
+        if signature is None or any(key.name.lower() == "axis" for key, _ in node.keywords):
             return None
         if signature.reduces and len(ranks) == 1 and not isinstance(node.arguments[0], syntax.Iteration):
             return 0

@@ -69,13 +69,28 @@ class _StatementResolver(ExpressionResolver):
         self._constraints: dict[str, Span] = {}
 
     def statement(self, node: syntax.Statement) -> None:
+        self._by_kind(node)
+        if self.own_uses:
+            assert isinstance(node, syntax.Param | syntax.Let)
+            node.name.symbol.is_recurrent = True
+            while self.own_uses:
+                self.own_uses.pop().meaning = node.name.symbol
+
+    def _value(self, node: syntax.Param | syntax.Let, inside: Context) -> Rank:
+        """Resolves the value of a declaration, which may be a recurrence if it has axes."""
+        self.recurring = node.name.name if node.axes else None
+        rank = self.resolve(node.value, inside) if node.value else None
+        self.recurring = None
+        return rank
+
+    def _by_kind(self, node: syntax.Statement) -> None:
         match node:
             case syntax.Set():
                 self.each([node.value] if node.value else [], Context())
                 self._declare(node.name, Kind.SET, 1)
             case syntax.Param():
                 inside = self._axes(node.name, node.axes)._replace(guarded=True, optional=True)
-                rank = self.resolve(node.value, inside) if node.value else None
+                rank = self._value(node, inside)
                 self._declare(node.name, Kind.PARAM, rank, node.axes)
             case syntax.Var():
                 inside = self._axes(node.name, node.axes)
@@ -84,7 +99,7 @@ class _StatementResolver(ExpressionResolver):
                 )
                 self._declare(node.name, Kind.VARIABLE, 0, node.axes)
             case syntax.Let():
-                rank = self.resolve(node.value, self._axes(node.name, node.axes))
+                rank = self._value(node, self._axes(node.name, node.axes))
                 self._declare(node.name, Kind.LET, rank, node.axes)
             case syntax.Function():
                 self._define(node)

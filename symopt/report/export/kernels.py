@@ -37,14 +37,19 @@ class Kernels:
         return f"def {name}{head[head.index('(') :]}\n{_CALL.sub(self._call, body)}"
 
     def _call(self, found: re.Match[str]) -> str:
-        reference = REFERENCES[found[1]]
+        return f"{self.function_for(REFERENCES[found[1]])}("
+
+    def function_for(self, reference: str) -> str:
+        """What the module calls the function that a record names, once it has been imported or copied."""
         module, name = reference.split(".")
         if module == "numerics":
             self._copy(name)
-            return f"{name}("
+            return name
         if module == "special":
             self.helpers[module] = "from scipy import special"
-        return f"{reference}("
+        if module == "operator":
+            self.helpers[module] = "import operator"
+        return reference
 
     def _copy(self, name: str) -> None:
         """Adds the source of one of our own functions, and of those that it calls."""

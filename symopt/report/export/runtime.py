@@ -111,6 +111,39 @@ class Stage:
         return entries
 
 
+@dataclass
+class ImplicitStage(Stage):
+    """A recurrence or a linear system. A `routine` computes its first `count` entries from z[inputs].
+
+    As a `Stage` it reads its own entries too. It gives equations that are 0 for those first entries, and the
+    values of the rest. Its derivatives follow from the implicit function theorem.
+    """
+
+    count: int = 0
+    inputs: Any = None
+    routine: Any = None
+    depth: int = 0  # how many times over the other entries use each other
+
+    def solve(self, z: np.ndarray) -> np.ndarray:
+        """Its entries, from those before it."""
+        whole = np.concatenate([z, self.routine(z[self.inputs]), np.zeros(self.size - self.count)])
+        for _ in range(self.depth):
+            whole[len(z) + self.count :] = self.value(whole)[self.count :]
+        return whole[len(z) :]
+
+    def eliminate(self, z: np.ndarray, right: np.ndarray, trans: str) -> np.ndarray:
+        """-inv(K) @ right, where K is the derivative of the equations by the entries; "T" transposes K."""
+        from scipy.sparse.linalg import splu
+
+        own = self.jacobian(z)[:, -self.size :] - sparse.diags_array(
+            1.0 * (np.arange(self.size) >= self.count)
+        )
+        try:
+            return -splu(sparse.csc_array(own)).solve(right, trans)
+        except RuntimeError:
+            return right * np.nan
+
+
 def assemble(shape: tuple[int, int], entries: Sequence[tuple[Any, Any, Any]]) -> sparse.csr_array:
     """One sparse matrix from several lists of rows, columns and values."""
     if not entries:
@@ -123,30 +156,39 @@ def assemble(shape: tuple[int, int], entries: Sequence[tuple[Any, Any, Any]]) ->
 class Chain:
     """A function of x: the last of its stages. Its derivatives follow by the chain rule."""
 
-    def __init__(self, *stages: Stage) -> None:
+    def __init__(self, *stages: Any) -> None:
         self.stages = stages
 
     def inputs(self, x: Any) -> list[np.ndarray]:
         """The z of each stage."""
-        z = np.array(x, dtype=float).ravel()
-        ends = [len(z)]
+        z, found = np.array(x, dtype=float).ravel(), []
         for stage in self.stages[:-1]:
-            z = np.concatenate([z, stage.value(z)])
-            ends.append(len(z))
-        return [z[:end] for end in ends]
+            is_implicit = hasattr(stage, "routine")
+            longer = np.concatenate([z, stage.solve(z) if is_implicit else stage.value(z)])
+            found.append(longer if is_implicit else z)
+            z = longer
+        return [*found, z]
 
     def seeds(self, inputs: list[np.ndarray], weights: np.ndarray) -> list[np.ndarray]:
         """The gradient of weights @ value with respect to x, and to the result of each stage."""
-        adjoint = np.concatenate([np.zeros(len(inputs[-1])), weights])
+        adjoint, found = np.concatenate([np.zeros(len(inputs[-1])), weights]), []
+        end = len(adjoint)
         for stage, z in zip(self.stages[::-1], inputs[::-1], strict=True):
-            adjoint[: len(z)] += stage.pull_back(z, adjoint[len(z) : len(z) + stage.size])
-        return np.split(adjoint, [len(z) for z in inputs])
+            seed, end = adjoint[end - stage.size : end], end - stage.size
+            found.append(stage.eliminate(z, seed, "T") if hasattr(stage, "routine") else seed)
+            adjoint[: len(z)] += stage.pull_back(z, found[-1])
+        return [adjoint[:end], *found[::-1]]
 
     def last_input_jacobian(self, inputs: list[np.ndarray]) -> sparse.csr_array:
         """The derivative of the last stage's z with respect to x."""
-        result = sparse.eye_array(len(inputs[0]), format="csr")
+        result = sparse.eye_array(
+            len(inputs[-1]) - sum(stage.size for stage in self.stages[:-1]), format="csr"
+        )
         for stage, z in zip(self.stages[:-1], inputs, strict=False):
-            result = sparse.vstack([result, stage.jacobian(z) @ result], format="csr")
+            part = stage.jacobian(z)[:, : result.shape[0]] @ result
+            if hasattr(stage, "routine"):
+                part = sparse.csr_array(stage.eliminate(z, part.toarray(), "N"))
+            result = sparse.vstack([result, part], format="csr")
         return result
 
     @np.errstate(all="ignore")

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, islice
 
 import numpy as np
 
 from symopt.compiler.function import Function
-from symopt.compiler.stages import Stage, extent
+from symopt.compiler.implicit_stage import ImplicitStage
+from symopt.compiler.stage import Stage, extent
 from symopt.compiler.terms import Term
 from symopt.errors import Span
 from symopt.graph.expr import Expr
 from symopt.linalg.matrices import entry_rows
+from symopt.report.export import runtime
 from symopt.report.export.kernels import Kernels
 from symopt.report.export.literals import Literals, comment
 
@@ -86,7 +89,25 @@ class ChainWriter:
             blocks.append(f"({where}, {write.spread(block.weight)}, {values}),")
         lines += _bracketed("blocks=[", blocks, "],")
         lines += _bracketed("terms=[", [line for term in stage.terms for line in self._term(term)], "],")
+        if isinstance(stage, ImplicitStage):
+            return _bracketed("ImplicitStage(", lines + self._implicit(stage), "),")
         return _bracketed("Stage(", lines, "),")
+
+    def _implicit(self, stage: ImplicitStage) -> list[str]:
+        routine = stage.node.routine
+        name = routine.function.__name__
+        for needed in (runtime.ImplicitStage, routine.function):
+            self.kernels.helpers[needed.__name__] = inspect.getsource(needed).strip()
+        settings = [f"{self._setting(each)}," for each in routine.settings]
+        return [
+            f"count={stage.node.size}, depth={stage.depth}, inputs={self.literals.array(stage.inputs)},",
+            *_bracketed(f"routine=lambda inputs: {name}(", ["inputs,", *settings], "),"),
+        ]
+
+    def _setting(self, setting: int | np.ndarray | tuple[str, ...]) -> str:
+        if isinstance(setting, tuple):
+            return f"[{', '.join(map(self.kernels.function_for, setting))}]"
+        return self.literals.array(setting) if isinstance(setting, np.ndarray) else str(setting)
 
     def _term(self, term: Term) -> list[str]:
         write = self.literals.spread

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import sympy
 from sympy import Expr, S
@@ -188,3 +189,13 @@ def as_vector(array: Array) -> Expr:
     if is_short_list(array.axes[0]):
         return op("list", *(array.at(sympy.Integer(k)) for k in range(array.axes[0].length)))
     return over("vector", *array.members())
+
+
+def as_nested(array: Array) -> Expr:
+    """An array of any rank as one expression: a vector of its rows."""
+    if not array.axes:
+        return array.at()
+    rows = Array(
+        (array.axes[0].unlabelled(),), lambda k: as_nested(Array(array.axes[1:], partial(array.at, k)))
+    )
+    return as_vector(rows)

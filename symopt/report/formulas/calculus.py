@@ -9,7 +9,6 @@ import sympy
 from sympy import Expr, S
 
 from symopt.graph.ops import OPERATIONS, Algebra
-from symopt.language import syntax
 from symopt.report.formulas.names import Names
 from symopt.report.formulas.nodes import (
     Entry,
@@ -63,7 +62,7 @@ class _Differentiator:
 
     def _differentiate(self, node: Expr) -> Iterable[Partial]:
         if isinstance(node, Entry):
-            if isinstance(self.names.statements[node.name], syntax.Var):
+            if self.names.is_unknown(node.name):
                 return [Partial(node, (), S.One)]
             with self.names.deeper():
                 return self.partials(let_body(node.name, node.operands, self.names))
@@ -73,6 +72,8 @@ class _Differentiator:
             condition, then, otherwise = node.operands
             opposite = op("not", condition) if self.names.varies(condition) else negation(condition)
             return [*self._where(condition, then), *self._where(opposite, otherwise)]
+        if is_op(node, "det", "logdet") or (is_op(node, "pick") and is_op(node.operands[0], "inv")):
+            return self._of_matrix(node)
         if is_op(node, "pick"):
             items, position = node.operands[0].operands, node.operands[1]
             return [p for k, item in enumerate(items) for p in self._where(op("=", position, k + 1), item)]
@@ -85,6 +86,24 @@ class _Differentiator:
             if inner := self.partials(operand):
                 outer = _slope(node, k)
                 yield from (partial._replace(slope=outer * partial.slope) for partial in inner)
+
+    def _of_matrix(self, node: Op) -> Iterator[Partial]:
+        """Jacobi's formula, d det A = det A·tr(A⁻¹·dA), and d(A⁻¹) = −A⁻¹·dA·A⁻¹."""
+        matrix = (node.operands[0] if node.name == "pick" else node).operands[0]
+
+        def inverse(row: Expr, column: Expr) -> Expr:
+            return op("pick", op("inv", matrix), row, column)
+
+        for i, row_clauses, row in _items(matrix):
+            for j, clauses, item in _items(row):
+                if node.name == "pick":
+                    share = -inverse(node.operands[1], i) * inverse(j, node.operands[2])
+                else:
+                    share = inverse(j, i) * (node if node.name == "det" else 1)
+                for partial in self.partials(item):
+                    yield Partial(
+                        partial.unknown, row_clauses + clauses + partial.clauses, share * partial.slope
+                    )
 
     def _where(self, condition: Expr, branch: Expr) -> Iterator[Partial]:
         """A condition on the indices limits the loops; one on the unknowns stays in the formula."""
@@ -112,6 +131,15 @@ class _Differentiator:
             yield Partial(partial.unknown, clauses + partial.clauses, share * partial.slope)
 
 
+def _items(vector: Expr) -> Iterator[tuple[Expr, tuple[Expr, ...], Expr]]:
+    """The position, the loops and the formula of each entry of a list, or of the general entry of a loop."""
+    if isinstance(vector, Over):
+        item, clauses = vector.opened()
+        yield clauses[0].index - clauses[0].ends[0] + 1, clauses, item
+    else:
+        yield from ((sympy.Integer(k), (), item) for k, item in enumerate(vector.operands, 1))
+
+
 def _wins(node: Op, k: int) -> Expr:
     """The condition that operand k of a `max` or `min` is the first to attain it."""
     strict, loose = (">", ">=") if node.name == "max" else ("<", "<=")
@@ -125,6 +153,9 @@ def _slope(node: Expr, k: int) -> Expr:
         return S.One
     if node.is_Mul:
         return sympy.Mul(*node.args[:k], *node.args[k + 1 :])
+    if is_op(node, "interp", "spline"):
+        order = 1 + (node.operands[3].operands[1] if len(node.operands) > 3 else 0)
+        return op(node.name, *node.operands[:3], op("keyword", verbatim("derivative"), order))
     record = OPERATIONS.get("pow" if node.is_Pow else node.name if isinstance(node, Op) else "")
     operands = node.operands if isinstance(node, Op) else node.args
     if not (record and record.differential and len(operands) == len(record.arguments)):

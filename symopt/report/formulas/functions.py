@@ -8,19 +8,17 @@ from collections.abc import Callable, Sequence
 import sympy
 from sympy import Expr, S
 
-from symopt.errors import SymoptError
 from symopt.language import syntax
 from symopt.language.symbols import Kind
-from symopt.language.walk import mentions
-from symopt.lowering.scope import Scope
-from symopt.lowering.values import Value
+from symopt.lowering.operands import keyword
 from symopt.report.formulas import arrays, sets
 from symopt.report.formulas.arrays import Array, Axis, entrywise, scalar
 from symopt.report.formulas.calls import written_out
 from symopt.report.formulas.iteration import clauses_of
 from symopt.report.formulas.names import Indices, Names
 from symopt.report.formulas.nodes import Unprintable, entry, linear, op, over, total, verbatim
-from symopt.report.formulas.translation import applied, measured, translate, value_of
+from symopt.report.formulas.translation import applied, evaluated, measured, number_of, translate, value_of
+from symopt.report.formulas.whole_arrays import WHOLE_ARRAY_FUNCTIONS, along, chosen_axis
 
 _MOST_UNROLLED = 30
 
@@ -33,7 +31,7 @@ def translate_call(node: syntax.Call, names: Names, indices: Indices) -> Array:
     if not node.function.is_a(Kind.BUILTIN):
         raise Unprintable(f"`{node.span.brief}` has no value")
     if name in ("sum", "prod", "logsumexp") or (name in ("max", "min") and len(arguments) == 1):
-        return _reduce(name, arguments[0], names, indices)
+        return _reduce(name, node, names, indices)
     if name in _SPECIAL:
         return _SPECIAL[name](node, names, indices)
     return applied("log" if name == "ln" else name, arguments, names, indices)
@@ -65,15 +63,19 @@ def _reduce_array(kind: str, array: Array) -> Expr:
 
 def _reduce(
     kind: str,
-    argument: syntax.Node,
+    node: syntax.Call,
     names: Names,
     indices: Indices,
     each: Callable[[Expr], Expr] | None = None,
 ) -> Array:
     """An iteration over arrays keeps their shape, unless `each` is applied to the terms, as for a norm."""
+    argument = node.arguments[0]
     if not isinstance(argument, syntax.Iteration):
         array = translate(argument, names, indices)
-        return scalar(_reduce_array(kind, entrywise(each, [array]) if each else array))
+        terms = entrywise(each, [array]) if each else array
+        if keyword(node, "axis"):
+            return along(terms, chosen_axis(node, array, names), lambda line: _reduce_array(kind, line))
+        return scalar(_reduce_array(kind, terms))
     clauses, inner = clauses_of(argument.loops, names, indices, counted=kind == "prod")
     body = translate(argument.body, names, inner)
     if each:
@@ -86,29 +88,31 @@ def _reduce(
 
 
 def _sumsq(node: syntax.Call, names: Names, indices: Indices) -> Array:
-    return _reduce("sum", node.arguments[0], names, indices, lambda term: op("pow", term, 2))
+    return _reduce("sum", node, names, indices, lambda term: op("pow", term, 2))
 
 
 def _norm(node: syntax.Call, names: Names, indices: Indices) -> Array:
-    argument, *rest = node.arguments
+    rest = node.arguments[1:]
     order = value_of(rest[0], names, indices) if rest else S(2)
     if order == 2:
-        return _reduce("norm", argument, names, indices, lambda term: term)
-    if not order.is_Number and _number(rest[0], names) == float("inf"):
-        return _reduce("max", argument, names, indices, lambda term: op("abs", term))
-    powers = _reduce("sum", argument, names, indices, lambda term: op("pow", op("abs", term), order))
-    return scalar(op("pow", powers.value(), 1 / order))
+        return _reduce("norm", node, names, indices, lambda term: term)
+    if not order.is_Number and number_of(rest[0], names) == float("inf"):
+        return _reduce("max", node, names, indices, lambda term: op("abs", term))
+    powers = _reduce("sum", node, names, indices, lambda term: op("pow", op("abs", term), order))
+    return entrywise(lambda each: op("pow", each, 1 / order), [powers])
 
 
 def _mean(node: syntax.Call, names: Names, indices: Indices) -> Array:
     argument = node.arguments[0]
     if not isinstance(argument, syntax.Iteration):
-        count = sympy.Mul(*(axis.length for axis in translate(argument, names, indices).axes))
+        array = translate(argument, names, indices)
+        axes = [array.axes[chosen_axis(node, array, names)]] if keyword(node, "axis") else array.axes
+        count = sympy.Mul(*(axis.length for axis in axes))
     elif len(argument.loops) == 1 and not argument.loops[0].condition:
         count = translate(argument.loops[0].domain, names, indices).axes[0].length
     else:
         count = total(S.One, clauses_of(argument.loops, names, indices)[0])
-    return entrywise(lambda each: each * op("pow", count, -1), [_reduce("sum", argument, names, indices)])
+    return entrywise(lambda each: each * op("pow", count, -1), [_reduce("sum", node, names, indices)])
 
 
 def _dot(node: syntax.Call, names: Names, indices: Indices) -> Array:
@@ -156,24 +160,7 @@ def _length(argument: syntax.Node, axis: int, names: Names, indices: Indices) ->
 
 
 def _size(node: syntax.Call, names: Names, indices: Indices) -> Array:
-    return _length(node.arguments[0], round(_number(node.arguments[1], names)) - 1, names, indices)
-
-
-def _evaluated(node: syntax.Node, names: Names) -> Value:
-    try:
-        value = None if mentions(node, Kind.INDEX) else Scope(names.declared).lower(node)
-    except SymoptError:
-        value = None
-    if not (value and value.is_constant and value.width):
-        raise Unprintable(f"`{node.span.brief}` has no one value")
-    return value
-
-
-def _number(node: syntax.Node, names: Names) -> float:
-    value = _evaluated(node, names)
-    if value.shape:
-        raise Unprintable(f"`{node.span.brief}` is not a number")
-    return float(value.data[0])
+    return _length(node.arguments[0], round(number_of(node.arguments[1], names)) - 1, names, indices)
 
 
 def _table(node: syntax.Call, names: Names, indices: Indices) -> Array:
@@ -187,7 +174,7 @@ def _table(node: syntax.Call, names: Names, indices: Indices) -> Array:
     keywords = [op("keyword", verbatim(key.name), written(value)) for key, value in node.keywords]
     call = op(name, *map(written, node.arguments), *keywords)
     if name == "read":
-        axes = tuple(Axis(sympy.Integer(length)) for length in _evaluated(node, names).shape)
+        axes = tuple(Axis(sympy.Integer(length)) for length in evaluated(node, names).shape)
     else:
         axes = _sizes(node.arguments[2:] if name == "linspace" else node.arguments, names, indices)
     return Array(axes, lambda *offsets: op("pick", call, *(k + 1 for k in offsets)) if offsets else call)
@@ -203,11 +190,16 @@ def _interp(node: syntax.Call, names: Names, indices: Indices) -> Array:
         else arrays.as_vector(array)
         for argument, array in zip(node.arguments[1:], (knots, heights), strict=True)
     )
+    name, order = node.function.symbol.name, keyword(node, "derivative")
+    settings = [op("keyword", verbatim("derivative"), round(number_of(order, names)))] if order else []
     if not names.varies(ys):
-        return entrywise(lambda place: op("interp", place, xs, ys), [at])
+        return entrywise(lambda place: op(name, place, xs, ys, *settings), [at])
 
     def weighted(place: Expr, k: Expr) -> Expr:
-        """The result is linear in the heights, each of which has a hat function for its weight."""
+        """The result is linear in the heights, and the weight of each is the result for a unit vector."""
+        if name == "spline" or order or names.varies(place):
+            unit = Array(knots.axes, lambda j: op("select", op("=", j + 1, k + 1), 1, 0))
+            return op(name, place, xs, arrays.as_vector(unit), *settings) * heights.at(k)
         position = op("interp", place, xs, op("range", 1, knots.axes[0].length, 1))
         return op("max", 0, 1 - op("abs", position - linear(k + 1))) * heights.at(k)
 
@@ -228,5 +220,7 @@ _SPECIAL: dict[str, Callable[[syntax.Call, Names, Indices], Array]] = {
     "position": sets.position,
     "union": sets.set_vector,
     "interp": _interp,
+    "spline": _interp,
+    **WHOLE_ARRAY_FUNCTIONS,
     **dict.fromkeys(("rand", "randn", "linspace", "read"), _table),
 }

@@ -92,6 +92,17 @@ class Names:
                 values[entry(symbol.name)] = sympy.Integer(int(value.data[0]))
         return node.xreplace(values)
 
+    def present_length(self, axis: Axis) -> int | None:
+        """The length of an axis with the params as they are, if it is a plain number then."""
+        spelled = {formula: sympy.Integer(length) for length, formula in self.lengths.items()}
+        length = self.at_present_values(axis.length).xreplace(spelled)
+        return int(length) if length.is_Integer else None
+
+    def is_unknown(self, name: str) -> bool:
+        """Whether derivatives are taken by it: a variable, or a recurrence, which has no closed form."""
+        statement = self.statements[name]
+        return isinstance(statement, syntax.Var) or statement.name.symbol.is_recurrent
+
     def begin_function(self) -> None:
         """Renews the allowance of work, for the objective or one constraint."""
         self._limit = min(self._spent + _STEPS_FOR_ONE, _STEPS_FOR_ALL)

@@ -24,7 +24,7 @@ from symopt.report.formulas.iteration import clauses_of
 from symopt.report.formulas.names import Names
 from symopt.report.formulas.nodes import Entry, Index, Over, Unprintable, entry, loops_in, total, weight
 from symopt.report.formulas.outline import MOST_CONSTRAINTS, Equation, Section
-from symopt.report.formulas.translation import translate
+from symopt.report.formulas.translation import declared_axes, let_body, translate
 from symopt.report.formulas.writing import Writer
 
 if TYPE_CHECKING:
@@ -66,6 +66,7 @@ class _Sheet:
         self.jacobian: list[Term] = []
         self.hessian: list[Term] = []
         self.notes: dict[str, list[str]] = {"Gradient": [], "Jacobian": [], "Hessian": []}
+        self.recurrences: list[str] = []
         self.incomplete: set[Entry] = set()
 
     def sections(self) -> list[Section]:
@@ -81,15 +82,21 @@ class _Sheet:
             self._leave_out(
                 "Jacobian", f"Only the first {MOST_CONSTRAINTS} of {len(written)} constraints are covered."
             )
+        recurrences = [
+            each for each in statements if isinstance(each, syntax.Let) and self._is_recurrence(each)
+        ]
+        for recurrence in recurrences[:MOST_CONSTRAINTS]:
+            self._add_recurrence(recurrence)
+        has_rows = bool(written or recurrences)
         if logical := [each.name for each in statements if isinstance(each, syntax.LogicalConstraint)]:
             names = listing(logical[:_MOST_NOTES], len(logical))
             self.notes["Hessian"].append(f"Logical constraints are left out: {names}.")
         has_objective = any(isinstance(each, syntax.Objective) for each in statements)
         return [
-            *([self._definitions()] if written else []),
+            *([self._definitions()] if has_rows else []),
             *([self._section("Gradient", self.gradient)] if has_objective else []),
-            *([self._section("Jacobian", self.jacobian)] if written else []),
-            self._section("Hessian", self.hessian, " of the Lagrangian" if written else ""),
+            *([self._section("Jacobian", self.jacobian)] if has_rows else []),
+            self._section("Hessian", self.hessian, " of the Lagrangian" if has_rows else ""),
         ]
 
     def _leave_out(self, title: str, note: str) -> None:
@@ -101,7 +108,8 @@ class _Sheet:
         name = entry(
             self.names.coin(*([statement.label.name] if statement.label else []), "f", "F", "objective")
         )
-        if not self.problem.formulation().constraints:
+        has_recurrence = any(map(self._is_recurrence, self.names.statements.values()))
+        if not (self.problem.formulation().constraints or has_recurrence):
             self.lagrangian = name
         self.objective.append(_Function(name, S.One, (), S.Zero))
         self.names.begin_function()
@@ -131,6 +139,26 @@ class _Sheet:
                 self._differentiate(function, self.jacobian)
         except Unprintable as reason:
             self._leave_out("Jacobian", f"The constraint {rows.block.name} is left out: {reason}.")
+
+    def _is_recurrence(self, statement: syntax.Declaration) -> bool:
+        return statement.name.symbol.is_recurrent and self.names.varies(entry(statement.name.name))
+
+    def _add_recurrence(self, statement: syntax.Let) -> None:
+        """Its entries count as unknowns, and its definition as the constraint formula − entry = 0."""
+        name = statement.name.name
+        self.recurrences.append(name)
+        self.names.begin_function()
+        try:
+            loops, _ = axis_loops(declared_axes(name, self.names))
+            at = [loop.index for loop in loops_in(loops)]
+            label, multiplier = self.names.coin(f"c_{name}"), self.names.coin(f"λ_{name}")
+            formula = let_body(name, at, self.names) - entry(name, *at)
+            self.constraints.append(
+                _Function(entry(label, *at), entry(multiplier, *at), tuple(loops), formula)
+            )
+            self._differentiate(self.constraints[-1], self.jacobian)
+        except Unprintable as reason:
+            self._leave_out("Jacobian", f"The recurrence {name} is left out: {reason}.")
 
     def _rows(self, statement: syntax.Constraint, rows: Rows) -> Iterator[_Function]:
         """lhs - rhs; for two sides the middle, or the middle less each end if an end holds a variable."""
@@ -201,6 +229,11 @@ class _Sheet:
         section.equations.append(Equation(self.lagrangian.name, [], [(formula, "")], incomplete=missing))
         for each in self.constraints:
             section.equations.append(self._equation([Term(each.name, (), each.clauses, each.formula)]))
+        if self.recurrences:
+            named = listing(self.recurrences[:_MOST_NOTES], len(self.recurrences))
+            section.notes.append(
+                f"A recurrence counts as unknowns here, and its formula as a constraint: {named}."
+            )
         return section
 
     def _section(self, title: str, terms: Sequence[Term], of: str = "") -> Section:

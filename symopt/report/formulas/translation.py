@@ -15,6 +15,7 @@ from symopt.language.symbols import CONSTANTS, Kind
 from symopt.language.walk import descendants, mentions
 from symopt.lowering.conditions import condition
 from symopt.lowering.scope import Scope
+from symopt.lowering.values import Value
 from symopt.report.formulas import arrays, sets
 from symopt.report.formulas.arrays import Array, Axis, entrywise, scalar
 from symopt.report.formulas.names import Indices, Names
@@ -256,6 +257,25 @@ def _branch_taken(node: syntax.Conditional, names: Names) -> syntax.Node | None:
     except SymoptError:
         return None
     return (node.then if holds.data[0] else node.otherwise) if holds.is_constant and not holds.shape else None
+
+
+def evaluated(node: syntax.Node, names: Names) -> Value:
+    """The value of a constant that holds no index."""
+    try:
+        value = None if mentions(node, Kind.INDEX) else Scope(names.declared).lower(node)
+    except SymoptError:
+        value = None
+    if not (value and value.is_constant and value.width):
+        raise Unprintable(f"`{node.span.brief}` has no one value")
+    return value
+
+
+def number_of(node: syntax.Node, names: Names) -> float:
+    """The same, for a scalar."""
+    value = evaluated(node, names)
+    if value.shape:
+        raise Unprintable(f"`{node.span.brief}` is not a number")
+    return float(value.data[0])
 
 
 def range_of(node: syntax.Range, names: Names, indices: Indices) -> Expr:

@@ -9,7 +9,20 @@ import numpy as np
 from scipy import sparse
 
 from symopt.graph.analysis.intervals import Bounds, enclose
-from symopt.graph.expr import Apply, Constant, Expr, Fold, Gather, MatVec, Scatter, Unknown, bottom_up, is_op
+from symopt.graph.expr import (
+    Apply,
+    Constant,
+    Defined,
+    Expr,
+    Fold,
+    Gather,
+    Implicit,
+    MatVec,
+    Scatter,
+    Unknown,
+    bottom_up,
+    is_op,
+)
 from symopt.graph.ops import OPERATIONS
 from symopt.solvers.external.scip.formulas import Extras, Formulas, Untranslatable
 from symopt.solvers.external.scip.functions import (
@@ -27,8 +40,10 @@ _MOST_ENTRIES = 2_000_000  # of all the nodes together: more than SCIP could pre
 class Translation:
     """The `formulas` and `bounds` of each root, in the given `unknowns` and the `extras`, within `box`."""
 
-    def __init__(self, roots: Sequence[Expr], unknowns: Formulas, box: Bounds) -> None:
-        self.extras = Extras()
+    def __init__(
+        self, roots: Sequence[Expr], unknowns: Formulas, box: Bounds, extras: Extras | None = None
+    ) -> None:
+        self.extras = extras or Extras()
         self._unknowns = unknowns
         trees = _with_fold_trees(roots)
         nodes = bottom_up(trees)
@@ -61,7 +76,20 @@ class Translation:
             return Formulas(np.concatenate([np.zeros(0, dtype=object), *parts])).sums(rows, node.size)
         if isinstance(node, Fold):
             return self._formulas[node.tree]
+        if isinstance(node, Implicit):
+            return self._defined(node, args)
         return self._applied(node, args) if isinstance(node, Apply) else args[0]
+
+    def _defined(self, node: Implicit, args: list[Formulas]) -> Formulas:
+        """Extra unknowns that satisfy the node's equations."""
+        if node.kind is Defined.DETERMINANT or node in self._optional:
+            place = " in a branch of an `if`" * (node in self._optional)
+            raise Untranslatable(f"SCIP cannot take {node.kind.value}{place}")
+        own = self.extras.new(self._bounds[node])
+        local = Formulas(np.concatenate([*(self.extras.repeatable(arg).texts for arg in args), own.texts]))
+        box = Bounds(*np.hstack([self._bounds[each] for each in (*node.args, node)]))
+        self.extras.require(own, Translation([node.residual], local, box, self.extras).formulas[0])
+        return own
 
     def _applied(self, node: Apply, args: list[Formulas]) -> Formulas:
         call = Call(node, self._bounds[node], [self._bounds[arg] for arg in node.args], self.extras)
