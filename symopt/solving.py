@@ -16,6 +16,7 @@ from symopt.solvers import registry
 from symopt.solvers.driver import Observer, Run
 from symopt.solvers.method import Method, Outcome
 from symopt.solvers.options import Options
+from symopt.solvers.recurrences import run_opened
 from symopt.solvers.start import starting_point
 
 if TYPE_CHECKING:
@@ -83,9 +84,12 @@ def _solve(
     began, counted = time.perf_counter(), model.evaluations.copy()
     first = starting_point(model, start)
     model = model if start is None else model.view(start=first.x)  # so that the file's start plays no part
-    outcome = Run(model, method, options, first, callback).execute()
+    if (opening := model.opened()) and not method.refusal(opening.model):
+        outcome, errors = run_opened(model, opening, method, options, first, callback), None
+    else:
+        outcome = Run(model, method, options, first, callback).execute()
+        errors = _standard_errors(model, outcome)
     verdict, x = outcome.verdict, outcome.point.x
-    errors = _standard_errors(model, outcome)
     return Result(
         status=Status(outcome.status),
         message=outcome.message,

@@ -23,6 +23,7 @@ from symopt.graph.analysis.structure import in_nonlinear_terms, structure_of
 from symopt.graph.formulation import Formulation
 from symopt.graph.transform.domain import domain_problem
 from symopt.graph.transform.lifting import lift
+from symopt.graph.transform.opening import opened
 from symopt.limits import room_to_recurse
 from symopt.model import Lifting, Matrix, Model, Vector
 from symopt.model.memory import EvaluationMemory
@@ -52,7 +53,7 @@ class CompiledModel(Model):
             self.structure = structure_of(formulation)
         self._appears = self.objective_function.used() | self.constraint_function.used()
         self.warnings = [*formulation.warnings, *self._likely_slips()]
-        self._liftings: dict[bool, Lifting | None] = {}
+        self._liftings: dict[bool | str, Lifting | None] = {}
 
     def view(
         self, lower: ArrayLike | None = None, upper: ArrayLike | None = None, start: ArrayLike | None = None
@@ -131,7 +132,15 @@ class CompiledModel(Model):
         return implied or Bounds(self.lower, self.upper)
 
     def lifted(self, kinks: bool) -> Lifting | None:
-        lifting = self._lifting(kinks)
+        return self._in_this_view(self._lifting(kinks))
+
+    def opened(self) -> Lifting | None:
+        if "opened" not in self._liftings:
+            found = opened(self.formulation, kinks=False)
+            self._liftings["opened"] = Lifting(CompiledModel(found[0]), found[1]) if found else None
+        return self._in_this_view(self._liftings["opened"])
+
+    def _in_this_view(self, lifting: Lifting | None) -> Lifting | None:
         if lifting is None:
             return None
         larger, n = lifting.model, self.n

@@ -42,7 +42,7 @@ def declared_value(name: syntax.Name, axes: Axes, formula: syntax.Node) -> Value
         mark_origin(
             Value(data, () if axes.scope.indices else blank.shape, axes.scope.size), axes.scope, name.span
         )
-        if not data.args:
+        if not len(implicit.unknowns_under([data])):
             data = _numbers(data, name)
     return replace(blank, data=data)
 

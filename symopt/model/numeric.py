@@ -305,6 +305,10 @@ class Model(ABC):
         """The model with variables for sums that would fill its Hessian, and for convex `kinks`."""
         return None
 
+    def opened(self) -> Lifting | None:
+        """The model with variables for the recurrences in many unknowns, whose derivatives are dense."""
+        return None
+
     @property
     def lifts_kinks(self) -> bool:
         """Whether `lifted(kinks=True)` is another model than `lifted(kinks=False)`."""

@@ -55,7 +55,7 @@ def test_over_a_set():
 
 
 def test_a_name_of_a_function_or_a_constant_keeps_its_meaning_in_its_own_declaration():
-    text = "param gamma[k in 1..3] = gamma(k)\nparam e[k in 1..1] = (\n  e)\nvar x"
+    text = "param gamma[k in 1..3] = gamma(k)\nparam e[k in 1..1] = 0 +\n  e\nvar x"
     parameters = symopt.parse(text).formulation().parameters
     assert [*parameters["gamma"], *parameters["e"]] == [1, 1, 2, math.e]
 
@@ -119,8 +119,18 @@ def test_a_long_one_in_many_unknowns_is_solved_sparsely(state):
     np.testing.assert_allclose(result["u"], differences @ states, atol=1e-6)
 
 
+def test_an_answer_that_an_unstable_recurrence_does_not_reproduce_is_not_optimal():
+    text = """var u[300]
+    let s[k in 0..300] = if k = 0 then 1 else 1.5*s[k-1] + u[k]
+    minimize sumsq(s - 1) + sumsq(u)"""
+    result = symopt.parse(text).solve()
+    assert result.status == "stalled" and "magnifies its errors" in result.message
+
+
 def test_independent_recurrences_have_a_sparse_jacobian():
-    text = "var r[400] start 2\nlet s[i in 1..400, k in 0..3] = if k = 0 then i else r[i]*s[i, k-1]\ns.t. s[:, 3] = 1"
+    text = """var r[400] start 2
+    let s[i in 1..400, k in 0..3] = if k = 0 then i else r[i]*s[i, k-1]
+    subject to s[:, 3] = 1"""
     model = symopt.parse(text).compile()
     assert model.jacobian(model.x0).nnz == 400
     np.testing.assert_allclose(model.jacobian(model.x0).diagonal(), 12 * np.arange(1, 401))

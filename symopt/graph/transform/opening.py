@@ -32,9 +32,12 @@ def opened(formulation: Formulation, kinks: bool) -> Larger | None:
     nodes = bottom_up(formulation.roots)
     kinds = (Defined.RECURRENCE, Defined.RUNNING_SUM)
     recurrences = [node for node in nodes if isinstance(node, Implicit) and node.kind in kinds]
-    pushes = pushes_in(formulation, nodes) if kinks and recurrences else {}
-    ways = {node: pushes[node] if pushes and _may_be_relaxed(node) else 0 for node in recurrences}
-    chosen = [node for node, way in ways.items() if way or len(unknowns_under([node])) >= _FEWEST_UNKNOWNS]
+    relaxable = [node for node in recurrences if _may_be_relaxed(node)]
+    pushes = pushes_in(formulation, nodes) if relaxable else {}
+    ways = {node: pushes[node] if node in relaxable else 0 for node in recurrences}
+    chosen = [
+        node for node in ways if (kinks and ways[node]) or len(unknowns_under([node])) >= _FEWEST_UNKNOWNS
+    ]
     if not chosen:
         return None
     variables, added = list(formulation.variables), list[Rows]()
