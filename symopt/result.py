@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symopt.errors import DataError
+from symopt.errors import DataError, ModelError
 from symopt.language.text import decode, open_file
+from symopt.model.labels import product_of
+from symopt.model.result_labels import from_plain
 from symopt.model.status import Status
 from symopt.records.result import (
     FIELDS_BY_NAME,
@@ -40,6 +42,17 @@ class Result(ResultRecord):
 
     problem: Problem | None
 
+    def table(self, name: object) -> dict[Any, float]:
+        """A variable, a `show` value or a constraint's multipliers, as a dict by label.
+
+        The key of an entry with several subscripts is a tuple. An axis with no labels gives its indices.
+        """
+        from symopt.report.entries import entries_named
+
+        item = entries_named(self, str(name))
+        keys = product_of(item.block.axes).members() if item.values.ndim else [()]
+        return dict(zip(keys, item.values.ravel().tolist(), strict=True))
+
     def save(self, path: str | os.PathLike[str], history: bool = False) -> None:
         """Writes `.json`, `.csv` or `.txt`, replacing an earlier file only once the new one is whole."""
         from symopt.report.saving import save_result
@@ -56,10 +69,19 @@ class Result(ResultRecord):
             for key in fields.keys() & {*FIELDS_BY_NAME, "standard_errors", "residuals"}:
                 fields[key] = {name: _numbers(value) for name, value in fields[key].items()}
             fields |= {key: float(saved[key]) for key in PROOF_FIELDS if saved.get(key) is not None}
+            if saved.get("labels"):
+                fields["labels"] = from_plain(saved["labels"])
+                for kind, arrays in fields["labels"].items():
+                    if any(
+                        np.shape(fields[kind][name]) != tuple(map(len, axes))
+                        for name, axes in arrays.items()
+                        if all(map(len, axes))
+                    ):
+                        raise _not_a_result(path)
             with contextlib.suppress(ValueError):  # A status that this version lacks stays a string.
                 fields["status"] = Status(fields["status"])
             return cls(**fields | {"objective": _numbers(saved["objective"])})
-        except (KeyError, AttributeError, TypeError, ValueError):
+        except (LookupError, AttributeError, TypeError, ValueError, ModelError):
             raise _not_a_result(path) from None
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from symopt.analysis.warnings import undetermined, unseen_jumps
 from symopt.errors import MethodError
 from symopt.model import EVALUATIONS, Model, Vector
+from symopt.model.result_labels import labels_of
 from symopt.model.status import Status
 from symopt.result import Result
 from symopt.solvers import registry
@@ -80,7 +81,7 @@ def _solve(
     problem: Problem, model: Model, method: Method, options: Options, start: Any, callback: Observer | None
 ) -> Result:
     if isinstance(start, Result):
-        start = {"variables": start.variables, "multipliers": start.multipliers}
+        start = {"variables": start.variables, "multipliers": start.multipliers, "labels": start.labels}
     began, counted = time.perf_counter(), model.evaluations.copy()
     first = starting_point(model, start)
     model = model if start is None else model.view(start=first.x)  # so that the file's start plays no part
@@ -90,6 +91,7 @@ def _solve(
         outcome = Run(model, method, options, first, callback).execute()
         errors = _standard_errors(model, outcome)
     verdict, x = outcome.verdict, outcome.point.x
+    shown = model.shown(x)
     return Result(
         status=Status(outcome.status),
         message=outcome.message,
@@ -98,7 +100,8 @@ def _solve(
         variables=model.unpack(x + 0.0),
         multipliers=model.unpack_multipliers(model.sense * verdict.multipliers + 0.0),
         bound_multipliers=model.unpack(model.sense * verdict.bound_multipliers + 0.0),
-        shown=model.shown(x),
+        shown=dict(shown),
+        labels=labels_of(model, shown),
         residuals={"feasibility": verdict.feasibility, "optimality": verdict.optimality},
         iterations=outcome.iterations,
         evaluations={kind: model.evaluations[kind] - counted[kind] for kind in EVALUATIONS},

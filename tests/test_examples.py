@@ -195,3 +195,22 @@ def test_pooling():
     # Haverly (1978), case 1.
     assert optimum("pooling").objective == pytest.approx(400)
     assert 400 - 1e-6 <= optimum("pooling").bound <= 400.04
+
+
+def test_diet():
+    foods = np.loadtxt(EXAMPLES / "foods.csv", delimiter=",", skiprows=1, usecols=range(1, 6))
+    has = foods[:, 1:].T
+    rows, limits = np.vstack([-has, has[[0, 2]]]), [-2000, -90, -45, -1000, 2300, 70]
+    assert_allclose(
+        optimum("diet")["buy"], optimize.linprog(foods[:, 0], rows, limits, bounds=(0, 4)).x, atol=1e-7
+    )
+
+
+def test_transport():
+    # Lyon is nearest to Bern by most, and then to Den Haag, so its 350 go there.
+    assert_allclose(optimum("transport")["ship"], [[325, 0, 25], [0, 300, 250]], atol=1e-7)
+
+
+def test_network():
+    # The least cut is north-mill, bridge-mill and bridge-town.
+    assert optimum("network").objective == pytest.approx(6 + 1 + 5)

@@ -78,7 +78,7 @@ def build_parser() -> ArgumentParser:
 
 def _problem_flags(parser: ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="an .opt file, or - for standard input")
-    _add_assignments(parser, "--set", "NAME=VALUE", "override a param with a constant expression")
+    _add_assignments(parser, "--set", "NAME=VALUE", "override a param or a set with a constant expression")
     parser.add_argument(
         "--max-entries",
         type=_whole_number(1),

@@ -15,6 +15,14 @@ from symopt.language.walk import free_symbols
 from symopt.limits import room_to_recurse
 from symopt.lowering.axes import Axes
 from symopt.lowering.scope import Declarations, Scope
+from symopt.model.blocks import labels_of_axes
+from symopt.model.labels import LabelSet
+
+
+class Shown(dict[str, Any]):
+    """The `show` values by name. Their labels come with them, since a set in a `show` may depend on x."""
+
+    axes: dict[str, tuple[LabelSet, ...]]
 
 
 class Shows:
@@ -45,10 +53,14 @@ class Shows:
         for name, node in self.statements.items():
             value = Axes(node.name, node.axes, scope).evaluate(node.value, "its value")
             declared.shown[name] = scope.dense(value, node.span)
-        return {
-            name: value.array[0].copy() if value.shape else float(value.data[0])
-            for name, value in declared.shown.items()
+        found = declared.shown.items()
+        shown = Shown(
+            {name: each.array[0].copy() if each.shape else float(each.data[0]) for name, each in found}
+        )
+        shown.axes = {
+            name: labels_of_axes(each.shape, each.origins, each.labels) for name, each in found if each.labels
         }
+        return shown
 
     def at_solution(self, x: np.ndarray) -> dict[str, Any]:
         """The same, but a `show` that fails here, and did not at the start, must not cost the answer."""

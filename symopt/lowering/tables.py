@@ -189,7 +189,9 @@ def _key_columns(
         return [table.position(each) for each in call.key]
     names = table.layout.names
     titles = [
-        title if axis.source == table.request.name else "" for axis in axes for title in axis.column_titles()
+        title if axis.source == table.request.name else ""
+        for axis in axes
+        for title in axis.titles or [""] * axis.arity
     ]
     own = [names.index(title) for title in titles[:count] if title and title in names]
     if len(set(own) - set(values)) == count:

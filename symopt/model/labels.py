@@ -128,18 +128,6 @@ class LabelSet:
         """The indices of an axis that has no labels."""
         return cls((np.arange(first, first + length, dtype=float),), name=f"{first}..{first + length - 1}")
 
-    @classmethod
-    def of(cls, members: Iterable[Any], vocabulary: Vocabulary, name: str = "") -> LabelSet:
-        """From Python's labels, or its tuples or lists of them. Repeats are kept."""
-        if isinstance(members, np.ndarray) and members.dtype.kind != "O":
-            return cls(tuple(map(vocabulary.encode, np.atleast_2d(members.T))), vocabulary, name)
-        listed = list(members)
-        lengths = {len(each) if isinstance(each, tuple | list | np.ndarray) else 0 for each in listed}
-        if len(lengths) > 1:
-            raise ModelError("the members must be all labels, or all tuples of one length")
-        columns = zip(*listed, strict=True) if any(lengths) else [listed]
-        return cls(tuple(map(vocabulary.encode, columns)), vocabulary, name)
-
     def __len__(self) -> int:
         return len(self.columns[0])
 
@@ -197,7 +185,7 @@ class LabelSet:
 
     def column_titles(self) -> tuple[str, ...]:
         """A heading for each column."""
-        if self.titles:
+        if self.titles and not (self.arity == 1 and self.name.isidentifier()):
             return self.titles
         stem = self.name if self.name.isidentifier() else "index"
         return (stem,) if self.arity == 1 else tuple(f"{stem}_{k + 1}" for k in range(self.arity))

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from symopt.model.result_labels import ResultLabels, to_plain
 from symopt.model.status import SUCCESSES, Status
 from symopt.records.problem import AnyProblem
 
@@ -56,6 +57,7 @@ class ResultRecord:
     multistart: dict[str, Any] | None = None  # starts, seed, statuses and the distinct minima
     bound: float | None = None  # no feasible point is better than this; None if nothing is proved
     gap: float | None = None  # |objective − bound| / max(1, |objective|)
+    labels: ResultLabels | None = None  # of the arrays over sets
 
     @property
     def success(self) -> bool:
@@ -79,7 +81,8 @@ class ResultRecord:
             *(key for key in OPTIONAL_FIELDS if getattr(self, key)),
             *["history"] * history,
         ]
-        return {key: plain(getattr(self, key)) for key in keys} | {"format_version": FORMAT_VERSION}
+        labels = {"labels": to_plain(self.labels)} if self.labels else {}
+        return {key: plain(getattr(self, key)) for key in keys} | labels | {"format_version": FORMAT_VERSION}
 
 
 def flatten(arrays: Iterable[Any]) -> np.ndarray:

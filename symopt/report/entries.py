@@ -15,10 +15,12 @@ from symopt.errors import SymoptError
 from symopt.language import syntax
 from symopt.linalg.matrices import EPS
 from symopt.model.blocks import ConstraintBlock, VariableBlock
+from symopt.model.labels import label_text
 from symopt.model.scalars import one_for_each_name
 from symopt.records.result import ResultRecord, flatten
 
 _ON_LIMIT = 1e-6  # the loosest default `tol`: a value this close to a limit is on it
+_ROUNDING = 1e-14  # of the largest entry of an array
 _NEAR_LIMIT = 1e-3  # An interior-point method stops this short of a limit whose multiplier is small.
 
 
@@ -41,8 +43,28 @@ class Entries:
     values: np.ndarray  # in its own shape
     states: np.ndarray  # flat
 
+    @property
+    def is_labelled(self) -> bool:
+        """Whether it runs over a set."""
+        return bool(self.block.labels or getattr(self.block, "family", None))
+
+    def nonzero(self) -> np.ndarray:
+        """The flat positions of the entries that are not 0, nor what a solver leaves of a 0."""
+        sizes = np.abs(self.values.ravel())
+        should_be_zero = (
+            self.states == State.SLACK
+            if isinstance(self.block, ConstraintBlock)
+            else self.states > State.SLACK
+        )
+        return np.flatnonzero(
+            ~(sizes <= np.where(should_be_zero, _ON_LIMIT, _ROUNDING) * sizes.max(initial=0))
+        )
+
     def names(self) -> Iterator[str]:
         """The name of each entry, such as `x[2, 3]`, in the order of the flat values."""
+        if isinstance(self.block, VariableBlock) and self.block.labels:
+            axes = ([*map(label_text, axis.members())] for axis in self.block.axes)
+            return (f"{self.block.name}[{', '.join(labels)}]" for labels in product(*axes))
         if isinstance(self.block, VariableBlock) and self.block.shape:  # far quicker than entry by entry
             return (f"{self.block.name}{list(index)}" for index in product(*index_ranges(self.block)))
         return map(self.block.entry_name, range(self.values.size))
@@ -54,7 +76,7 @@ class Entries:
             return self.block.name
         if isinstance(self.block, ConstraintBlock):
             return f"{self.block.name} ({self.values.size})"
-        axes = ", ".join(f"{axis.start}..{axis.stop - 1}" for axis in index_ranges(self.block))
+        axes = ", ".join(label_text(axis.name) for axis in self.block.axes)
         return f"{self.block.name}[{axes}]"
 
 
@@ -73,7 +95,7 @@ def statements_of(problem: Any, kind: type) -> list[Any]:
 def variable_entries(result: ResultRecord) -> list[Entries]:
     """Each variable with its values, and which of them rest on a bound."""
     if result.problem is None:
-        return _unplaced_entries(result.variables, {})
+        return _unplaced_entries(result, "variables", {})
     model = result.problem.compile()
     multipliers = flatten(result.bound_multipliers.values())
     # Variables may be tiny, so nearness counts only with a multiplier to confirm it.
@@ -88,7 +110,7 @@ def variable_entries(result: ResultRecord) -> list[Entries]:
 def constraint_entries(result: ResultRecord) -> list[Entries]:
     """Each constraint with its multipliers, and which of its rows are binding or violated."""
     if result.problem is None:
-        return _unplaced_entries(result.multipliers, {})
+        return _unplaced_entries(result, "multipliers", {})
     model = result.problem.compile()
     blocks = list(one_for_each_name(model.constraint_blocks))
     named = [np.asarray(result.multipliers[block.name]) for block in blocks]
@@ -114,8 +136,22 @@ def shown_entries(result: ResultRecord) -> list[Entries]:
     origins = {
         shown.name.name: tuple(_origin(axis, problem) for axis in shown.axes)
         for shown in statements_of(problem, syntax.Show)
+        if not shown.name.symbol.is_labelled
     }
-    return _unplaced_entries(result.shown, origins)
+    return _unplaced_entries(result, "shown", origins)
+
+
+def entries_named(result: ResultRecord, name: str) -> Entries:
+    """The variable of that name, or else the `show` value, or else the constraint."""
+    kinds = (
+        (result.variables, variable_entries),
+        (result.shown, shown_entries),
+        (result.multipliers, constraint_entries),
+    )
+    for by_name, entries in kinds:
+        if name in by_name:
+            return next(item for item in entries(result) if item.block.name == name)
+    raise KeyError(name)
 
 
 def _origin(axis: syntax.Axis, problem: Any) -> int:
@@ -125,12 +161,15 @@ def _origin(axis: syntax.Axis, problem: Any) -> int:
     return 1
 
 
-def _unplaced_entries(by_name: Mapping[str, Any], origins: Mapping[str, tuple[int, ...]]) -> list[Entries]:
-    """Entries of which only the values are known."""
-    arrays = {name: np.asarray(value, dtype=float) for name, value in by_name.items()}
+def _unplaced_entries(
+    result: ResultRecord, kind: str, origins: Mapping[str, tuple[int, ...]]
+) -> list[Entries]:
+    """Entries of which only the values and the labels are known."""
+    arrays = {name: np.asarray(value, dtype=float) for name, value in getattr(result, kind).items()}
+    labels = result.labels[kind] if result.labels else {}
     return [
         Entries(
-            VariableBlock(name, 0, array.shape, origins.get(name, ())),
+            VariableBlock(name, 0, array.shape, origins.get(name, ()), labels=labels.get(name, ())),
             array,
             np.full(array.size, State.UNKNOWN),
         )

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from symopt.model.blocks import ConstraintBlock
 from symopt.records.result import ResultRecord, flatten
 from symopt.report.entries import Entries, State, constraint_entries, shown_entries, variable_entries
 from symopt.report.numbers import Precision
 from symopt.report.tables import WIDTH, Table, counted, shorten
 
 SCREEN_ROWS = 16
-_LONGEST_NAME = 28
+_LONGEST_NAME, _LONGEST_WITH_LABELS = 28, 40
+_FEWEST_IN_PART = 3  # fewer entries say less than the range of them all
 _POINT_WIDTH = 44  # what the other columns of the table of optima leave of a line
 _VARIABLE_STATES = {State.AT_LOWER: "at lower bound", State.AT_UPPER: "at upper bound", State.EQUAL: "fixed"}
 _CONSTRAINT_STATES = {
@@ -32,17 +34,55 @@ class _Section:
     items: Sequence[Entries]
     cells: Callable[[Entries, int], list[str]]  # what follows the name and value of one entry
     tally: Callable[[np.ndarray], str]  # what follows the summary of many
+    parts: dict[Entries, tuple[np.ndarray, str]] = field(
+        default_factory=dict
+    )  # some entries, and the rest in words
+
+    def rows_for(self, item: Entries) -> int:
+        return len(self.parts[item][0]) + 1 if item in self.parts else item.values.size
 
 
 def result_tables(result: ResultRecord, precision: Precision, rows: int | None = SCREEN_ROWS) -> list[Table]:
     """Variables, constraints, shown values and minima, in `rows` rows altogether; None lists every entry."""
     sections = [_variables(result, precision), _constraints(result), _shown(result)]
     minima = result.multistart["minima"] if result.multistart else []
-    sizes = [[item.values.size for item in section.items] for section in sections] + [[1] * len(minima)]
-    shares: Sequence[int | None] = [None] * len(sizes) if rows is None else _share(rows, sizes)
-    tables = [_table(section, share, precision) for section, share in zip(sections, shares, strict=False)]
-    tables.append(_minima(minima, shares[-1], precision))
-    return [table for table in tables if table.rows]
+    if rows is None:
+        tables = [_table(section, None, precision) for section in sections] + [
+            _minima(minima, None, precision)
+        ]
+        return [table for table in tables if table.rows]
+    for section, share in zip(sections, _share(rows, _sizes(sections, minima)), strict=False):
+        _leave_out_zeros(section, share)
+    *shares, for_minima = _share(rows, _sizes(sections, minima))
+    shares[0] += _open_in_part(sections[0], shares[0], rows - sum(shares) - for_minima)
+    tables = [_table(section, share, precision) for section, share in zip(sections, shares, strict=True)]
+    return [table for table in [*tables, _minima(minima, for_minima, precision)] if table.rows]
+
+
+def _sizes(sections: Sequence[_Section], minima: Sequence[object]) -> list[list[int]]:
+    return [[section.rows_for(item) for item in section.items] for section in sections] + [[1] * len(minima)]
+
+
+def _leave_out_zeros(section: _Section, share: int) -> None:
+    """An array that is too long to list, and is mostly zeros, lists its other entries."""
+    items = _select(section, share)[0]
+    for item, is_whole in zip(items, _opened(section, items, share), strict=True):
+        is_wanted = item.is_labelled or not isinstance(item.block, ConstraintBlock)
+        if is_wanted and not is_whole and 0 < len(nonzero := item.nonzero()) <= item.values.size / 2:
+            zeros = item.values.size - len(nonzero)
+            section.parts[item] = nonzero, f"the other {zeros:,} are 0" if zeros > 1 else "the other is 0"
+
+
+def _open_in_part(section: _Section, share: int, spare: int) -> int:
+    """Gives the spare rows to the first array that has labels or many zeros, and says how many it took."""
+    items = _select(section, share)[0]
+    for item, is_whole in zip(items, _opened(section, items, share), strict=True):
+        if not is_whole and spare >= _FEWEST_IN_PART and (item.is_labelled or item in section.parts):
+            positions = section.parts[item][0] if item in section.parts else np.arange(item.values.size)
+            more = f"{len(positions) - spare:,} more{' that are not 0' * (item in section.parts)}"
+            section.parts[item] = positions[:spare], f"{more} (--output saves them all)"
+            return spare
+    return 0
 
 
 def _share(rows: int, sizes: list[list[int]]) -> list[int]:
@@ -60,18 +100,24 @@ def _share(rows: int, sizes: list[list[int]]) -> list[int]:
 
 def _table(section: _Section, share: int | None, precision: Precision) -> Table:
     items, left_out = _select(section, share)
-    opened = _opened(items, share)
-    names = [list(item.names()) if whole else [item.title] for item, whole in zip(items, opened, strict=True)]
+    opened = _opened(section, items, share)
+    names = [
+        _names(item, section) if whole else [item.title] for item, whole in zip(items, opened, strict=True)
+    ]
     if share is not None:
-        names = [[shorten(name, _LONGEST_NAME) for name in group] for group in names]
+        longest = _LONGEST_WITH_LABELS if any(item.is_labelled for item in items) else _LONGEST_NAME
+        names = [[shorten(name, longest) for name in group] for group in names]
     room = WIDTH - 2 - max([len(section.header[0]), *(len(name) for group in names for name in group)])
     rows = []
     for item, whole, group in zip(items, opened, names, strict=True):
         if whole:
-            values = map(precision.number, item.values.ravel())
+            positions, rest = section.parts.get(item) or (range(item.values.size), "")
+            values = item.values.ravel()
             rows += [
-                [*pair, *section.cells(item, k)] for k, pair in enumerate(zip(group, values, strict=True))
+                [name, precision.number(values[k]), *section.cells(item, k)]
+                for k, name in zip(positions, group, strict=False)
             ]
+            rows += [[group[-1], rest]] * bool(rest)
         else:
             tally = section.tally(item.states)
             rows.append([group[0], precision.array(item.values, room - len(tally)) + tally])
@@ -79,6 +125,12 @@ def _table(section: _Section, share: int | None, precision: Precision) -> Table:
         tally = section.tally(np.concatenate([item.states for item in left_out]))
         rows.append([f"... and {len(left_out):,} more{tally} (--output saves them all)"])
     return Table(section.header, rows, words=(0, len(section.header) - 1))
+
+
+def _names(item: Entries, section: _Section) -> list[str]:
+    if item not in section.parts:
+        return list(item.names())
+    return [*map(item.block.entry_name, section.parts[item][0]), f"{item.block.name}[...]"]
 
 
 def _select(section: _Section, share: int | None) -> tuple[list[Entries], list[Entries]]:
@@ -97,13 +149,13 @@ def _interest(states: np.ndarray) -> int:
     return int(worst > State.SLACK) + int(worst == State.VIOLATED)
 
 
-def _opened(items: Sequence[Entries], share: int | None) -> list[bool]:
+def _opened(section: _Section, items: Sequence[Entries], share: int | None) -> list[bool]:
     """Which items get a row for each entry."""
     opened = [False] * len(items)
     spare = np.inf if share is None else share - len(items)
-    for k in sorted(range(len(items)), key=lambda k: items[k].values.size):
-        if 0 <= items[k].values.size - 1 <= spare:
-            opened[k], spare = True, spare - (items[k].values.size - 1)
+    for k in sorted(range(len(items)), key=lambda k: section.rows_for(items[k])):
+        if 0 <= section.rows_for(items[k]) - 1 <= spare:
+            opened[k], spare = True, spare - (section.rows_for(items[k]) - 1)
     return opened
 
 

@@ -5,13 +5,15 @@ from __future__ import annotations
 import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import count, repeat
 from typing import Any
 
 import numpy as np
 
+from symopt.model.labels import product_of
 from symopt.records.result import FORMAT_VERSION, ResultRecord
 from symopt.report import files
-from symopt.report.entries import constraint_entries, shown_entries, variable_entries
+from symopt.report.entries import Entries, constraint_entries, shown_entries, variable_entries
 from symopt.report.text import format_result
 from symopt.report.trace import format_history
 
@@ -44,10 +46,37 @@ def _inert(cell: Any) -> Any:
 
 
 def _rows(result: ResultRecord) -> Iterator[Sequence[Any]]:
-    """The last column holds only numbers, so that it loads as such."""
-    yield "kind", "name", "value"
-    yield "status", result.status, None
-    yield "objective", "objective", result.objective
+    """The last column holds only numbers, so that it loads as such.
+
+    In a result with labels, each subscript has a column named after its set, as a pivot table wants.
+    """
+    arrays = [(*each, _label_columns(each[1]) if result.labels else {}) for each in _arrays(result)]
+    titles = list(dict.fromkeys(title for *_, columns in arrays for title in columns))
+    blank = [None] * len(titles)
+    yield "kind", "name", *titles, "value"
+    yield "status", result.status, *blank, None
+    yield "objective", "objective", *blank, result.objective
+    for kind, item, values, columns in arrays:
+        names = repeat(item.block.name) if result.labels else item.names()
+        yield from zip(repeat(kind), names, *(columns.get(title, repeat(None)) for title in titles), values)
+    yield from (("residual", name, *blank, size) for name, size in result.residuals.items())
+    yield "format", "format_version", *blank, FORMAT_VERSION
+
+
+def _label_columns(item: Entries) -> dict[str, list[Any]]:
+    columns: dict[str, list[Any]] = {}
+    if item.values.ndim:
+        labels = product_of(item.block.axes)
+        for title, column in zip(labels.column_titles(), labels.labels(), strict=True):
+            candidates = (f"{title}_{k}" if k > 1 else title for k in count(1))
+            columns[next(each for each in candidates if each not in (*columns, "kind", "name", "value"))] = (
+                column
+            )
+    return columns
+
+
+def _arrays(result: ResultRecord) -> Iterator[tuple[str, Entries, list[float]]]:
+    """Each named scalar or array: its kind, its entries and its flat values."""
     variables = variable_entries(result)
     held = {name: values for name, values in result.bound_multipliers.items() if np.any(values)}
     for kind, items, by_name in (
@@ -59,7 +88,4 @@ def _rows(result: ResultRecord) -> Iterator[Sequence[Any]]:
     ):
         for item in items:
             if item.block.name in by_name:
-                values = np.ravel(by_name[item.block.name]).tolist()
-                yield from ((kind, name, value) for name, value in zip(item.names(), values, strict=True))
-    yield from (("residual", name, size) for name, size in result.residuals.items())
-    yield "format", "format_version", FORMAT_VERSION
+                yield kind, item, np.ravel(by_name[item.block.name]).tolist()

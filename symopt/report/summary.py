@@ -49,6 +49,7 @@ def format_summary(found: Mapping[str, Any]) -> str:
     }
     lines = [
         ("class", found["class"]),
+        ("sets", ", ".join(f"{name} ({size:,})" for name, size in found.get("sets", {}).items())),
         ("variables", _total(n, bounds)),
         ("constraints", _total(m, rows)),
         ("residuals", found["residuals"] and f"{found['residuals']:,}"),

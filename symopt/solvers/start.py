@@ -8,6 +8,7 @@ import numpy as np
 from symopt.errors import ModelError
 from symopt.model import Model, Vector
 from symopt.model.scalars import one_for_each_name
+from symopt.solvers.labelled_start import by_position
 from symopt.solvers.method import Point
 
 
@@ -17,6 +18,7 @@ def starting_point(model: Model, start: Any) -> Point:
         return Point(model.x0.copy())
     multipliers = None
     if isinstance(start, Mapping):
+        start = by_position(model, start)
         if isinstance(start.get("variables"), Mapping):
             multipliers = _multipliers(model, start.get("multipliers"))
             start = start["variables"]

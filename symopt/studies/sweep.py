@@ -45,7 +45,9 @@ class Sweep:
     def __init__(self, problem: Problem, over: Mapping[str, Iterable[Any]], variant: Variant) -> None:
         self.problem, self.variant = problem, variant
         self.data_files: list[Path] = []
-        self._params = [param.name.name for param in statements_of(problem, syntax.Param)]
+        declarations = [*statements_of(problem, syntax.Set), *statements_of(problem, syntax.Param)]
+        self._params = [each.name.name for each in declarations]
+        self._texts = {each.name.name for each in declarations if isinstance(each.value, syntax.String)}
         self._over = {name: _listed(name, values) for name, values in over.items()}
         if not self._over:
             raise SymoptError("there is nothing to sweep over", fix='give values by name, as {"n": [10, 20]}')
@@ -75,8 +77,11 @@ class Sweep:
         base: TextProblem | None = None
         for values in product(*swept.values()):
             point = {name: _param(name, value) for name, value in zip(swept, values, strict=True)}
-            if base is None or any(
-                isinstance(value, Written) and "read" in value.lower() for value in values
+            may_name_a_file = bool(self._texts & swept.keys())
+            if (
+                base is None
+                or may_name_a_file
+                or any(isinstance(value, Written) and "read" in value.lower() for value in values)
             ):
                 try:
                     # Each copy keeps the tables of the one before, so that the last holds them all.

@@ -64,7 +64,7 @@ def split_outside_brackets(text: str, separator: str = ",") -> list[str]:
     for position, character in enumerate(text):
         quoted ^= character == '"'
         if not quoted:
-            depth += (character in "([") - (character in ")]")
+            depth += (character in "([{") - (character in ")]}")
             if character == separator and depth == 0:
                 cuts.append(position)
     parts = (text[cut + 1 : end].strip() for cut, end in zip(cuts, [*cuts[1:], len(text)], strict=True))

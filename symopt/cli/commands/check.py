@@ -7,6 +7,7 @@ import numpy as np
 from symopt.cli.console import FAILURE, SUCCESS
 from symopt.cli.job import Job
 from symopt.model import Model
+from symopt.problem import TextProblem
 from symopt.records.result import plain
 from symopt.report.files import json_text
 from symopt.report.summary import format_summary, measure
@@ -27,6 +28,8 @@ def execute(job: Job) -> int:
         "method": method.name,
         "warnings": _warnings(model, method.uses_derivatives),
     }
+    if sets := job.problem.declarations().sets if isinstance(job.problem, TextProblem) else {}:
+        found["sets"] = {name: len(members) for name, members in sets.items()}
     agree = True
     if job.arguments.derivatives:
         from symopt.analysis.derivative_check import check_derivatives

@@ -64,7 +64,12 @@ def _variables(problem: AnyProblem, model: CompiledModel) -> str:
         f"sense = {model.sense}",
         "# Where each starts in x, and its shape",
     ]
-    return "\n".join([*lines, "variables = {", *places, "}"])
+    lines += ["variables = {", *places, "}"]
+    if labelled := [block for block in model.variable_blocks if block.labels]:
+        lines += ["# The labels along each axis of the variables over sets", "labels = {"]
+        lines += [f"    {block.name!a}: {[axis.members() for axis in block.axes]!a}," for block in labelled]
+        lines += ["}"]
+    return "\n".join(lines)
 
 
 def _start_and_limits(model: CompiledModel, literals: Literals) -> list[str]:

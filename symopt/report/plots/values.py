@@ -25,6 +25,7 @@ from symopt.report.plots.canvas import (
     marks,
     whole_ticks,
 )
+from symopt.report.plots.labelled import draw_labelled
 
 _MOST_VARIABLES = 6
 _MOST_BARS = 30
@@ -35,13 +36,17 @@ _FAR_BOUND = 20  # times the size of the values; drawing such a bound would flat
 def variable_panels(result: ResultRecord) -> list[Panel]:
     """A line for each vector and a heat map for each matrix, or else bars for the scalars."""
     model = result.problem.compile() if result.problem else None
-    if model and model.n <= 2:  # The landscape shows them better.
+    if model and model.n <= 2 and not result.labels:  # The landscape shows them better.
         return []
     arrays = [item for item in variable_entries(result) if item.values.ndim and item.values.size > 1]
     if not arrays and not (model and model.least_squares):
         return [partial(_scalars, result)] if 0 < len(result.variables) <= _MOST_BARS else []
     return [
-        partial(_line, item, model) if item.values.ndim == 1 else partial(_heat_map, item)
+        partial(draw_labelled, item)
+        if item.is_labelled
+        else partial(_line, item, model)
+        if item.values.ndim == 1
+        else partial(_heat_map, item)
         for item in arrays[:_MOST_VARIABLES]
     ]
 
