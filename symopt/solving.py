@@ -5,11 +5,12 @@ from __future__ import annotations
 import contextlib
 import time
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from symopt.analysis.warnings import undetermined, unseen_jumps
 from symopt.errors import MethodError
-from symopt.model import EVALUATIONS, Model, Vector
+from symopt.model import EVALUATIONS, Model
 from symopt.model.result_labels import labels_of
 from symopt.model.status import Status
 from symopt.result import Result
@@ -21,6 +22,7 @@ from symopt.solvers.recurrences import run_opened
 from symopt.solvers.start import starting_point
 
 if TYPE_CHECKING:
+    from symopt.analysis.statistics import Errors
     from symopt.problem import Problem
 
 
@@ -105,7 +107,7 @@ def _solve(
         residuals={"feasibility": verdict.feasibility, "optimality": verdict.optimality},
         iterations=outcome.iterations,
         evaluations={kind: model.evaluations[kind] - counted[kind] for kind in EVALUATIONS},
-        standard_errors=None if errors is None else model.unpack(errors),
+        standard_errors=None if errors is None else model.unpack(errors.values),
         seconds={"compile": problem.compile_seconds, "solve": time.perf_counter() - began},
         history=outcome.history,
         details=outcome.details,
@@ -113,7 +115,7 @@ def _solve(
             *model.warnings,
             *unseen_jumps(model, method),
             *outcome.warnings,
-            *undetermined(model, x, errors),
+            *undetermined(model, errors),
         ],
         problem=problem,
         tolerance=options.tol,
@@ -122,9 +124,10 @@ def _solve(
     )
 
 
-def _standard_errors(model: Model, outcome: Outcome) -> Vector | None:
-    if model.m or outcome.status not in (Status.OPTIMAL, Status.CONVERGED) or model.least_squares is None:
+def _standard_errors(model: Model, outcome: Outcome) -> Errors | None:
+    if outcome.status not in (Status.OPTIMAL, Status.CONVERGED) or model.least_squares is None:
         return None
     from symopt.analysis.statistics import standard_errors
 
-    return standard_errors(model, outcome.point.x)
+    point = replace(outcome.point, multipliers=outcome.verdict.multipliers)
+    return standard_errors(model, point)

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from symopt.model import Model, Vector
+from symopt.model import Model
 from symopt.solvers.method import Method
+
+if TYPE_CHECKING:
+    from symopt.analysis.statistics import Errors
 
 
 def unseen_jumps(model: Model, method: Method) -> list[str]:
@@ -18,13 +23,11 @@ def unseen_jumps(model: Model, method: Method) -> list[str]:
     ]
 
 
-def undetermined(model: Model, x: Vector, standard_errors: Vector | None) -> list[str]:
+def undetermined(model: Model, errors: Errors | None) -> list[str]:
     """For the parameters of a fit that the data leave open."""
-    if standard_errors is None:
+    if errors is None:
         return []
-    from symopt.analysis.statistics import off_bounds
-
-    loose = np.flatnonzero(np.isnan(standard_errors) & off_bounds(model, x) & ~model.unused)
+    loose = np.flatnonzero(errors.undetermined)
     if not len(loose):
         return []
     return [
