@@ -43,13 +43,11 @@ def prepare(problem: Problem, name: str | None, given: Mapping[str, Any]) -> tup
     """As `choose`, and refuses a method or options that do not suit the compiled problem."""
     method, options = choose(problem, name, given)
     model = problem.compile().view()
-    if getattr(getattr(model, "formulation", None), "is_discrete", False):
-        raise MethodError(f"`{method.name}` cannot take whole numbers, sets of values, `implies` or `or`")
     with model.lock, _blaming_the_file(problem, name is None):
         registry.require_applicable(method, model)
     with _blaming_the_file(problem, name is None and not given):
         method.check_options(model, options)
-    return method, options
+    return registry.adapted(method, model), options
 
 
 @contextlib.contextmanager
@@ -125,7 +123,8 @@ def _solve(
 
 
 def _standard_errors(model: Model, outcome: Outcome) -> Errors | None:
-    if outcome.status not in (Status.OPTIMAL, Status.CONVERGED) or model.least_squares is None:
+    is_solved = outcome.status in (Status.OPTIMAL, Status.CONVERGED)
+    if not is_solved or model.is_discrete or model.least_squares is None:
         return None
     from symopt.analysis.statistics import standard_errors
 

@@ -214,3 +214,23 @@ def test_transport():
 def test_network():
     # The least cut is north-mill, bridge-mill and bridge-town.
     assert optimum("network").objective == pytest.approx(6 + 1 + 5)
+
+
+def test_schedule():
+    jobs = zip([4, 7, 3, 6, 5, 2], [0, 1.5, 5.5, 2.5, 9.5, 12.5], [3, 2, 7, 4, 9, 5], strict=True)
+
+    def cost(order):
+        now = total = 0
+        for lasts, arrives, hourly in order:
+            now = max(now, arrives) + lasts
+            total += hourly * now
+        return total
+
+    best, second = sorted(map(cost, itertools.permutations(jobs)))[:2]
+    assert optimum("schedule").objective == pytest.approx(best) and second > best
+
+
+def test_vessel():
+    # Yang, Huyck, Karamanoglu and Khan (2013) prove this optimum of Sandgren's problem.
+    assert optimum("vessel").objective == pytest.approx(6059.714335)
+    assert (optimum("vessel")["shell"], optimum("vessel")["head"]) == (0.8125, 0.4375)

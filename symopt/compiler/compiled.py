@@ -20,8 +20,10 @@ from symopt.graph.analysis.misfit import find_misfit
 from symopt.graph.analysis.propagation import implied_bounds
 from symopt.graph.analysis.squares import Squares, find_squares
 from symopt.graph.analysis.structure import in_nonlinear_terms, structure_of
+from symopt.graph.expr import Unknown, bottom_up
 from symopt.graph.formulation import Formulation
 from symopt.graph.transform.domain import domain_problem
+from symopt.graph.transform.fixing import discrete_mask, without_discreteness
 from symopt.graph.transform.lifting import lift
 from symopt.graph.transform.opening import opened
 from symopt.limits import room_to_recurse
@@ -52,6 +54,11 @@ class CompiledModel(Model):
             self.constraint_function = Function([each.body for each in rows], self.n, self.max_entries)
             self.structure = structure_of(formulation)
         self._appears = self.objective_function.used() | self.constraint_function.used()
+        for node in bottom_up(rows.body for rows in formulation.logical_rows):
+            if isinstance(node, Unknown):
+                self._appears[node.index] = True
+        for implication in formulation.implications:
+            self._appears[implication.binaries] = True
         self.warnings = [*formulation.warnings, *self._likely_slips()]
         self._liftings: dict[bool | str, Lifting | None] = {}
 
@@ -72,6 +79,20 @@ class CompiledModel(Model):
         return dataclasses.replace(
             self.formulation, start=self.x0, lower=self.lower.copy(), upper=self.upper.copy()
         )
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.formulation.is_discrete
+
+    @property
+    def discrete(self) -> np.ndarray:
+        return discrete_mask(self.formulation)
+
+    def continuous(self) -> Self:
+        """The relaxation that drops whole numbers, sets of values and logic. Nothing is compiled again."""
+        view = self.view()
+        view.formulation, view._liftings = without_discreteness(view.formulation), {}
+        return view
 
     @property
     def unused(self) -> np.ndarray:
@@ -128,8 +149,15 @@ class CompiledModel(Model):
         return GraphSurvey(misfit, self._box(), self.evaluations, True) if misfit else None
 
     def _box(self) -> Bounds:
-        implied = implied_bounds(self.formulation, self.lower, self.upper) if self.m else None
-        return implied or Bounds(self.lower, self.upper)
+        return self.implied_bounds() if self.m else Bounds(self.lower, self.upper)
+
+    def implied_bounds(self) -> Bounds:
+        """The bounds that follow from this view's and the constraints; just its own if they conflict."""
+        own = Bounds(self.lower.copy(), self.upper.copy())
+        known = self._facts.get("implied bounds")
+        if known is None or not np.array_equal(known[0], own):
+            known = self._facts["implied bounds"] = own, implied_bounds(self.formulation, *own) or own
+        return known[1]
 
     def lifted(self, kinks: bool) -> Lifting | None:
         return self._in_this_view(self._lifting(kinks))

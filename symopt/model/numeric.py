@@ -174,6 +174,16 @@ class Model(ABC):
         return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
 
     @property
+    def is_discrete(self) -> bool:
+        """Whether the problem has whole numbers, sets of values or logic, which these functions leave out."""
+        return False
+
+    @property
+    def discrete(self) -> np.ndarray:
+        """True for each unknown that must be whole, or one of a set of values."""
+        return np.zeros(self.n, dtype=bool)
+
+    @property
     def unused(self) -> np.ndarray:
         """True for each unknown that is known to appear in no function."""
         return np.zeros(self.n, dtype=bool)

@@ -100,7 +100,7 @@ def variable_entries(result: ResultRecord) -> list[Entries]:
     multipliers = flatten(result.bound_multipliers.values())
     # Variables may be tiny, so nearness counts only with a multiplier to confirm it.
     states = _states(result.x, model.lower, model.upper, multipliers, slack_allowed=0.0)
-    states[states == State.VIOLATED] = State.SLACK
+    states[(states == State.VIOLATED) | model.discrete] = State.SLACK
     return [
         Entries(block, np.asarray(result.variables[block.name]), states[block.entries])
         for block in one_for_each_name(model.variable_blocks)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from symopt.compiler.compiled import CompiledModel
 from symopt.errors import LimitError
 from symopt.model import Matrix, Model, Vector
 from symopt.model.sampling import nearby
@@ -28,6 +29,8 @@ def measure(model: Model) -> dict[str, Any]:
         "variables": model.n,
         "bounded_variables": int(((np.isfinite(model.lower) | np.isfinite(model.upper)) & ~fixed).sum()),
         "fixed_variables": int(fixed.sum()),
+        "discrete_variables": int(model.discrete.sum()),
+        "logical_constraints": _logical_constraints(model),
         "constraints": model.m,
         "equalities": equalities,
         "inequalities": model.m - equalities,
@@ -42,6 +45,7 @@ def format_summary(found: Mapping[str, Any]) -> str:
     """The findings of `symopt check` as labelled lines."""
     n, m = found["variables"], found["constraints"]
     bounds = {"with bounds": found["bounded_variables"], "fixed": found["fixed_variables"]}
+    bounds["discrete"] = found["discrete_variables"]
     rows = {
         "equality" if found["equalities"] == 1 else "equalities": found["equalities"],
         "inequality" if found["inequalities"] == 1 else "inequalities": found["inequalities"],
@@ -52,6 +56,10 @@ def format_summary(found: Mapping[str, Any]) -> str:
         ("sets", ", ".join(f"{name} ({size:,})" for name, size in found.get("sets", {}).items())),
         ("variables", _total(n, bounds)),
         ("constraints", _total(m, rows)),
+        (
+            "logic",
+            found["logical_constraints"] and f"{found['logical_constraints']:,} with `implies` or `or`",
+        ),
         ("residuals", found["residuals"] and f"{found['residuals']:,}"),
         ("Jacobian", m and _sparsity(m, n, found["jacobian_nonzeros"])),
         ("Hessian", _sparsity(n, n, found["hessian_nonzeros"])),
@@ -64,6 +72,16 @@ def format_summary(found: Mapping[str, Any]) -> str:
         textwrap.fill(text, WIDTH, initial_indent=label.ljust(_LABEL_WIDTH), subsequent_indent=indent)
         for label, text in lines
         if text
+    )
+
+
+def _logical_constraints(model: Model) -> int:
+    if not isinstance(model, CompiledModel):
+        return 0
+    blocks = [each.rows.block for each in model.formulation.implications]
+    return sum(
+        block.size // block.parts
+        for block in blocks + [each.block for each in model.formulation.disjunctions]
     )
 
 

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from symopt.errors import MethodError
 from symopt.linalg.matrices import largest
 from symopt.model import Model
 from symopt.model.status import STOPPED_EARLY, Status
-from symopt.solvers.method import Ending, Method, Outcome, Point
+from symopt.solvers.method import NO_INTEGERS, Ending, Method, Outcome, Point
 from symopt.solvers.optimality import termination
 from symopt.solvers.optimality.check import Verdict, judge
 from symopt.solvers.optimality.divergence import detect_divergence
@@ -46,6 +47,8 @@ class Run:
         observer: Observer | None = None,
         reductions: Sequence[Reduction] | None = None,
     ) -> None:
+        if model.is_discrete and not method.takes_integers:
+            raise MethodError(f"`{method.name}` cannot take this problem: {NO_INTEGERS}")
         self.method, self.observer = method, observer
         self.options: Any = options  # of the method's own class
         self.details: dict[str, Any] = {}  # plain values that a method adds to the result

@@ -16,6 +16,8 @@ from symopt.solvers.reductions.reduction import Reduction
 
 __all__ = ["Ending", "Method", "Outcome", "Point"]
 
+NO_INTEGERS = "it takes no whole numbers, sets of values, `implies` or `or`"
+
 
 @dataclass(eq=False)
 class Outcome:
@@ -65,6 +67,7 @@ class Method:
     uses_derivatives: bool = True
     # Whether it goes on once the residuals are within `tol`, if the check still denies the point.
     goes_past_tol: bool = False
+    takes_integers: bool = False  # and sets of values, and logic
     is_direct: bool = (
         False  # it settles its whole problem at once, so `infeasible` and `unbounded` are proofs
     )

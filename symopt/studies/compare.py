@@ -30,13 +30,14 @@ def compare(
 ) -> Study:
     """Solves with each of `methods`, such as `["ala", "kkt(solver=lu)"]`, or with all that apply.
 
-    `global` runs only if it is named, as a proof may take a minute.
+    On a continuous problem `global` runs only if it is named, as a proof may take a minute.
 
     Each of `options` goes to the methods that have it. A method that fails is a row of the study.
     """
     model, shared = problem.compile(), dict(options or {})
     if methods is None:
-        labels = [method.name for method in registry.applicable(model) if method.name != "global"]
+        labels = [method.name for method in registry.applicable(model)]
+        labels = labels if model.is_discrete else [name for name in labels if name != "global"]
     else:
         labels = list(dict.fromkeys(split_outside_brackets(methods) if isinstance(methods, str) else methods))
     if not labels:

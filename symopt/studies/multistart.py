@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from symopt.errors import MethodError
 from symopt.limits import check_entries
 from symopt.model import Model, Vector
 from symopt.model.status import Status
@@ -53,6 +54,11 @@ def multistart(
     _, chosen = prepare(problem, variant.method, variant.values(problem))
     if hasattr(chosen, "search") and chosen.search == "auto":  # each run is to find its own minimum
         variant = replace(variant, options={**variant.options, "search": "never"})
+    if model.is_discrete:
+        raise MethodError(
+            "a multistart adds nothing with whole numbers or logic, as one run searches the whole problem",
+            fix="solve it once, with a longer `time_limit` if the gap stays open",
+        )
     first = starting_point(model, start.to_dict() if isinstance(start, Result) else start).x
     low, high = search_box(model, first)
     points = [first, *(low + (high - low) * _unit_points(starts - 1, model, seed))]

@@ -20,11 +20,10 @@ def execute(job: Job) -> int:
     """Describes the compiled problem without solving it, and returns the exit status."""
     model, variant = job.compile(), job.variant
     method, _ = prepare(job.problem, variant.method, variant.values(job.problem))
-    choice = first_choice(model)
     found: dict[str, Any] = {
         "class": classify.problem_class(model),
         **measure(model),
-        "auto": {"method": choice.method, "reason": choice.reason},
+        "auto": dict(zip(("method", "reason"), _plan(model), strict=True)),
         "method": method.name,
         "warnings": _warnings(model, method.uses_derivatives),
     }
@@ -40,6 +39,15 @@ def execute(job: Job) -> int:
     job.console.warn(found["warnings"])
     job.console.print(json_text(plain(found)) if job.arguments.json else format_summary(found))
     return SUCCESS if agree else FAILURE
+
+
+def _plan(model: Model) -> tuple[str, str]:
+    if model.is_discrete:
+        from symopt.solvers.branch_and_bound.methods import plan
+
+        return plan(model)
+    choice = first_choice(model)
+    return choice.method, choice.reason
 
 
 def _warnings(model: Model, uses_derivatives: bool) -> list[str]:

@@ -21,11 +21,14 @@ from symopt.graph.expr import (
     exponent,
     is_op,
     linear_factor,
+    spread,
 )
 from symopt.graph.ops import OPERATIONS, Curvature, Monotonicity, Operation, Smoothness
 from symopt.graph.ops.record import NONNEGATIVE, REALS
 
 _TRENDS = {Monotonicity.INCREASING: 1, Monotonicity.DECREASING: -1, Monotonicity.UNKNOWN: 0}
+_MOST_FACTORS = 1000  # of a product that is taken apart
+_ROUNDING = 1e-12  # in a sum of powers that is meant to be 1
 
 
 class Facts(NamedTuple):
@@ -77,7 +80,53 @@ class CurvatureAnalysis:
             convex, concave = node.args[0].degree <= 2, False
         if is_op(node, "times") and _is_plain_logarithm(node.args[1]):  # u·log(u)
             convex = node.args[0].degree == 1 and build.same(node.args[0], node.args[1].args[0])
+        if node.degree > 2 and not (convex or concave) and (facts := self._monomial(node)):
+            return facts
         return Facts(convex, concave or isinstance(node, Concave), rule.nonnegative, rule.nonpositive)
+
+    def _monomial(self, node: Expr) -> Facts | None:
+        """For c·Π uₖ^pₖ with each uₖ affine and not negative, such as a Cobb-Douglas function or x²/y.
+
+        With c > 0 it is concave if no power is negative and they add up to at most 1. It is convex if none is
+        positive, or if only one is and they add up to at least 1 (Maranas and Floudas, 1995).
+        """
+        if not (isinstance(node, Apply | Fold) and node.op in ("mul", "div")):
+            return None
+        if (found := self._powers(node)) is None or not found[1]:
+            return None
+        sign, powers = found[0], np.array(np.broadcast_arrays(*found[1]))
+        total, positive = powers.sum(axis=0), (powers > 0).sum(axis=0)
+        if isinstance(node, Fold):
+            total, positive = (np.bincount(node.rows, spread(v, len(node.rows))) for v in (total, positive))
+        convex = _all((positive == 0) | ((positive == 1) & (total >= 1)))
+        concave = bool((powers >= 0).all()) and _all(total <= 1 + _ROUNDING)
+        return Facts(convex, concave, True, False) if sign > 0 else Facts(concave, convex, False, True)
+
+    def _powers(self, node: Expr) -> tuple[int, list[np.ndarray]] | None:
+        """The sign of c and the powers, if the node is such a product. Only the outermost may be a fold."""
+        powers: list[np.ndarray] = []
+        sign, pending = 1, [(node.args[0] if isinstance(node, Fold) else node, np.ones(1))]
+        while pending and len(powers) + len(pending) <= _MOST_FACTORS:
+            factor, power = pending.pop()
+            is_plain = not isinstance(node, Fold) and _all(np.abs(power) == 1)  # a sign may be taken out
+            if isinstance(factor, Constant) and _trend(factor.values) in ((1, -1) if is_plain else (1,)):
+                sign *= _trend(factor.values)
+            elif factor.degree <= 1 and self.facts[factor].nonnegative:
+                powers.append(power)
+            elif is_op(factor, "neg") and is_plain:
+                sign = -sign
+                pending.append((factor.args[0], power))
+            elif is_op(factor, "mul", "div"):
+                signs = (1, -1) if is_op(factor, "div") else [1] * len(factor.args)
+                pending += [(arg, each * power) for arg, each in zip(factor.args, signs, strict=True)]
+            elif is_op(factor, "sqrt", "pow", "ipow") and self.facts[factor.args[0]].nonnegative:
+                outer = build.number(0.5) if is_op(factor, "sqrt") else factor.args[1]
+                if not isinstance(outer, Constant):
+                    return None
+                pending.append((factor.args[0], power * outer.values))
+            else:
+                return None
+        return None if pending else (sign, powers)
 
     def _linear(self, args: Sequence[Expr], trends: Sequence[int]) -> Rule:
         nonnegative = nonpositive = True
@@ -104,6 +153,8 @@ class CurvatureAnalysis:
         op, first, outward = node.op, self.facts[node.args[0]], self._sign(node.args[0])
         if op in ("ipow", "pow") and isinstance(node.args[1], Constant):
             return self._power(node, node.args[1].values, outward)
+        if op == "pow" and isinstance(node.args[0], Constant) and _all(node.args[0].values > 0):
+            return Rule(True, False, [0, _trend(np.log(node.args[0].values))], True)
         if op == "div" and isinstance(node.args[0], Constant) and self.facts[node.args[1]].nonnegative:
             return Rule(
                 first.nonnegative, first.nonpositive, [0, -outward], first.nonnegative, first.nonpositive

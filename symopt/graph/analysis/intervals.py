@@ -28,6 +28,7 @@ from symopt.graph.expr import (
     spread,
 )
 from symopt.graph.ops import OPERATIONS, Monotonicity, Operation
+from symopt.graph.ops.record import REALS
 
 
 class Bounds(NamedTuple):
@@ -127,7 +128,8 @@ def _from_record(record: Operation, args: Sequence[Bounds]) -> Bounds:
     """A function that is monotone in each argument is least and largest at two corners of the box."""
     least, largest = [], []
     for position, arg in enumerate(args):
-        low, high = (np.clip(end, *record.domain_of(position)) for end in arg)
+        domain = record.domain_of(position)
+        low, high = arg if domain == REALS else (np.clip(end, *domain) for end in arg)
         trend = record.monotonicity_in(position)
         if trend is Monotonicity.AWAY_FROM_ZERO:  # every such function is even in that argument
             (low, high), trend = Bounds(low, high).magnitude(), Monotonicity.INCREASING

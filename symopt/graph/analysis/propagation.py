@@ -24,11 +24,12 @@ from symopt.graph.expr import (
     Scatter,
     Unknown,
     bottom_up,
+    operation_of,
     spread,
 )
 from symopt.graph.formulation import Formulation
 from symopt.graph.ops import OPERATIONS, Curvature, Monotonicity, Operation
-from symopt.graph.ops.record import resolve
+from symopt.graph.ops.record import REALS, resolve
 
 _MOST_ROUNDS = 10  # the bounds may converge only in the limit, and hold after any round
 _WORTHWHILE_GAIN = 1e-2  # of an interval's width; another round follows only a gain this large
@@ -52,10 +53,10 @@ def implied_bounds(
     box = Bounds(formulation.lower if lower is None else lower, formulation.upper if upper is None else upper)
     limits = [(formulation.objective, Bounds(np.full(1, -np.inf), np.full(1, cutoff)))]
     limits += [(rows.body, Bounds(rows.lower, rows.upper)) for rows in formulation.constraints]
-    nodes = bottom_up(formulation.roots)
+    propagation = _Propagation(bottom_up(formulation.roots))
     with np.errstate(all="ignore"):
         for _ in range(_MOST_ROUNDS):
-            before, box = box, _Round(nodes, box).tighten(limits)
+            before, box = box, propagation.tighten(box, limits)
             if (box.low > box.high).any():
                 return None
             if not _has_gained(before, box):
@@ -69,28 +70,57 @@ def _has_gained(before: Bounds, after: Bounds) -> bool:
     return bool(((after.low - before.low > least) | (before.high - after.high > least)).any())
 
 
-class _Round:
-    """One pass up and one down. An entry that nothing asks for, as in a branch of an `if`, has NaN limits."""
+def _is_same(known: Bounds | None, other: Bounds) -> bool:
+    return known is not None and all(a.tobytes() == b.tobytes() for a, b in zip(known, other, strict=True))
 
-    def __init__(self, nodes: Sequence[Expr], box: Bounds) -> None:
+
+class _Propagation:
+    """Rounds of one pass up and one down, each over only the nodes where there is something new to find.
+
+    An entry that nothing asks for, as in a branch of an `if`, has NaN for its limits.
+    """
+
+    def __init__(self, nodes: Sequence[Expr]) -> None:
         self._nodes = nodes
-        self._box = Bounds(box.low.astype(float), box.high.astype(float))
         self._ranges: dict[Expr, Bounds] = {}
-        for node in nodes:
-            self._ranges[node] = enclose_node(node, [self._ranges[arg] for arg in node.args], box)
         self._limits: dict[Expr, Bounds] = {}
+        self._passed_down: dict[Expr, Bounds] = {}  # while the ranges of its arguments stay the same
+        self._partial: set[Expr] = set()  # those that lack a value somewhere, and so limit their unknowns
+        for node in nodes:
+            record = operation_of(node)
+            if (record and (record.domain != REALS or record.name == "pow")) or self._partial.intersection(
+                node.args
+            ):
+                self._partial.add(node)
 
-    def tighten(self, limits: Sequence[tuple[Expr, Bounds]]) -> Bounds:
+    def tighten(self, box: Bounds, limits: Sequence[tuple[Expr, Bounds]]) -> Bounds:
+        self._enclose(box)
+        self._box = Bounds(box.low.astype(float), box.high.astype(float))
         for root, each in limits:
             self._demand(root, None, each)
         for node in reversed(self._nodes):
             if (wanted := self._limits.pop(node, None)) is None:
                 continue
-            idle = np.isnan(wanted.low)
-            own = _widened(self._ranges[node]).meet(wanted)
-            for arg, entries, each in _demands(node, own, [self._ranges[arg] for arg in node.args], idle):
+            low, high = self._ranges[node]
+            binds = node in self._partial or ((wanted.low > low) | (wanted.high < high)).any()
+            if not binds or _is_same(self._passed_down.get(node), wanted):
+                continue
+            self._passed_down[node] = wanted
+            own, args = _widened(self._ranges[node]).meet(wanted), [self._ranges[arg] for arg in node.args]
+            for arg, entries, each in _demands(node, own, args, np.isnan(wanted.low)):
                 self._demand(arg, entries, each)
         return self._box
+
+    def _enclose(self, box: Bounds) -> None:
+        changed: set[Expr] = set()
+        for node in self._nodes:
+            if node in self._ranges and not (isinstance(node, Unknown) or changed.intersection(node.args)):
+                continue
+            found = enclose_node(node, [self._ranges[arg] for arg in node.args], box)
+            self._passed_down.pop(node, None)
+            if not _is_same(self._ranges.get(node), found):
+                self._ranges[node] = found
+                changed.add(node)
 
     def _demand(self, node: Expr, entries: np.ndarray | None, limits: Bounds) -> None:
         if isinstance(node, Constant) or not node.size:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Mapping
 
 import numpy as np
 
 from symopt.graph import build
+from symopt.graph.analysis.intervals import Bounds
 from symopt.graph.evaluate import evaluate_all
 from symopt.graph.expr import Apply, Constant, Expr, Unknown
 from symopt.graph.formulation import Formulation, Rows
@@ -36,6 +38,25 @@ def domain_problem(formulation: Formulation, x: np.ndarray, margin: float) -> Fo
     squares = build.square(build.subtract(Unknown(np.arange(len(x))), Constant(x)))
     distance = build.total(squares, np.zeros(len(x), dtype=np.intp), 1)
     return dataclasses.replace(formulation, start=x, objective=distance, sense=1, constraints=rows)
+
+
+def may_be_undefined(ranges: Mapping[Expr, Bounds]) -> bool:
+    """Whether, within these `ranges`, an argument may leave its function's domain or a divisor reach 0."""
+    for node in ranges:
+        if not isinstance(node, Apply):
+            continue
+        if node.op in ("div", "mod") and ranges[node.args[1]].holds_zero().any():
+            return True
+        if (
+            node.op in ("pow", "ipow")
+            and (ranges[node.args[0]].holds_zero() & (ranges[node.args[1]].low < 0)).any()
+        ):
+            return True
+        for argument, (low, high) in _limited_arguments(node):
+            floor = np.nextafter(low, high) if OPERATIONS[node.op].is_logarithm else low
+            if (ranges[argument].low < floor).any() or (ranges[argument].high > high).any():
+                return True
+    return False
 
 
 def _limited_arguments(node: Apply) -> list[tuple[Expr, Interval]]:

@@ -23,6 +23,11 @@ def export_module(problem: AnyProblem) -> str:
     model = problem.compile()
     if not isinstance(model, CompiledModel):
         raise ModelError("a problem made of callables has no formulas to export")
+    if model.is_discrete:
+        raise ModelError(
+            "an exported module would leave out this problem's whole numbers, sets of values and logic",
+            fix="to export the continuous relaxation, remove them from the file",
+        )
     writer, blocks = ChainWriter(), model.constraint_blocks
     rows = ((block.size, f"{block.name}, {quoted(block.span)}") for block in blocks)
     goal = comment("the objective, negated since it is maximised" if model.sense < 0 else "the objective")

@@ -16,7 +16,7 @@ from symopt.solvers.ipm import IPM
 from symopt.solvers.method import Method, Outcome, Point
 from symopt.solvers.reductions.lifted import general_reductions
 
-_OWN = {"search"}  # the options of `auto` that its methods do not share
+_OWN = {"gap", "search"}  # the options of `auto` that its methods do not share
 _MOST_ESCAPES = 6  # from saddles, in one attempt
 _SAME_MINIMUM = 1e-6  # the relative difference between two runs to one minimum
 

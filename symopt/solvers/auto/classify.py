@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from symopt.compiler.compiled import CompiledModel
 from symopt.model import Model
 
 
@@ -12,6 +13,10 @@ def is_linear(model: Model) -> bool:
 
 def problem_class(model: Model) -> str:
     """The textbook's name for this kind of problem."""
+    if isinstance(model, CompiledModel) and model.is_discrete:
+        is_curved = any(rows.body.degree > 1 for rows in model.formulation.logical_rows)
+        kind = "nonlinear program" if is_curved else problem_class(model.continuous())
+        return f"{'integer' if model.discrete.all() else 'mixed-integer'} {kind}"
     structure = model.structure
     linear_rows = structure.linear_rows.all()
     if structure.objective == "constant":

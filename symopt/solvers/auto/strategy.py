@@ -13,7 +13,7 @@ from symopt.solvers.auto.descent import compare_paths, descend, first_attempt
 from symopt.solvers.auto.first_choice import first_choice
 from symopt.solvers.driver import Run
 from symopt.solvers.method import Ending, Method, Outcome
-from symopt.solvers.options import GeneralOptions, one_of, option
+from symopt.solvers.options import GapOptions, one_of, option
 from symopt.solvers.search.fit_quality import is_fit
 
 _LARGEST_SEARCHED = 400  # unknowns and rows together; a larger problem is searched only on request
@@ -21,7 +21,7 @@ _LARGEST_LOOKED_AT = 100  # past it, a few hundred points show nothing
 
 
 @dataclass(frozen=True)
-class AutoOptions(GeneralOptions):
+class AutoOptions(GapOptions):
     """The options of `auto`."""
 
     search: str = option("auto", one_of("auto", "never", "always"), "when to look beyond the nearest minimum")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import math
 
@@ -9,25 +10,27 @@ import numpy as np
 
 from symopt.compiler.compiled import CompiledModel
 from symopt.graph.analysis.propagation import implied_bounds
-from symopt.graph.analysis.structure import in_nonlinear_terms
 from symopt.model.status import Status
 from symopt.solvers.branch_and_bound.incumbent import Incumbent
+from symopt.solvers.branch_and_bound.infeasibility import describe_conflict
 from symopt.solvers.branch_and_bound.polish import as_it_stands
 from symopt.solvers.method import Outcome
+from symopt.solvers.optimality.check import Verdict
 
 
 def conclude(incumbent: Incumbent, method: str, obstacle: str, stop: Status | None = None) -> Outcome:
     """The outcome. `obstacle` says what ended the work with the gap open, and `stop` is its status."""
     run, (bound, prover) = incumbent.run, incumbent.proof
-    outcome = (
-        incumbent.unbounded or incumbent.best or as_it_stands(run.original, run.start.x, run.options.tol)
-    )
+    outcome = incumbent.unbounded or incumbent.best
+    if outcome is None:
+        model = incumbent.relaxation.fixed(run.start.x) or run.original
+        outcome = as_it_stands(model, model.x0, run.options.tol)
     if incumbent.unbounded:
         status, message, bound = outcome.status, outcome.message, -math.inf
     elif incumbent.best:
         status, message = _with_point(incumbent, obstacle)
     elif bound == math.inf:
-        status, message = Status.INFEASIBLE, f"no point satisfies the constraints; this is proved by {prover}"
+        status, message = Status.INFEASIBLE, _why_infeasible(incumbent, prover)
     else:
         status, message = stop or Status.STALLED, f"no feasible point was found: {obstacle}"
     return dataclasses.replace(
@@ -35,6 +38,7 @@ def conclude(incumbent: Incumbent, method: str, obstacle: str, stop: Status | No
         status=stop if stop == Status.INTERRUPTED else status,
         message=message,
         method=method,
+        verdict=_for_user(outcome.verdict, incumbent),
         iterations=max(0, len(run.history) - 1),
         history=run.history,
         details={"nodes": incumbent.nodes} if incumbent.nodes else {},
@@ -42,6 +46,20 @@ def conclude(incumbent: Incumbent, method: str, obstacle: str, stop: Status | No
         bound=bound if math.isfinite(bound) else None,
         gap=incumbent.gap if math.isfinite(bound + incumbent.gap) else None,
     )
+
+
+def _for_user(verdict: Verdict, incumbent: Incumbent) -> Verdict:
+    """Without the multipliers of the logic's rows, or of the bounds that held a discrete unknown."""
+    model = incumbent.run.original
+    held = np.where(model.discrete, 0.0, verdict.bound_multipliers)
+    return dataclasses.replace(verdict, multipliers=verdict.multipliers[: model.m], bound_multipliers=held)
+
+
+def _why_infeasible(incumbent: Incumbent, prover: str) -> str:
+    with contextlib.suppress(KeyboardInterrupt):  # the proof stands without the names
+        if conflict := describe_conflict(incumbent.run.original, incumbent.deadline):
+            return conflict
+    return f"no point satisfies the constraints; this is proved by {prover}"
 
 
 def _with_point(incumbent: Incumbent, obstacle: str) -> tuple[Status, str]:
@@ -67,6 +85,8 @@ def missing_bounds(incumbent: Incumbent) -> str:
     model = incumbent.relaxation.model
     if not isinstance(model, CompiledModel) or model.is_convex:
         return ""
-    box = implied_bounds(model.formulation, model.lower, model.upper, incumbent.objective)
-    is_open = np.isinf(box or (model.lower, model.upper)).any(axis=0) & in_nonlinear_terms(model.formulation)
+    box = model.implied_bounds()
+    if (np.isinf(box).any(axis=0) & model.nonlinear).any():
+        box = implied_bounds(model.formulation, *box, incumbent.objective) or box
+    is_open = np.isinf(box).any(axis=0) & model.nonlinear
     return f"a proof needs bounds on {model.variable_names(np.flatnonzero(is_open))}" if is_open.any() else ""

@@ -37,7 +37,6 @@ class Incumbent:
         self.seconds = DEFAULT_SECONDS if run.options.time_limit is None else run.options.time_limit
         self.deadline = min(run.deadline, time.perf_counter() + self.seconds)
         self.best: Outcome | None = None
-        self.point: Vector | None = None  # the best one, in the relaxation's unknowns
         self.unbounded: Outcome | None = None
         self.nodes = 0
         self._bounds: list[tuple[float, str]] = []  # each with who proved it
@@ -46,6 +45,11 @@ class Incumbent:
     def objective(self) -> float:
         """That of the best point; infinite if there is none."""
         return self.best.verdict.objective if self.best else math.inf
+
+    @property
+    def point(self) -> Vector | None:
+        """The best point, in the unknowns of the relaxation."""
+        return self.relaxation.extended(self.best.point.x) if self.best else None
 
     @property
     def proof(self) -> tuple[float, str]:
@@ -79,22 +83,27 @@ class Incumbent:
         """Takes a bound on the whole problem; an infinite one says that it is infeasible."""
         self._bounds.append((bound, prover))
 
-    def accept(self, outcome: Outcome, z: Vector) -> None:
-        """Takes the outcome of a solve with the discrete choices of z fixed, if it is the best so far."""
+    def accept(self, outcome: Outcome) -> None:
+        """Takes the outcome of a solve with the discrete choices fixed, if it is the best so far."""
         if outcome.status == Status.UNBOUNDED:
             self.unbounded = outcome
         elif outcome.verdict.feasible and outcome.verdict.objective < self.objective:
-            x = outcome.point.x
-            self.best, self.point = outcome, np.append(x, z[len(x) :])
+            self.best = outcome
 
     def offer(self, z: Vector) -> bool:
         """Rounds a point of the relaxation and polishes it. Returns whether that gave a feasible point."""
-        z = np.where(self.relaxation.integer, np.round(z), z)
-        model = self.relaxation.fixed(z)
+        if (model := self.relaxation.fixed(z)) is None:
+            return False
         deadline = max(self.deadline, time.perf_counter() + _LEAST_POLISH_SECONDS)
-        if outcome := polish(model, z[: model.n], self.run.options.tol, deadline):
-            self.accept(outcome, z)
+        if outcome := polish(model, self.run.options.tol, deadline):
+            self.accept(outcome)
         return outcome is not None
+
+    def offer_start(self) -> None:
+        """Offers the start if the caller gave it, or else if it is feasible as it stands."""
+        x, model = self.run.start.x, self.relaxation.model
+        if (x != self.run.original.x0).any() or not model.violation(self.relaxation.extended(x)).any():
+            self.offer(x)
 
     def follow(
         self, reports: Generator[Progress, None, None], prover: str, elsewhere: float = math.inf

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from symopt.model import Model, Vector
+from symopt.model.linear import linear_form
 from symopt.model.status import Status
 from symopt.solvers import registry
 from symopt.solvers.driver import Run
@@ -36,12 +37,12 @@ def as_it_stands(model: Model, x: Vector, tol: float) -> Outcome:
     return Outcome(Status.FEASIBLE if verdict.feasible else Status.STALLED, "", "", point, verdict, 0, [])
 
 
-def polish(model: Model, x: Vector, tol: float, deadline: float) -> Outcome | None:
-    """The local minimum beside x, or at least a feasible point; None if none is found.
+def polish(model: Model, tol: float, deadline: float) -> Outcome | None:
+    """The local minimum beside the start, or at least a feasible point; None if none is found.
 
-    It is unbounded if a path from x has no bottom.
+    It is unbounded if a path from there has no bottom.
     """
-    x = model.project(x)
+    x = model.x0
     plain = as_it_stands(model, x, tol)
     if (model.lower == model.upper).all():
         return plain if plain.verdict.feasible else None
@@ -60,8 +61,9 @@ def polish(model: Model, x: Vector, tol: float, deadline: float) -> Outcome | No
 
 
 def _local_solves(model: Model, x: Vector, tol: float, deadline: float) -> Iterator[Outcome]:
-    if registry.find("highs").refusal(model) is None:
-        yield solve_locally(model, "highs", Point(x), deadline, tol=tol)
+    if linear_form(model):
+        yield solve_locally(model, "auto", Point(x), deadline, tol=tol)
+        return
     limits: dict[str, Any] = {"tol": tol, "max_iter": _MOST_ITERATIONS}
     # Multipliers make it a warm start, which stays near.
     yield solve_locally(model, "ipm", Point(x, np.zeros(model.m)), deadline, **limits)

@@ -1,64 +1,116 @@
-"""The method `global`: find a good point, and then prove that none is better."""
+"""The order of work in a run that seeks a bound: find a good point, and then prove that none is better."""
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import time
-from dataclasses import dataclass
-from typing import Any
 
 from symopt.compiler.compiled import CompiledModel
 from symopt.graph.analysis.intervals import enclose
+from symopt.graph.transform.logic import LARGEST_SAFE_M
+from symopt.model.linear import linear_form
 from symopt.model.status import Status
-from symopt.solvers import registry
+from symopt.solvers.branch_and_bound.back_ends import HIGHS, SCIP, back_end_for, close_gap, explore
 from symopt.solvers.branch_and_bound.conclusion import conclude, missing_bounds
+from symopt.solvers.branch_and_bound.enumeration import enumerate_points, is_enumerable
 from symopt.solvers.branch_and_bound.incumbent import Incumbent, relative_gap
+from symopt.solvers.branch_and_bound.infeasibility import without_objective
 from symopt.solvers.branch_and_bound.polish import solve_locally
 from symopt.solvers.branch_and_bound.relaxation import Relaxation
+from symopt.solvers.branch_and_bound.tabu import tabu_search
+from symopt.solvers.branch_and_bound.tree import Tree
 from symopt.solvers.driver import Run
 from symopt.solvers.external.progress import Goal, Progress, State
 from symopt.solvers.external.scip.formulas import Untranslatable
-from symopt.solvers.external.scip.program import explore
-from symopt.solvers.method import Method, Outcome
-from symopt.solvers.options import COUNT, GapOptions, option
+from symopt.solvers.method import Outcome, Point
 
-_SEARCH_SHARE = 0.4  # of the time, at most; the search has a budget of its own, in evaluations
+TREE = "branch and bound on a convex relaxation"
+# The early steps have budgets of work, so that runs repeat. The shares of time bind only on slow problems.
+_SEARCH_SHARE = 0.4
+_FIRST_SCIP_NODES, _FIRST_SCIP_SHARE = 500, 0.1
+_DIVE_NODES, _RESTARTS, _CONVEX_NODES, _OWN_SHARE = 60, 10, 2000, 0.35
+_CLOCK_SLACK = 0.1  # seconds by which a back end's clock may run ahead of ours
 
 
 class Proof:
     """One run. Each step adds to the `incumbent`, and leaves in `obstacle` why it could not finish."""
 
-    def __init__(self, run: Run) -> None:
-        self.run, self.relaxation = run, Relaxation(run.original)
+    def __init__(self, run: Run, largest_m: float = LARGEST_SAFE_M) -> None:
+        self.run, self.relaxation = run, Relaxation(run.original, largest_m)
         self.incumbent = Incumbent(run, self.relaxation)
         self.obstacle = ""
         self.stop: Status | None = None
+        self._may_lack_bounds = False
+        self._most_nodes = run.options.max_iter if "max_iter" in run.options.given else math.inf
 
-    def solve(self) -> Outcome:
+    def solve(self, solver: str = "auto") -> Outcome:
         """Takes the steps that suit the problem until one settles it."""
+        is_highs = back_end_for(self.relaxation) == HIGHS
+        method = "highs" if is_highs and self.run.method.name != "global" else "global"
         try:
             self.incumbent.record()
-            if local := self._search():
-                return local
-            if not self.incumbent.is_settled:
-                self._by_scip()
+            if self.run.original.is_discrete:
+                self._solve_discrete(solver)
+            elif infeasible := self._search():
+                return infeasible
+            elif not self.incumbent.is_settled:
+                self._by_back_end()
         except KeyboardInterrupt as interruption:
             self.obstacle, self.stop = str(interruption) or "interrupted", Status.INTERRUPTED
-        return conclude(self.incumbent, "global", self.obstacle, self.stop)
+        if (
+            self._may_lack_bounds
+            and not self.incumbent.is_settled
+            and (advice := missing_bounds(self.incumbent))
+        ):
+            self.obstacle += f"; {advice}"
+        return conclude(self.incumbent, method, self.obstacle, self.stop)
+
+    def _solve_discrete(self, solver: str) -> None:
+        incumbent = self.incumbent
+        incumbent.offer_start()
+        if solver == "back_end" or (solver == "auto" and linear_form(self.relaxation.model)):
+            self._by_back_end()
+        elif solver == "auto" and self._by_back_end(_FIRST_SCIP_NODES, _FIRST_SCIP_SHARE):
+            self._by_ourselves(_OWN_SHARE)
+            if not incumbent.is_settled:
+                self._by_back_end()
+        elif solver == "auto" and is_enumerable(incumbent):
+            self._explain(
+                incumbent.follow(enumerate_points(incumbent, self._goal()), "trying every point"), ""
+            )
+        else:
+            lack = f"{self.obstacle}, and " if self.obstacle else ""
+            if not self._by_ourselves(1.0):
+                self.obstacle = f"{lack}the relaxation is not known to be convex"
+
+    def _by_ourselves(self, share: float) -> bool:
+        """Our tree and the tabu search, within this share of the time. Returns whether they give a bound."""
+        incumbent, relaxation = self.incumbent, self.relaxation
+        if incumbent.is_settled:
+            return True
+        tree, deadline = Tree(incumbent), time.perf_counter() + share * incumbent.seconds_left
+        self._by_tree(tree, _DIVE_NODES, (deadline + time.perf_counter()) / 2)
+        if not incumbent.is_settled:
+            start = relaxation.model.x0 if incumbent.point is None else incumbent.point
+            if (found := tabu_search(relaxation.model, relaxation.integer, start, deadline)) is not None:
+                incumbent.offer(found)
+        if tree.gives_bounds:
+            if share == 1 or incumbent.proof[1] == TREE:
+                self._by_tree(tree, math.inf if share == 1 else _CONVEX_NODES, deadline)
+            return True
+        for _ in range(_RESTARTS):
+            self._by_tree(tree, _DIVE_NODES, deadline)
+            tree.restart()
+        return False
 
     def _search(self) -> Outcome | None:
-        """Returns an outcome only if it shows a convex problem to be infeasible."""
+        """For a continuous problem. Returns an outcome only if it shows a convex problem to be infeasible."""
         run, incumbent, model = self.run, self.incumbent, self.run.original
-        options: dict[str, Any] = {"tol": run.options.tol}
-        if any(each.name == "search" for each in registry.find("auto").options.describe()):
-            options["search"] = "always"
-        share = 1.0 if model.is_convex else _SEARCH_SHARE
-        deadline = time.perf_counter() + share * incumbent.seconds_left
-        outcome = solve_locally(model, "auto", run.start, deadline, **options)
-        incumbent.accept(outcome, outcome.point.x)
-        if incumbent.best and model.structure.objective == "constant":
-            incumbent.prove(incumbent.objective, "the check")
-        elif outcome.status == Status.OPTIMAL and model.is_convex:
+        deadline = time.perf_counter() + (1.0 if model.is_convex else _SEARCH_SHARE) * incumbent.seconds_left
+        outcome = solve_locally(model, "auto", run.start, deadline, tol=run.options.tol, search="always")
+        incumbent.accept(outcome)
+        if outcome.status == Status.OPTIMAL and model.is_convex:
             incumbent.prove(incumbent.objective, "convexity")
         elif isinstance(model, CompiledModel):  # as when a sum of squares has reached 0
             objective = model.formulation.objective
@@ -68,62 +120,60 @@ class Proof:
         incumbent.record()
         return outcome if outcome.is_proved else None
 
-    def _goal(self, is_strict: bool = False) -> Goal:
-        options, incumbent = self.run.options, self.incumbent
-        nodes = math.inf if options.max_iter is None else max(0, options.max_iter - incumbent.nodes)
-        return Goal(options.gap, incumbent.seconds_left, nodes, is_strict)
+    def _goal(self, nodes: float = math.inf, share: float = 1.0) -> Goal:
+        nodes = min(nodes, max(0, self._most_nodes - self.incumbent.nodes))
+        return Goal(self.run.options.gap, share * self.incumbent.seconds_left, nodes)
 
-    def _by_scip(self) -> None:
-        """If SCIP's answer owes too much to its tolerances, it is asked again with tighter ones."""
-        relaxation, incumbent = self.relaxation, self.incumbent
-        for is_strict in (False, True):
-            try:
-                reports = explore(
-                    relaxation.model,
-                    self._goal(is_strict),
-                    incumbent.point,
-                    relaxation.integer,
-                    relaxation.exclusions,
+    def _by_back_end(self, nodes: float = math.inf, share: float = 1.0) -> bool:
+        """Returns whether HiGHS or SCIP can take the problem."""
+        try:
+            last = close_gap(self.incumbent, lambda: self._goal(nodes, share))
+        except Untranslatable as reason:
+            self.obstacle = str(reason)
+            return False
+        if last.state is State.UNBOUNDED and linear_form(self.relaxation.model):
+            self._settle_unbounded()
+        self._explain(last, back_end_for(self.relaxation))
+        return True
+
+    def _by_tree(self, tree: Tree, nodes: float, deadline: float) -> None:
+        goal = self._goal(nodes)._replace(seconds=deadline - time.perf_counter())
+        if self.incumbent.is_settled or goal.seconds <= 0:
+            return
+        last = self.incumbent.follow(tree.explore(goal), TREE)
+        self._explain(last, "the branch and bound")
+        if last.state is State.SOLVED:
+            self.obstacle = "some nodes of the branch and bound could not be solved"
+
+    def _settle_unbounded(self) -> None:
+        """A linear problem whose relaxation has a ray is unbounded if it is feasible (Meyer, 1974)."""
+        incumbent, model = self.incumbent, self.relaxation.model
+        assert isinstance(self.run.original, CompiledModel)
+        if not incumbent.best:
+            anywhere = Relaxation(CompiledModel(without_objective(self.run.original.as_formulation())))
+            *_, last = explore(anywhere, self._goal())
+            if last.x is not None:
+                incumbent.offer(last.x)
+            elif last.state in (State.INFEASIBLE, State.UNBOUNDED):
+                incumbent.prove(math.inf, back_end_for(anywhere))
+        if incumbent.best and not incumbent.unbounded and not len(self.relaxation.exclusions):
+            relaxed = solve_locally(model, "auto", Point(model.x0), incumbent.deadline)
+            if relaxed.status == Status.UNBOUNDED:
+                incumbent.unbounded = dataclasses.replace(
+                    incumbent.best, status=relaxed.status, message=relaxed.message
                 )
-            except Untranslatable as reason:
-                self.obstacle = str(reason)
-                return
-            last = incumbent.follow(reports, "SCIP")
-            if incumbent.is_settled:
-                return
-            self._explain(last, "SCIP")
-            if last.state not in (State.SOLVED, State.INFEASIBLE):
-                return
 
     def _explain(self, last: Progress, solver: str) -> None:
-        options, incumbent = self.run.options, self.incumbent
-        causes = [missing_bounds(incumbent)]
+        incumbent = self.incumbent
+        if incumbent.is_settled:
+            return
+        self._may_lack_bounds = solver == SCIP and last.state in (State.STOPPED, State.UNBOUNDED)
+        self.obstacle, self.stop = f"{solver} found no finite bound", None
         if last.state is State.FAILED:
-            causes = [f"{solver} did not finish, as {last.cause}"]
+            self.obstacle = f"{solver} did not finish, as {last.cause}"
         elif last.state in (State.SOLVED, State.INFEASIBLE):
-            causes = [f"the best point of {solver} holds only within its tolerances"]
-        elif options.max_iter is not None and incumbent.nodes >= options.max_iter:
-            causes.insert(0, f"stopped at max_iter = {options.max_iter}")
-            self.stop = Status.ITERATION_LIMIT
+            self.obstacle = f"the best point of {solver} holds only within its tolerances"
+        elif incumbent.nodes >= self._most_nodes:
+            self.obstacle, self.stop = f"stopped at max_iter = {self._most_nodes}", Status.ITERATION_LIMIT
         elif last.state is State.STOPPED and incumbent.seconds_left < _CLOCK_SLACK:
-            causes.insert(0, f"stopped at time_limit = {incumbent.seconds:g} s")
-            self.stop = Status.TIME_LIMIT
-        self.obstacle = "; ".join(filter(None, causes)) or f"{solver} found no finite bound"
-
-
-_CLOCK_SLACK = 0.1  # seconds by which a back end's clock may run ahead of ours
-
-
-@dataclass(frozen=True)
-class GlobalOptions(GapOptions):
-    max_iter: int = option(None, COUNT, "most nodes of the branch and bound")
-
-
-GLOBAL = Method(
-    "global",
-    "a search, and then a proof by branch and bound that no point is better",
-    "anything; a proof needs bounds and functions that SCIP has",
-    GlobalOptions,
-    lambda run: Proof(run).solve(),
-    prefers_feasible=True,
-)
+            self.obstacle, self.stop = f"stopped at time_limit = {incumbent.seconds:g} s", Status.TIME_LIMIT

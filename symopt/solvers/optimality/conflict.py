@@ -10,6 +10,7 @@ import numpy as np
 # It raises `Undecided` when it cannot tell.
 Oracle = Callable[[np.ndarray], np.ndarray | None]
 
+LONGEST_SEARCH = 5.0  # seconds, after which an oracle gives up, and the smallest conflict so far is named
 _MOST_QUESTIONS = 300  # for the oracle, in all
 _MOST_RIVALS = 8  # the size of a conflict up to which a smaller one is sought elsewhere
 

@@ -12,9 +12,7 @@ from symopt.model.linear import LinearProgram, linear_form
 from symopt.solvers.external.highs.linear import Simplex
 from symopt.solvers.external.highs.scaling import scalings
 from symopt.solvers.optimality.certificates import combined_row
-from symopt.solvers.optimality.conflict import Undecided, sentence, smallest_conflict
-
-_LONGEST_SEARCH = 5.0  # seconds, after which the smallest conflict so far is named
+from symopt.solvers.optimality.conflict import LONGEST_SEARCH, Undecided, sentence, smallest_conflict
 
 
 def proved_conflict(model: Model, deadline: float) -> str | None:
@@ -26,7 +24,7 @@ def proved_conflict(model: Model, deadline: float) -> str | None:
         simplex = Simplex(program, scaled, deadline)
         if (farkas := simplex.least_violation()[1]) is not None:
             return _narrowed(
-                model, program, simplex, farkas, min(deadline, time.perf_counter() + _LONGEST_SEARCH)
+                model, program, simplex, farkas, min(deadline, time.perf_counter() + LONGEST_SEARCH)
             )
     return None
 

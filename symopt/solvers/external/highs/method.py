@@ -17,7 +17,7 @@ from symopt.solvers.external.progress import State
 from symopt.solvers.method import Ending, Method, Point
 from symopt.solvers.optimality.check import judge
 from symopt.solvers.optimality.divergence import runaway_size
-from symopt.solvers.options import GeneralOptions, iteration_limit
+from symopt.solvers.options import GapOptions, iteration_limit
 from symopt.solvers.reductions.lifted import general_reductions
 
 
@@ -56,14 +56,14 @@ def _why_no_solution(run: Run, simplex: Simplex) -> Ending | None:
 
 
 @dataclass(frozen=True)
-class HighsOptions(GeneralOptions):
+class HighsOptions(GapOptions):
     max_iter: int = iteration_limit(10**9)
 
 
 HIGHS = Method(
     "highs",
     "the simplex method of HiGHS, and its branch and cut for integers",
-    "a linear program",
+    "a linear program, with or without integers",
     HighsOptions,
     _solve,
     not_linear,

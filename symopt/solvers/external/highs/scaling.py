@@ -17,6 +17,7 @@ from symopt.solvers.external.highs.session import Arrays
 
 _PASSES = 10  # of equilibration; each brings the rows to a geometric mean of 1, and then the columns
 _LARGEST_COST = 2.0**10  # so that the rounding of reduced costs stays below a tolerance of 1e-10
+_LARGEST_INTEGER_COST = 2.0**40  # no check would catch a bound that is false because a small cost was lost
 _SAFE_EXPONENT = 23  # numbers within 2^±23, or 10^±7, are well clear of the tolerances and of rounding
 
 
@@ -32,10 +33,11 @@ class Scaled(NamedTuple):
 def scalings(program: LinearProgram, integer: np.ndarray | None = None) -> Iterator[Scaled]:
     """Two ways to scale it, the more promising first. Whole unknowns keep their unit."""
     is_free = np.ones(len(program.cost), dtype=bool) if integer is None else ~integer
-    mild = _scaled(program, *_mild_exponents(program, is_free))
-    if is_safe := _is_safe(mild.program):
+    largest_cost = _LARGEST_COST if integer is None else _LARGEST_INTEGER_COST
+    mild = _scaled(program, *_mild_exponents(program, is_free), largest_cost)
+    if is_safe := _is_safe(mild.program, is_free):
         yield mild
-    yield _scaled(program, *_equilibrating_exponents(program, is_free))
+    yield _scaled(program, *_equilibrating_exponents(program, is_free), largest_cost)
     if not is_safe:
         yield mild
 
@@ -49,12 +51,14 @@ def arrays_of(program: LinearProgram, integer: np.ndarray | None = None) -> Arra
     )
 
 
-def _scaled(program: LinearProgram, row_exponents: Vector, column_exponents: Vector) -> Scaled:
+def _scaled(
+    program: LinearProgram, row_exponents: Vector, column_exponents: Vector, largest_cost: float
+) -> Scaled:
     rows, columns, matrix = np.exp2(row_exponents.round()), np.exp2(column_exponents.round()), program.matrix
     cost = program.cost * columns
     sizes = np.abs(cost[cost != 0])
     # The smallest cost becomes 1, or less if the largest would otherwise be too large.
-    unit = float(nearest_power_of_two(max(sizes.min(initial=np.inf), largest(sizes) / _LARGEST_COST)))
+    unit = float(nearest_power_of_two(max(sizes.min(initial=np.inf), largest(sizes) / largest_cost)))
     matrix = with_values(matrix, matrix.data * rows[entry_rows(matrix)] * columns[matrix.indices])
     limits = program.low * rows, program.high * rows, program.lower / columns, program.upper / columns
     return Scaled(LinearProgram(cost / unit, program.offset / unit, matrix, *limits), rows, columns, unit)
@@ -65,8 +69,11 @@ def _logarithms(values: Vector) -> Vector:
     return np.log2(np.where(np.isfinite(values) & (values != 0), np.abs(values), np.nan))
 
 
-def _is_safe(program: LinearProgram) -> bool:
-    numbers = np.concatenate([program.matrix.data, program.cost, program.low, program.high])
+def _is_safe(program: LinearProgram, is_free: np.ndarray) -> bool:
+    """A big M does not count: it says nothing of the size of the unknown that it limits."""
+    entries, costs = program.matrix.data, program.cost
+    entries = entries[is_free[program.matrix.indices] | (np.abs(entries) < 1)]
+    numbers = np.concatenate([entries, costs[np.abs(costs) < 1], program.low, program.high])
     bounds = np.concatenate([program.lower, program.upper])
     return not (
         (np.abs(_logarithms(numbers)) > _SAFE_EXPONENT).any() or (_logarithms(bounds) < -_SAFE_EXPONENT).any()

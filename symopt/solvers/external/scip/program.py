@@ -11,7 +11,6 @@ import numpy as np
 
 from symopt.compiler.compiled import CompiledModel
 from symopt.graph.analysis.intervals import Bounds
-from symopt.graph.analysis.propagation import implied_bounds
 from symopt.linalg.matrices import nearest_power_of_two, row_maxima
 from symopt.model import Model, Vector
 from symopt.model.sampling import nearby
@@ -92,7 +91,7 @@ def _program(
 
 def _box(model: CompiledModel, integer: np.ndarray) -> Bounds:
     """The bounds that the constraints imply. If they imply a conflict, that is left for SCIP to find."""
-    low, high = implied_bounds(model.formulation, model.lower, model.upper) or (model.lower, model.upper)
+    low, high = model.implied_bounds()
     low = np.where(np.abs(low) > _LARGEST_IMPLIED_BOUND, model.lower, low)
     high = np.where(np.abs(high) > _LARGEST_IMPLIED_BOUND, model.upper, high)
     whole = np.ceil(low - _WHOLE), np.floor(high + _WHOLE)
