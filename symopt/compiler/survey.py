@@ -18,6 +18,7 @@ from symopt.limits import room_to_recurse
 from symopt.model import Vector
 
 _MOST_SITED = 60  # unknowns: ordering them takes quadratic time, and past this number sampling finds little
+_STEP_COST = 10  # of a step of a recurrence, in entries of an array: it is taken for a few points at a time
 _ENTRIES_AT_ONCE = 2_000_000  # over all the nodes, which bounds the memory that a batch takes
 
 
@@ -32,13 +33,14 @@ class GraphSurvey:
         self._supports = supports_of(self._nodes, box.low < box.high)
         self.lower, self.upper = box
         self.size = root.size
-        self.cost = sum(_cost(node) for node in self._nodes)
+        self._entries = sum(_cost(node) for node in self._nodes)
+        self.cost = self._entries + _STEP_COST * sum(_cost(n) for n in self._nodes if isinstance(n, Implicit))
         solved = separable_unknowns(self._supports) if separate else set()
         self.solved = np.array(sorted(solved), dtype=int)
         self.drawn = np.array(sorted(self._supports[root] - solved), dtype=int)
 
     def _batches(self, count: int, arrays: int = 1) -> list[slice]:
-        length = max(1, _ENTRIES_AT_ONCE // (self.cost * arrays))
+        length = max(1, _ENTRIES_AT_ONCE // (self._entries * arrays))
         return [slice(first, first + length) for first in range(0, count, length)]
 
     def values(self, points: np.ndarray) -> np.ndarray:
@@ -86,6 +88,8 @@ class GraphSurvey:
         return found
 
     def subsample(self, rows: np.ndarray) -> GraphSurvey:
+        if self.cost > 2 * self._entries:  # A recurrence runs in full, whichever of its entries are wanted.
+            return self
         with room_to_recurse():
             root = subsample(self._root, rows)
         thinning = self._thinning * self.size / len(rows)

@@ -153,10 +153,17 @@ class Shared(Expr):
         return Shared(args[0])
 
 
-class Concave(Shared):
-    """A formula that is known to be concave, though its parts do not show it. A rewrite drops the claim."""
+class LogDeterminant(Shared):
+    """The elimination that gives log det A. Its steps are best left whole, and hide that it is concave."""
 
-    __slots__ = ()
+    __slots__ = ("is_concave",)
+
+    def __init__(self, source: Expr, is_concave: bool) -> None:
+        super().__init__(source)
+        self.is_concave = is_concave
+
+    def with_args(self, args: Sequence[Expr]) -> Expr:
+        return LogDeterminant(args[0], False)  # A rewrite may have changed the matrix.
 
 
 class Fold(Expr):

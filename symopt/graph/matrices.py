@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from symopt.graph import build
-from symopt.graph.expr import Concave, Defined, Expr, Implicit, Routine, Shared, Unknown
+from symopt.graph.expr import Defined, Expr, Implicit, LogDeterminant, Routine, Shared, Unknown
 from symopt.graph.routines import expand_determinants, solve_systems
 
 # Up to this size Cramer's rule is accurate enough, and gives plain formulas that every analysis can read.
@@ -109,7 +109,7 @@ def log_determinant(matrices: Expr, n: int) -> Expr:
         pivot, entry = _places(rest, len(rows))[:, 0], _places(diagonal, n)[:, n - size + 1]
         logarithms.append(build.apply("log", build.apply("div", _at(rest, pivot), _at(diagonal, entry))))
     total = build.apply("add", *logarithms) if n > 1 else logarithms[0]
-    return Concave(total) if matrices.degree <= 1 else total
+    return LogDeterminant(total, is_concave=matrices.degree <= 1)
 
 
 def solution(matrices: Expr, right: Expr, n: int, columns: int) -> Expr:

@@ -22,17 +22,28 @@ def run_tape(
     Memory holds the inputs, the constants, and then the outcome of each step. A step is four numbers: its
     function, and the places of three arguments, with -1 for one that is absent.
     """
-    memory = [*inputs, *np.multiply.outer(constants, np.ones(inputs.shape[1:]))]
-    keep, chunk = memory.append, 4 << 16  # a list of Python's numbers is quick to read, but large
-    for start in range(0, len(steps), chunk):
-        for code, a, b, c in zip(*steps[start : start + chunk].reshape(-1, 4).T.tolist(), strict=True):
-            if b < 0:
-                keep(functions[code](memory[a]))
-            elif c < 0:
-                keep(functions[code](memory[a], memory[b]))
-            else:
-                keep(functions[code](memory[a], memory[b], memory[c]))
-    return np.array([memory[place] for place in results.tolist()], dtype=float)
+    chunk, fewest_for_arrays = 4 << 16, 8
+
+    def run(memory: list[Any]) -> np.ndarray:
+        keep = memory.append
+        for start in range(0, len(steps), chunk):  # Python's numbers are quick to read, but large.
+            numbers = iter(steps[start : start + chunk].tolist())
+            for code, a, b, c in zip(numbers, numbers, numbers, numbers, strict=False):
+                if b < 0:
+                    keep(functions[code](memory[a]))
+                elif c < 0:
+                    keep(functions[code](memory[a], memory[b]))
+                else:
+                    keep(functions[code](memory[a], memory[b], memory[c]))
+        return np.array([memory[place] for place in results.tolist()], dtype=float)
+
+    if inputs.ndim > 1 and inputs.shape[1] < fewest_for_arrays:
+        return np.array([run_tape(point, functions, constants, steps, results) for point in inputs.T]).T
+    given = np.concatenate([inputs, np.multiply.outer(constants, np.ones(inputs.shape[1:]))])
+    try:
+        return run(given.tolist() if given.ndim == 1 else list(given))
+    except ArithmeticError:  # NumPy's numbers are slower, but give inf or NaN where Python's raise.
+        return run(list(given))
 
 
 def running_sums(inputs: np.ndarray, length: int) -> np.ndarray:

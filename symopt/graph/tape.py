@@ -18,14 +18,12 @@ from symopt.graph.routines import run_tape
 from symopt.linalg.ordering import dependency_ranks
 
 _ABSENT = -1
-# On NumPy's scalars, Python's operators are ten times as quick as NumPy's functions, and as forgiving.
+# On single numbers, Python's operators are ten times as quick as NumPy's functions.
 _OPERATORS = {
-    "copy": "pos",
     "add": "add",
     "mul": "mul",
     "neg": "neg",
     "div": "truediv",
-    "pow": "pow",
     "ipow": "pow",
 }
 
@@ -129,12 +127,20 @@ class _Recorder:
             :, np.isin(steps[0], csgraph.breadth_first_order(needs, top, return_predecessors=False))
         ]
         steps = steps[:, np.argsort(ranks[steps[0]])]
+        # An entry that is a copy of something else needs no step: it is another name for that.
+        is_copy, same = steps[1] == self._codes["copy"], np.arange(top + 1)
+        same[steps[0, is_copy]] = steps[2, is_copy]
+        while (same[same] != same).any():
+            same = same[same]
+        steps = steps[:, ~is_copy]
         fixed, constants = map(np.concatenate, zip(*self._constants, strict=True))
         kept = np.concatenate([np.arange(self._inputs), fixed, steps[0]])
         moved = np.full(top + 1, _ABSENT)  # its last entry answers for an absent argument
         moved[kept] = np.arange(len(kept))
+        moved = moved[same]
         functions = tuple(
-            f"operator.{_OPERATORS[op]}" if op in _OPERATORS else OPERATIONS[op].numpy for op in self._codes
+            f"operator.{_OPERATORS[op]}" if op in _OPERATORS else OPERATIONS[op].numpy
+            for op in [*self._codes][:-1]
         )
         table = np.vstack([steps[1], moved[steps[2:]]]).T.ravel()
-        return Routine(run_tape, (functions, constants, table, moved[own]), steps.shape[1])
+        return Routine(run_tape, (functions, constants, table, moved[own]), steps.shape[1] + len(own))

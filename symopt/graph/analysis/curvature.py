@@ -10,12 +10,12 @@ import numpy as np
 from symopt.graph import build
 from symopt.graph.expr import (
     Apply,
-    Concave,
     Constant,
     Defined,
     Expr,
     Fold,
     Implicit,
+    LogDeterminant,
     MatVec,
     Unknown,
     exponent,
@@ -82,7 +82,12 @@ class CurvatureAnalysis:
             convex = node.args[0].degree == 1 and build.same(node.args[0], node.args[1].args[0])
         if node.degree > 2 and not (convex or concave) and (facts := self._monomial(node)):
             return facts
-        return Facts(convex, concave or isinstance(node, Concave), rule.nonnegative, rule.nonpositive)
+        return Facts(
+            convex,
+            concave or (isinstance(node, LogDeterminant) and node.is_concave),
+            rule.nonnegative,
+            rule.nonpositive,
+        )
 
     def _monomial(self, node: Expr) -> Facts | None:
         """For c·Π uₖ^pₖ with each uₖ affine and not negative, such as a Cobb-Douglas function or x²/y.

@@ -20,6 +20,7 @@ from symopt.graph.expr import (
     Apply,
     Expr,
     Fold,
+    LogDeterminant,
     MatVec,
     Scatter,
     Unknown,
@@ -107,9 +108,10 @@ def _long_sums(nodes: list[Expr], epigraphs: set[Expr]) -> set[Expr]:
     """The nodes with few entries, each depending on many unknowns, inside something nonlinear."""
     support: dict[Expr, int] = {}
     chosen: set[Expr] = set()
+    whole = set(bottom_up(node for node in nodes if isinstance(node, LogDeterminant)))
     for node in nodes:
         curved = isinstance(node, Apply) and node.op != "add" and not linear_factor(node)
-        for arg in node.args if curved and node not in epigraphs else ():
+        for arg in node.args if curved and node not in epigraphs and node not in whole else ():
             if _is_long(support[arg], arg):
                 chosen.add(arg)
                 support[arg] = 1
