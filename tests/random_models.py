@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse, special
+from scipy import interpolate, sparse, special
 
 
 class Piece(NamedTuple):
@@ -149,9 +149,67 @@ RAGGED_LOOPS = {
 }
 
 
+DEFINITIONS = [
+    "let bend(a) = sin(a) + a/p",
+    "let mix(a, b) = bend(a)*cos(bend(b))",
+    "let weighed(w) = sum(w[k]*cos(k) for k in 1..len(w))/len(w)",
+    "let gram(v, a) = outer(v, v) + (2 + cos(a))*eye(len(v))",
+    "let square(w, size) = gram(sin((1..size)*w[1] + w[2]), w[3])",
+]
+KNOTS, HEIGHTS = [-1.01, -0.21, 0.43, 0.71, 1.3], [0.3, -1, 0.5, 0.2, 1]
+
+
+def bend(a):
+    return np.sin(a) + a / 3
+
+
+def square(w, size):
+    """A positive definite matrix that is made of the first three entries of w."""
+    v = np.sin(np.arange(1, size + 1) * w[0] + w[1])
+    return np.outer(v, v) + (2 + np.cos(w[2])) * np.eye(size)
+
+
+# What a rich model may also hold.
+RICH_UNARY = {
+    "normcdf({0})": special.ndtr,
+    "log(normcdf(3*sin({0})))": lambda u: special.log_ndtr(3 * np.sin(u)),
+    "norminv(0.5 + sin({0})/3)": lambda u: special.ndtri(0.5 + np.sin(u) / 3),
+    "erfinv(sin({0})/2)": lambda u: special.erfinv(np.sin(u) / 2),
+    "sigmoid({0})": special.expit,
+    "softplus({0})": softplus,
+    "lambertw(1 + sin({0}))": lambda u: special.lambertw(1 + np.sin(u)).real,
+    "huber({0}, 0.37)": lambda u: special.huber(0.37, u),
+    f"interp({{0}}, {KNOTS}, {HEIGHTS})": lambda u: np.interp(u, KNOTS, HEIGHTS),
+    f"spline(sin({{0}}), {KNOTS}, {HEIGHTS})": lambda u: interpolate.CubicSpline(KNOTS, HEIGHTS)(np.sin(u)),
+}
+RICH_BINARY = {
+    "hypot({0}, 2 + sin({1}))": lambda a, b: np.hypot(a, 2 + np.sin(b)),
+    "xlogy({0}, 2 + sin({1}))": lambda a, b: special.xlogy(a, 2 + np.sin(b)),
+    "huber({0}, 1.1 + sin({1}))": lambda a, b: special.huber(1.1 + np.sin(b), a),
+    "mix({0}, {1})": lambda a, b: bend(a) * np.cos(bend(b)),
+}
+RICH_OF_VECTORS = {
+    "weighed({0})": lambda w: np.mean(w * np.cos(np.arange(1, len(w) + 1))),
+    "det(square({0}, 3))": lambda w: np.linalg.det(square(w, 3)),
+    "det(square({0}, 4))": lambda w: np.linalg.det(square(w, 4)),
+    "logdet(square({0}, 4))": lambda w: np.linalg.slogdet(square(w, 4))[1],
+    "trace(inv(square({0}, 2)))": lambda w: np.trace(np.linalg.inv(square(w, 2))),
+    "solve(square({0}, 4), 1..4)[2]": lambda w: np.linalg.solve(square(w, 4), [1, 2, 3, 4])[1],
+    "cross(({0})[1..3], [1, 2, 4])[2]": lambda w: np.cross(w[:3], [1, 2, 4])[1],
+    "mean(sin(reshape(kron({0}, [1, 2]), 2, n))[2, :])": lambda w: np.sin(
+        np.kron(w, [1, 2])[len(w) :]
+    ).mean(),
+}
+RICH_PRODUCTS = {
+    "(cumsum({0})/n)": lambda w, n, **_: np.cumsum(w) / n,
+    "diff(vcat(s, {0}))": lambda w, s, **_: np.diff(w, prepend=s),
+    "logsumexp(hcat({0}, X), axis=2)": lambda w, X, **_: special.logsumexp(np.c_[w, X], axis=1),
+}
+
+
 class Generator:
-    def __init__(self, seed, n):
-        self.random, self.n = random.Random(seed), n
+    def __init__(self, seed, n, is_rich=False):
+        self.random, self.n, self.is_rich = random.Random(seed), n, is_rich
         self.is_small = n <= 8
         self.is_dense = n <= 100
         self.lets = []  # (name, text of the statement, is a vector, value)
@@ -159,15 +217,20 @@ class Generator:
     def choose(self, table, *without):
         return self.random.choice([item for item in table.items() if item[0] not in without])
 
+    def either(self, plain, rich):
+        return rich if self.is_rich and self.random.random() < 0.5 else plain
+
     def combined(self, make, depth):
         if self.random.random() < 0.5:
-            return piece(*self.choose(UNARY), make(depth - 1))
-        return piece(*self.choose(BINARY), make(depth - 1), make(depth - 1))
+            return piece(*self.choose(self.either(UNARY, RICH_UNARY)), make(depth - 1))
+        return piece(*self.choose(self.either(BINARY, RICH_BINARY)), make(depth - 1), make(depth - 1))
 
     def scalar(self, depth, indices=()):
         roll = self.random.random()
         if depth <= 0 or roll < 0.05:
             return self.leaf(indices)
+        if self.is_rich and not indices and roll < 0.25:
+            return piece(*self.choose(RICH_OF_VECTORS), self.vector(depth - 1))
         if roll < 0.6 or len(indices) >= (2 if self.is_dense else 1):
             return self.combined(lambda d: self.scalar(d, indices), depth)
         if roll < 0.8 or indices:
@@ -226,7 +289,9 @@ class Generator:
         if roll < 0.75:
             body = self.scalar(depth - 1, ("i",))
             return Piece(f"[{body.text} for i in 1..n]", self.table(body))
-        text, function = self.random.choice(list(PRODUCTS.items())[: None if self.is_dense else 2])
+        text, function = self.random.choice(
+            list(self.either(PRODUCTS, RICH_PRODUCTS).items())[: None if self.is_dense else 2]
+        )
         inner = self.any_vector(depth - 1)
         return Piece(text.format(inner.text), lambda v: function(inner.value(v), **v))
 
@@ -239,6 +304,28 @@ class Generator:
         body = self.any_vector(depth) if kind == 1 else self.scalar(depth, ("i",) if kind else ())
         text = f"let {name}{'[i in 1..n]' if kind == 2 else ''} = {body.text}"
         self.lets.append((name, text, kind > 0, self.table(body) if kind == 2 else body.value))
+
+    def add_recurrence(self, depth):
+        """Each entry is a bounded function of the two before it, forwards or backwards."""
+        name, way = f"w{len(self.lets)}", self.random.choice([1, -1])
+        drive = self.scalar(depth, ("i",))
+        near, far = (Piece(f"{name}[i - {lag * way}]", lambda v, k=lag: v["earlier"][-k]) for lag in (1, 2))
+        both = Piece(f"mean([{near.text}, {far.text}])", lambda v: np.mean(v["earlier"][-2:]))
+        step = self.combined(lambda _: self.random.choice([near, far, both]), 1)
+        is_first = "i <= 2" if way > 0 else "i >= n - 1"
+
+        def value(v):
+            earlier = []
+            for i in range(1, self.n + 1)[::way]:
+                at = {**v, "i": i, "earlier": earlier}
+                earlier.append(
+                    drive.value(at) + (np.tanh(step.value(at)) * v["s"] / 4 if len(earlier) > 1 else 0)
+                )
+            return np.array(earlier[::way], dtype=float)
+
+        text = f"let {name}[i in 1..n] = {drive.text} + (if {is_first} then 0 else tanh({step.text})*s/4)"
+        self.lets.append((name, text, True, value))
+        return Piece(f"sumsq({name})/n", lambda v: np.mean(v[name] ** 2))
 
     def constraint(self, depth):
         kind = self.random.randrange(4)
@@ -267,11 +354,15 @@ class RandomModel:
     evaluate: object  # from a point to the objective, then the constraints, in one vector
 
 
-def random_model(seed, n, depth=3):
-    generator, numbers = Generator(seed, n), np.random.default_rng(seed)
+def random_model(seed, n, depth=3, is_rich=False):
+    """A rich one has a recurrence, functions of its own, and the special, array and matrix functions."""
+    generator, numbers = Generator(seed, n, is_rich), np.random.default_rng(seed)
     for _ in range(generator.random.randrange(3)):
         generator.add_let(depth - 1)
+    recurrence = generator.add_recurrence(depth - 2) if is_rich else None
     functions = [generator.scalar(depth), *(generator.constraint(depth - 1) for _ in range(seed % 3))]
+    if recurrence:
+        functions[0] = piece("{0} + {1}", np.add, functions[0], recurrence)
     side = n if generator.is_dense else 1
     params = {
         "n": n,
@@ -282,7 +373,7 @@ def random_model(seed, n, depth=3):
         "A": numbers.normal(size=(side, side)) / math.sqrt(n),
         "S": sparse.csr_array((numbers.normal(size=2 * n), numbers.integers(0, n, (2, 2 * n))), (n, n)),
     }
-    lines = [f"param {name}" for name in params] + ["var x[n], u[0..n], X[n, 2], s"]
+    lines = [f"param {name}" for name in params] + ["var x[n], u[0..n], X[n, 2], s"] + DEFINITIONS * is_rich
     lines += [let[1] for let in generator.lets] + [f"minimize {functions[0].text}"]
     lines += [f"subject to {each.text}" for each in functions[1:]]
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from quadratics import EXAMPLES, exact_solution, example
-from scipy import optimize
+from scipy import optimize, signal
 
 from symopt.report.text import format_result
 
@@ -47,6 +47,19 @@ def test_report(name, golden):
 def test_each_example_is_commented_and_in_the_index(name):
     assert (EXAMPLES / f"{name}.opt").read_text(encoding="utf-8").startswith("# ")
     assert f"symopt run examples/{name}.opt" in (EXAMPLES / "README.md").read_text(encoding="utf-8")
+
+
+def test_garch():
+    r, variance = randn(2000, seed=1), 1.0
+    for t in range(len(r)):
+        r[t] *= np.sqrt(variance)
+        variance = 0.1 + 0.15 * r[t] ** 2 + 0.75 * variance
+
+    def deviance(p):
+        h = signal.lfilter([1], [1, -p[2]], np.append(r.var(ddof=1), p[0] + p[1] * r[:-1] ** 2))
+        return np.mean(np.log(h) + r**2 / h)
+
+    assert_allclose(optimum("garch").x, by_slsqp(deviance, [0.1, 0.15, 0.75], [(0.01, 1)] * 3).x, atol=1e-4)
 
 
 def test_quartic():

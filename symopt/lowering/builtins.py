@@ -55,12 +55,17 @@ def entry_by_entry(record: ops.Operation) -> Function:
 
 def _log(node: syntax.Call, scope: Scope) -> Value:
     """`log(normcdf(-50))` has a value, though the number inside it underflows."""
-    inner = node.arguments[0]
+    inner, is_complement = node.arguments[0], False
+    match inner:
+        case syntax.Sum(terms=(syntax.Number(value=1), subtracted), signs=(1, -1)):
+            inner, is_complement = subtracted, True
     if isinstance(inner, syntax.Call) and inner.function.is_a(Kind.BUILTIN):
         record = ops.FUNCTIONS.get(inner.function.symbol.name)
-        if record and record.logarithm:
-            return entrywise(record.logarithm, [scope.lower(inner.arguments[0])], scope, node.span)
-    return entrywise("log", [scope.lower(inner)], scope, node.span)
+        if record and record.logarithm and (record.is_symmetric_cdf or not is_complement):
+            value = scope.lower(inner.arguments[0])
+            value = entrywise("neg", [value], scope, node.span) if is_complement else value
+            return entrywise(record.logarithm, [value], scope, node.span)
+    return entrywise("log", [scope.lower(node.arguments[0])], scope, node.span)
 
 
 def _reduction(reduce: Callable[[Terms], Value], keeps_shape: bool = True) -> Function:

@@ -24,8 +24,8 @@ def assert_is_slope(found, function, point, direction):
     raise AssertionError(f"the derivative is off by {np.min(errors, axis=0).max()}")
 
 
-def check(seed, n, depth=3):
-    case = random_model(seed, n, depth)
+def check(seed, n, depth=3, is_rich=False):
+    case = random_model(seed, n, depth, is_rich)
     model, point = symopt.parse(case.text, case.params).compile(), case.point
     numbers = np.random.default_rng(seed + 1)
     direction, multipliers = numbers.normal(size=model.n), numbers.normal(size=model.m)
@@ -92,3 +92,13 @@ def test_the_paths_for_large_problems_on_small_ones(seed, n, dense_share):
         take_paths_for_large_problems(patch)
         patch.setattr(jacobians, "DENSE_SHARE", dense_share)
         check(seed, n)
+
+
+@settings(max_examples=16)
+@given(SEEDS, st.sampled_from([3, 4, 6, 70]), st.booleans())
+def test_functions_and_recurrences(seed, n, is_sparse):
+    with pytest.MonkeyPatch.context() as patch:
+        if is_sparse:
+            take_paths_for_large_problems(patch)
+            patch.setattr(jacobians, "DENSE_SHARE", 2.0)
+        check(seed, n, is_rich=True)

@@ -45,7 +45,7 @@ def test_value_slope_and_curvature(formula):
 
 def test_constants_and_shows_keep_the_tails():
     text = """var x in [-50, -50]
-    show a = log(normcdf(x))
+    show a = (log(normcdf(x)) + log(1 - normcdf(-x)))/2
     show b = [sigmoid(-800), xlogy(0, 0), hypot(3e200, 4e200)]"""
     model = symopt.parse(text).compile()
     shown = model.shown(model.x0)

@@ -23,18 +23,31 @@ PIECES = [
 
 DECLARATIONS = """param n = 3; param c = [1, -2, 0]; param A = [1, 2, 3; 4, 5, 6]; param t[k in 0..n] = k/2
 var x[n] start 1; var y; var X[2, 3]; let r = x - c
+let f(a) = a*sin(a); let g(a, b) = sum(f(a[k]) for k in 1..len(a)) + b
 """
 SCALARS = "y y x[1] x[n] r[2] X[1,2] t[0] n 0 1 2 -1 0.5 pi"
 OTHERS = 'x x r c t A X inf 1e308 "a" (1..n) (2..1) [] X[:,1] x[2..n] sum'
 OPERATORS = "+ - * * / ^ @ mod < = and .."
 FUNCTIONS = {
-    "E": "exp log sqrt abs sign floor sin atanh gamma erf",
+    "E": "exp log sqrt abs sign floor sin atanh gamma erf normcdf norminv erfinv sigmoid softplus lambertw f",
+    "G": "cumsum diff trace outer cross kron reshape hcat vcat det logdet inv solve sort median std cov "
+    "spline hypot xlogy huber g",
     "F": "sum prod mean min max sumsq logsumexp norm dot atan2 zeros eye diag linspace len size interp rand",
 }
-# In a form `_` is any expression, `I` one that may hold the index i, and `E` and `F` are functions.
+# In a form `_` is any expression, `I` one that may hold the index i, and `E`, `F` and `G` are functions.
 FORMS = [
     *(f"(_ {operator} _)" for operator in OPERATORS.split()),
     *("-_", "_^2", "_'", "_[_]", "x[_]", "X[_, :]", "[_, _]", "[_; _]", "(if _ > _ then _ else _)"),
+    *(
+        "G(_)",
+        "G(_)",
+        "G(_, _)",
+        "G(_, _)",
+        "G(_, _, _)",
+        "G(_, axis=_)",
+        "F(_, axis=_)",
+        "G(I for i in 1..n)",
+    ),
     *("E(_)", "E(_)", "F(_)", "F(_)", "F(_, _)", "F(_, _, _)", "F(_, seed=_)", "[I for i in 1..2]"),
     *(
         "sum(I for i in 1..n)",
@@ -46,13 +59,22 @@ FORMS = [
 STATEMENTS = [
     *("minimize _", "maximize sum(_)", "s.t. _ <= _", "s.t. _ <= _ <= _", "s.t. I = I for i in 1..n"),
     *("var z[i in 1..n] >= I, start I", "var z[_] in [_, _]", "param p[i in 0..2] = I", "param p = _"),
+    *("let h(i) = I\nminimize sum(h(_))", "let h(x, y) = _\ns.t. h(I, I) <= 1 for i in 1..n"),
+    *(
+        "let q[i in 0..n] = if i = 0 then _ else E(q[i-1])*I\nminimize sumsq(q)",
+        "param p[i in 1..n] = p[I] + I",
+    ),
+    *(
+        "let q[i in 1..n] = if i = 1 then y else G(q[i-1]*_)\ns.t. q <= 1",
+        "let q[i in 1..n] = y + F(q[1..i-1])\ns.t. q = 0",
+    ),
     *("let q[i in 1..n] = I\nminimize sumsq(q)", "show s = _", "solve with ala(tol=_)"),
 ]
 
 
 def filled(rng, form, depth, indexed=False):
     def fill(slot):
-        if slot[0] in "EF":
+        if slot[0] in "EFG":
             return rng.choice(FUNCTIONS[slot[0]].split())
         has_index = indexed or slot[0] == "I"
         if depth and rng.random() < 0.6:
@@ -61,7 +83,7 @@ def filled(rng, form, depth, indexed=False):
             return rng.choice(["i", "x[i]", "c[i]", "t[i-1]", "X[:, i]"])
         return rng.choice((SCALARS if rng.random() < 0.7 else OTHERS).split())
 
-    return re.sub(r"[_IEF]", fill, form)
+    return re.sub(r"[_IEFG]", fill, form)
 
 
 def generated(rng):

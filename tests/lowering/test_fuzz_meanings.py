@@ -14,7 +14,7 @@ from symopt.report.export import export_module
 from symopt.report.formulas import show
 
 PARAMS = {"S": sparse.csr_array([[0, 2.0, 0], [0, 0, 0], [-1, 0, 3]]), "A": np.arange(9.0).reshape(3, 3) - 2}
-HEAD = "param S\nparam A\nparam n = 3\nparam c = [1, 0, 2]\n"
+HEAD = "param S\nparam A\nparam n = 3\nparam c = [1, 0, 2]\nlet f(a, b) = a*sum(b) + 1\n"
 SHAPES = {"s": "", "x": "[3]", "u": "[0..2]", "X": "[3, 3]", "one": "[1]", "none": "[0]"}
 POINT = np.random.default_rng(0).uniform(0.2, 1.5, 17)
 LEAVES = [
@@ -53,6 +53,15 @@ FORMS = [
     ),
     *(f"{name}({{0}})" for name in ["exp", "log", "sqrt", "abs", "sin"]),
     *(f"{name}({{0}}, {{1}})" for name in ["max", "min", "dot", "norm", "atan2"]),
+    *(f"{name}({{0}})" for name in ["cumsum", "diff", "trace", "det", "softplus"]),
+    *(f"{name}({{0}}, {{1}})" for name in ["outer", "cross", "kron", "hcat", "vcat", "hypot", "f"]),
+    *(
+        "sum({0}, axis=1)",
+        "max({0}, axis=2)",
+        "cumsum({0}, axis=2)",
+        "reshape({0}, 3, 1)",
+        "spline({0}, 1..3, {1})",
+    ),
     *(
         "(-{0})",
         "({0})'",

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import optimize, signal, sparse
+from scipy import sparse
 
 import symopt
 from symopt.report.export import export_module
@@ -65,24 +65,6 @@ param n = len(r)
 var omega >= 1e-6, start 0.2, alpha in [0, 1], start 0.1, beta in [0, 1], start 0.5
 let h[t in 1..n] = if t = 1 then 1 else omega + alpha*r[t-1]^2 + beta*h[t-1]
 minimize sum(log(h) + r^2/h)/2"""
-
-
-def test_garch_against_a_linear_filter():
-    r, variance = np.random.default_rng(0).normal(size=1500), 1.0
-    for t in range(len(r)):
-        r[t] *= math.sqrt(variance)
-        variance = 0.1 + 0.15 * r[t] ** 2 + 0.75 * variance
-
-    def deviance(p):
-        h = signal.lfilter([1], [1, -p[2]], np.append(1, p[0] + p[1] * r[:-1] ** 2))
-        return np.sum(np.log(h) + r**2 / h) / 2
-
-    best = optimize.minimize(deviance, [0.1, 0.15, 0.75], method="Nelder-Mead", tol=1e-10)
-    result = symopt.parse(GARCH, {"r": r}).solve()
-    assert result.status == "optimal"
-    assert result.variables == pytest.approx(
-        dict(zip(["omega", "alpha", "beta"], best.x, strict=True)), rel=1e-5
-    )
 
 
 def test_show_gives_the_recurrence_as_a_constraint():
@@ -181,6 +163,7 @@ def test_scip_proves_a_minimum_through_one():
         ("param s[k in 0..99] = if k = 0 then 2 else s[k-1]^2", "overflows double precision at k = 10"),
         ("param s[k in 0..3] = if k = 0 then 1 else log(s[k-1])", "at k = 2"),
         ("let s[k in 0..3] = if k = 0 then x else det(s[k-1]*eye(4))", "cannot pass its own entries"),
+        ("let a[k in 1..2] = a[k-1] + b[k-1]\nlet b[k in 1..2] = a[k]", "go in one array"),
         ("param s = s + 1", "used in its own declaration"),
     ],
 )

@@ -153,7 +153,9 @@ class ExpressionResolver:
                 return ModelError(f"`{name}` is used in its own declaration", node.span)
             if name not in CONSTANTS:
                 cause = f"`{name}` is used before its declaration"
-                return ModelError(cause, node.span, fix or f"move line {declaration.line} up")
+                together = "; recurrences that use each other go in one array, with a second axis"
+                moved = f"move line {declaration.line} up{together if self.own_uses else ''}"
+                return ModelError(cause, node.span, fix or moved)
         if name != "E" and name.lower() in CONSTANTS:
             return _CONSTANT_SYMBOLS[name.lower()]
         fix = fix or advice.for_undeclared(name, {**self.declared, **context.local}, self.functions)

@@ -24,7 +24,7 @@ def _idle_primes(program: syntax.Program, primes: Mapping[syntax.Transpose, Rank
     varying = {each.name.symbol for each in program.declarations if isinstance(each, syntax.Var)}
     multiplied: set[object] = set()  # the nodes and the symbols that are part of an operand of `@`
     for node in descendants(program.statements):
-        if isinstance(node, syntax.Product) and "@" in node.operators and node not in multiplied:
+        if _tells_rows_from_columns(node) and node not in multiplied:
             multiplied |= {*descendants(node), *free_symbols(node)}
     lets = [each for each in program.declarations if isinstance(each, syntax.Let | syntax.Function)]
     for let in lets:
@@ -40,6 +40,12 @@ def _idle_primes(program: syntax.Program, primes: Mapping[syntax.Transpose, Rank
                 f"{node.span.place}: `{node.span.brief}` is the same as `{node.operand.span.brief}`: "
                 "`'` is the transpose here, not a derivative"
             )
+
+
+def _tells_rows_from_columns(node: syntax.Node) -> bool:
+    if isinstance(node, syntax.Call):
+        return node.function.name.lower() in ("hcat", "vcat", "kron")
+    return isinstance(node, syntax.Product) and "@" in node.operators
 
 
 def _attributes_as_unknowns(program: syntax.Program) -> Iterator[str]:
