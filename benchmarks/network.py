@@ -44,8 +44,8 @@ print(time.process_time() - began)
 """
 
 
-def write_network(folder: Path, arcs: int) -> Path:
-    """Nodes have names, and the arcs are in no order."""
+def write_network(folder: Path, arcs: int, prefix: str) -> Path:
+    """A node is called by its number after the prefix, and the arcs are in no order."""
     random, nodes = np.random.default_rng(0), arcs // ARCS_PER_NODE
     tails = np.repeat(np.arange(nodes), ARCS_PER_NODE)
     stretch = (nodes - 1) // ARCS_PER_NODE
@@ -61,7 +61,11 @@ def write_network(folder: Path, arcs: int) -> Path:
     folder.mkdir()
     header = "from,to,cost,capacity"
     np.savetxt(
-        folder / "arcs.csv", random.permutation(rows), "node%d,node%d,%.2f,%d", header=header, comments=""
+        folder / "arcs.csv",
+        random.permutation(rows),
+        f"{prefix}%d,{prefix}%d,%.2f,%d",
+        header=header,
+        comments="",
     )
     (folder / "network.opt").write_text(PROBLEM)
     return folder
@@ -71,11 +75,14 @@ def best(program: str, *folders: Path) -> Timing:
     return min((timed("-c", program, *folders) for _ in range(REPEATS)), key=lambda run: run.json)
 
 
-def main(arcs: int) -> int:
+def misses(arcs: int, prefix: str) -> bool:
     with tempfile.TemporaryDirectory() as root:
-        tiny, tenth, whole = (write_network(Path(root, str(size)), size) for size in (5000, arcs // 10, arcs))
+        tiny, tenth, whole = (
+            write_network(Path(root, str(size)), size, prefix) for size in (5000, arcs // 10, arcs)
+        )
         pandas, small, large = best(READ, tiny, whole), best(COMPILE, tiny, tenth), best(COMPILE, tiny, whole)
-    print(f"{arcs:,} arcs: pandas {pandas.json:.2f} s; symopt {large.json:.2f} s, {large.megabytes:.0f} MB")
+    print(f"{arcs:,} arcs between nodes like {prefix}17")
+    print(f"pandas {pandas.json:.2f} s; symopt {large.json:.2f} s and {large.megabytes:.0f} MB")
     rows = [
         ("Compiling, over reading with pandas", large.json / pandas.json, MOST_OVER_PANDAS),
         ("Time, over that for a tenth of the arcs", large.json / small.json, MOST_GROWTH),
@@ -83,8 +90,9 @@ def main(arcs: int) -> int:
     ]
     for what, ratio, most in rows:
         print(f"{what:42} {ratio:5.1f}  (at most {most})")
-    return int(any(ratio > most for _, ratio, most in rows))
+    return any(ratio > most for _, ratio, most in rows)
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000))
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000
+    sys.exit(sum(misses(count, prefix) for prefix in ("node", "")) > 0)

@@ -47,6 +47,9 @@ class DataFiles:
     def labels(self, table: LabelledTable, column: int, vocabulary: Vocabulary) -> np.ndarray:
         """The label in each row of a column. Each call gives the same array, which makes matching it free."""
         if (table, column) not in self._encoded:
-            cells, which = table.labels(column)
-            self._encoded[table, column] = vocabulary.encode_distinct(cells)[which]
+            codes = table.columns[column].whole_numbers()
+            if codes is None:
+                cells, which = table.labels(column)
+                codes = vocabulary.encode_distinct(cells)[which]
+            self._encoded[table, column] = codes
         return self._encoded[table, column]

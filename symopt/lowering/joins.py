@@ -29,6 +29,10 @@ class _Side(NamedTuple):
     scope: Scope
     places: np.ndarray
 
+    def at(self, members: np.ndarray) -> np.ndarray:
+        is_whole = not len(self.places) or self.places[-1] == len(self.places) - 1
+        return members if is_whole else self.places[members]
+
     def where(self, node: syntax.Node) -> _Side:
         holds = condition(node, self.scope)
         if not holds.is_constant or holds.shape:
@@ -83,7 +87,7 @@ class _Join:
             if self._equality(test):
                 ours, theirs = zip(*equalities, strict=True)
                 which, rows = KeyIndex(inner.keys(ours)).matches(outer.keys(theirs), self.allow)
-                return outer.places[which], inner.places[rows]
+                return outer.at(which), inner.at(rows)
             if self._is_inner(test):
                 inner, is_filtered = inner.where(test), True
             elif self._is_outer(test):

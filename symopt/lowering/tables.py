@@ -24,7 +24,7 @@ def members_in(call: ReadCall, scope: Scope) -> LabelSet:
     columns = [table.position(each) for each in call.columns] or table.layout.columns
     rows = _kept_rows(call, table, scope)
     labels = _labels(table, columns, rows, scope)
-    _require_labels(table, columns, rows)
+    _require_labels(table, columns, rows, scope)
     names = table.layout.names
     titles = tuple(names[k] for k in columns) if names and all(names[k] for k in columns) else ()
     return dataclasses.replace(labels, titles=titles, source=table.request.name).distinct()
@@ -61,7 +61,7 @@ def values_by_label(call: ReadCall, axes: Sequence[LabelSet], scope: Scope) -> V
     if call.default is None:
         cells.refuse_missing(is_wide, axes[-1])
         return cells.match.filled(cells.numbers(gaps=False))
-    _require_labels(table, keys, rows)
+    _require_labels(table, keys, rows, scope)
     for warning in cells.slips():
         scope.declared.warn(call.node.span, warning)
     numbers = cells.numbers(gaps=True)
@@ -152,12 +152,10 @@ def _labels(table: LabelledTable, columns: Sequence[int], rows: np.ndarray, scop
     )
 
 
-def _require_labels(table: LabelledTable, columns: Sequence[int], rows: np.ndarray) -> None:
-    for column in columns:
-        cells, which = table.labels(column)
-        if "" in cells and len(
-            empty := rows[np.isin(which[rows], [k for k, cell in enumerate(cells) if cell == ""])]
-        ):
+def _require_labels(table: LabelledTable, columns: Sequence[int], rows: np.ndarray, scope: Scope) -> None:
+    labels = _labels(table, columns, rows, scope)
+    for column, codes in zip(columns, labels.columns, strict=True):
+        if "" in labels.vocabulary and len(empty := rows[codes == labels.vocabulary.encode([""])]):
             raise table.error(
                 "the label is missing", 'fill it in, or write `missing="drop"`', empty[0], column
             )

@@ -19,6 +19,15 @@ ABSENT = -1
 _SLOTS_PER_VALUE = 4  # whole numbers at least this dense are looked up by subtraction, with no search
 
 
+def _counting_sort(groups: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Where each group starts, and the rows by group and then in order: a sparse matrix, transposed."""
+    from scipy import sparse
+
+    size = len(groups)
+    matrix = sparse.csr_array((np.ones(size, dtype=bool), groups, np.arange(size + 1)), (size, count)).tocsc()
+    return matrix.indptr.astype(np.intp, copy=False), matrix.indices.astype(np.intp, copy=False)
+
+
 class _Numbering:
     """Gives each distinct value of a column a number below `count`."""
 
@@ -27,7 +36,9 @@ class _Numbering:
         self._step = TEXT_STEP if self._first >= FIRST_TEXT else 1.0
         self._distinct: np.ndarray | None = None
         reach = (values.max() - self._first) / self._step if len(values) else -1
-        if reach < _SLOTS_PER_VALUE * len(values) and (values == np.rint(values)).all():
+        if reach < _SLOTS_PER_VALUE * len(values) and (
+            values.dtype.kind == "i" or (values == np.rint(values)).all()
+        ):
             self.numbers, self.count = ((values - self._first) / self._step).astype(np.intp), int(reach) + 1
         else:
             self._distinct, self.numbers = np.unique(values, return_inverse=True)
@@ -55,14 +66,36 @@ class KeyIndex:
     def __init__(self, columns: Sequence[np.ndarray]) -> None:
         with np.errstate(all="ignore"):
             self._columns = [_Numbering(column) for column in columns]
-        self._prefixes = [self._columns[0]]  # of the first column, the first two together, and so on
+
+    @cached_property
+    def _prefixes(self) -> list[_Numbering]:
+        """The numberings of the first column, of the first two together, and so on."""
+        prefixes = [self._columns[0]]
         for column in self._columns[1:]:
-            self._prefixes.append(_Numbering(self._prefixes[-1].numbers * column.count + column.numbers))
-        self.groups, self._count = self._prefixes[-1].numbers, self._prefixes[-1].count
+            prefixes.append(_Numbering(prefixes[-1].numbers * column.count + column.numbers))
+        return prefixes
+
+    @property
+    def groups(self) -> np.ndarray:
+        """For each row, a number that the rows with the same key share."""
+        return self._prefixes[-1].numbers
+
+    @property
+    def _count(self) -> int:
+        return self._prefixes[-1].count
+
+    def has_repeated_pairs(self) -> bool:
+        """Whether two rows of its two columns are the same. A sort tells sooner than numbering them."""
+        keys = self._columns[0].numbers * self._columns[1].count + self._columns[1].numbers
+        keys.sort()
+        return bool((keys[1:] == keys[:-1]).any())
 
     def first_rows(self) -> np.ndarray:
         """The first row that has each key, in order."""
-        return np.flatnonzero(self._first_of_group[self.groups] == np.arange(len(self.groups)))
+        first = self._first_of_group
+        is_first = np.zeros(len(self.groups), dtype=bool)
+        is_first[first[first != ABSENT]] = True
+        return np.flatnonzero(is_first)
 
     def find(self, keys: Sequence[np.ndarray]) -> np.ndarray:
         """The first row that has each of the keys, or ABSENT."""
@@ -72,14 +105,14 @@ class KeyIndex:
         self, keys: Sequence[np.ndarray], allow: Callable[[float], None]
     ) -> tuple[np.ndarray, np.ndarray]:
         """Every pair of a key and a row that has it, by key and then by row. `allow` is told how many."""
-        size = len(self.groups)
-        lengths = np.bincount(self.groups, minlength=self._count + 1)
+        starts, by_group = _counting_sort(self.groups, self._count + 1)  # ABSENT names the last, empty group
         wanted = self._groups_of(keys)
-        counts = lengths[wanted]
+        counts = np.diff(starts)[wanted]
         allow(counts.sum(dtype=float))
-        by_group = np.sort(self.groups * size + np.arange(size)) % max(size, 1)
-        shifts = (np.cumsum(lengths) - lengths)[wanted] - (np.cumsum(counts) - counts)
         which = np.repeat(np.arange(len(wanted)), counts)
+        shifts = starts[:-1][wanted] - (np.cumsum(counts) - counts)
+        if not shifts[counts > 0].any():  # The keys come in the order of the groups.
+            return which, by_group[: len(which)]
         return which, by_group[shifts[which] + np.arange(len(which))]
 
     @cached_property

@@ -9,7 +9,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import count
+from itertools import compress, count, repeat
 from numbers import Real
 from typing import Any
 
@@ -27,6 +27,9 @@ _NUMBER = re.compile(r"[-−]?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]+)?(?:[eE][-+][0-9
 _NUMBER_STARTS = frozenset("-−0123456789")
 _MIDNIGHT = re.compile(r"(?<=^\d{4}-\d\d-\d\d)[ T]00:00:00$")  # as a workbook or pandas gives a date
 _LARGEST_WHOLE = 1e15
+# In labels that each stand between two line ends:
+_NEEDS_CARE = re.compile(r"\n(?:[-0-9 \t\r]|(?<=[ \t\r]\n))")
+_FEW_LABELS = 100
 
 
 def canonical(label: Any) -> str | float:
@@ -84,7 +87,24 @@ class Vocabulary:
 
     def encode_distinct(self, labels: Iterable[Any]) -> np.ndarray:
         """The same, and quicker where few labels repeat."""
-        return np.fromiter(map(self._code, labels), float)
+        listed = list(labels)
+        if set(map(type, listed)) == {str} and len(listed) > _FEW_LABELS:
+            lines = "\n".join(["", *listed, ""])
+            if lines.isascii() and lines.count("\n") == len(listed) + 1 and not _NEEDS_CARE.search(lines):
+                return self._encode_canonical(listed)
+        return np.fromiter(map(self._code, listed), float, len(listed))
+
+    def _encode_canonical(self, texts: list[str]) -> np.ndarray:
+        """`_code` for many texts that are in their one form already, with no Python step for each."""
+        numbers = np.fromiter(map(self._numbers.get, texts, repeat(ABSENT)), np.intp, len(texts))
+        is_new = numbers == ABSENT
+        new = list(compress(texts, is_new.tolist()))
+        numbers[is_new] = np.arange(len(new)) + len(self.texts)
+        self._numbers.update(zip(new, count(len(self.texts))))
+        self.texts += new
+        if len(self._numbers) < len(self.texts):  # Some repeat, and the last of each has won.
+            numbers[is_new] = np.fromiter(map(self._numbers.__getitem__, new), np.intp, len(new))
+        return FIRST_TEXT + numbers * TEXT_STEP
 
     def _code(self, label: Any) -> float:
         number = self._numbers.get(label)
@@ -166,6 +186,8 @@ class LabelSet:
 
     def distinct(self) -> LabelSet:
         """With each member only where it first occurs."""
+        if self.arity == 2 and not self.index.has_repeated_pairs():
+            return self
         first = self.index.first_rows()
         return self if len(first) == len(self) else self.take(first)
 

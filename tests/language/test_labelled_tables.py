@@ -157,3 +157,19 @@ def test_a_long_file_gives_the_same_rows_by_either_path(spoiler, tmp_path):
         *[7] * ("7" in spoiler),
         *np.arange(25_000, 30_000) / 4,
     ]
+
+
+@pytest.mark.parametrize("form", ["{:.0f}", "{:.3f}", "{:.10f}", "{!r}", "{:.3e}", " {:+.1f}"])
+def test_a_column_at_once_has_the_doubles_that_python_reads(form, tmp_path):
+    cells = [form.format(number) for number in np.random.default_rng(0).normal(0, 100, 400).tolist()]
+    table = "".join(["id,c\n", *(f"{k},{cell}\n" for k, cell in enumerate(cells))])
+    problem = loaded(tmp_path, 'set S = 0..399; param v[S] = read("t.csv", "c")', table)
+    assert values(problem) == [*map(float, cells)]
+
+
+def test_many_labels_are_trimmed_and_told_apart_as_few_are(tmp_path):
+    names = [f"{'a long common beginning ' * (k % 3)}{k // 3}x" for k in range(600)]
+    for pad in ("", " "):
+        table = "".join(["id,c\n", *(f"n{name}{pad},{k}\n" for k, name in enumerate(names))])
+        text = 'set S = read("t.csv", "id"); param c[S] = read("t.csv", "c"); param v = [len(S), c["n7x"]]'
+        assert values(loaded(tmp_path, text, table)) == [600, 21]
