@@ -70,6 +70,15 @@ class Assembly:
             elif ((found := keys_of(slot.rows.index, slot.columns.index)) < outside).any():
                 keys.append(found)
                 self._scattered.append((members, slot.length == 1))
+        if not (dense or keys) and fixed is not None and fixed.shape == self.shape and columns.start == 0:
+            # A linear stage is its own pattern.
+            fixed = fixed if fixed.has_canonical_format else sparse.csr_array(sparse.coo_array(fixed))
+            small = np.int32 if max(*self.shape, fixed.nnz) < 2**31 else np.int64
+            self.pattern = sparse.csr_array(
+                (np.ones(fixed.nnz), fixed.indices.astype(small), fixed.indptr.astype(small)), self.shape
+            )
+            self._fixed, self._positions, self._entries = fixed.data, np.arange(fixed.nnz), fixed.nnz
+            return
         base = sparse.coo_array((0, 0) if fixed is None else fixed[:, columns.start : columns.stop])
         self._fixed = base.data
         keys.append(base.row.astype(np.int64) * len(columns) + base.col)

@@ -77,7 +77,9 @@ def _merge(targets: Sequence[Target], start: int, reach: int, renumbered: np.nda
         row += target.size
     counts = [piece[3] for piece in linear]
     rows, columns, weights = (joined([piece[k] for piece in linear], counts, whole=True) for k in range(3))
-    matrix = sparse.csr_array((weights, (rows.astype(np.intp), moved(columns.astype(np.intp)))), (row, reach))
+    matrix = sparse.csr_array(
+        (weights, (np.asarray(rows, np.intp), moved(np.asarray(columns, np.intp)))), (row, reach)
+    )
     matrix.eliminate_zeros()
     terms = [term for group in groups.values() if (term := _term(group, moved))]
     return Stage(start, constant, matrix, blocks, terms)

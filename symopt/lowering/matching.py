@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,15 +22,23 @@ class Match:
 
     axes: Sequence[LabelSet]
     rows: LabelSet  # the labels of each row
+    used: np.ndarray = field(init=False)  # the rows that give an entry
+    unused: np.ndarray = field(init=False)
+    entries: np.ndarray = field(init=False)  # the entry that each of the `used` rows gives
+    counts: np.ndarray = field(init=False)  # of the rows for each entry
 
     def __post_init__(self) -> None:
+        if len(self.axes) == 1 and self.axes[0].is_exactly(self.rows.columns):  # as when one file gives both
+            self.used = self.entries = np.arange(len(self.rows))
+            self.unused, self.counts = self.used[:0], np.ones(len(self.rows), np.int8)
+            return
         entries, is_outside, first = np.zeros(len(self.rows), np.intp), np.zeros(len(self.rows), bool), 0
         for axis in self.axes:
             positions = axis.find(self.rows.columns[first : first + axis.arity])
             entries, is_outside = entries * len(axis) + positions, is_outside | (positions == ABSENT)
             first += axis.arity
         self.used, self.unused = np.flatnonzero(~is_outside), np.flatnonzero(is_outside)
-        self.entries = entries[self.used]  # the entry that each of the `used` rows gives
+        self.entries = entries[self.used]
         self.counts = np.bincount(self.entries, minlength=math.prod(map(len, self.axes)))
 
     def doubled(self) -> tuple[str, np.ndarray] | None:

@@ -84,7 +84,13 @@ class _Cells:
     def numbers(self, gaps: bool) -> np.ndarray:
         ends = np.searchsorted(self.match.used, np.arange(len(self.columns) + 1) * len(self.rows))
         parts = [
-            self.table.numbers(column, self.rows[self.match.used[start:end] - k * len(self.rows)], gaps)
+            self.table.numbers(
+                column,
+                self.rows
+                if end - start == len(self.rows)
+                else self.rows[self.match.used[start:end] - k * len(self.rows)],
+                gaps,
+            )
             for k, (column, start, end) in enumerate(zip(self.columns, ends, ends[1:], strict=False))
             if end > start
         ]

@@ -24,14 +24,15 @@ class Unknowns:
         self.count = 0
         self.blocks: list[VariableBlock] = []
         self.choices: list[Choice] = []
-        self._attributes: list[np.ndarray] = []  # for each block: start, lower, upper, and 1 where whole
+        self._attributes: list[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]] = []  # by block
 
     def attributes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The start, the lower and upper bounds, and whether each unknown is a whole number."""
         if len(self._attributes) != 1:
-            self._attributes = [np.concatenate([np.zeros((4, 0)), *self._attributes], axis=1)]
-        start, low, high, whole = self._attributes[0]
-        return start, low, high, whole > 0
+            empty = np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0, dtype=bool)
+            start, low, high, whole = map(np.concatenate, zip(empty, *self._attributes, strict=True))
+            self._attributes = [(start, low, high, whole)]
+        return self._attributes[0]
 
     def is_binary(self) -> np.ndarray:
         """Whether each unknown can only be 0 or 1."""
@@ -67,7 +68,7 @@ class Unknowns:
             name = block.entry_name(int(np.isinf(start).argmax()))
             raise ModelError(f"the start of `{name}` is infinite", node.span)
         self.blocks.append(block)
-        self._attributes.append(np.stack([start, low, high, whole]))
+        self._attributes.append((start, low, high, whole))
         self.count += block.size
         return Value(
             Unknown(np.arange(block.offset, self.count)), axes.shape, 1, axes.origins, labels=axes.labels

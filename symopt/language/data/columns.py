@@ -19,7 +19,7 @@ _IN_PLAIN_NUMBERS = b"0123456789.eE+- \0"
 _NEWLINE, _QUOTE, _ZERO, _POINT, _MINUS = b'\n"0.-'
 _EXACT_DIGITS = 15
 _POWERS_OF_TEN = np.array([float(10**k) for k in range(_EXACT_DIGITS + 1)])
-_ROWS_AT_A_TIME = 1 << 15  # few enough to stay in the processor's cache
+_ROWS_AT_A_TIME, _BYTES_AT_A_TIME = 1 << 14, 1 << 18  # few enough to stay in the processor's cache
 
 
 @dataclass(eq=False)
@@ -155,33 +155,47 @@ def _as_text(words: np.ndarray) -> np.ndarray:
     return words.view(f"S{_WORD * words.shape[1]}").ravel()
 
 
-def packed_columns(text: str, width: int, delimiter: str) -> list[PackedColumn] | None:
-    """The columns of a text in which each line is one row of `width` cells; None for any other."""
+def packed_columns(text: str, start: int, width: int, delimiter: str) -> list[PackedColumn] | None:
+    """The columns of `text[start:]`, if each line is one row of `width` cells; else None."""
     has_other_gaps = delimiter == WIDE_SPACES or (delimiter == SPACES and ("\t" in text or "\xa0" in text))
-    if has_other_gaps or not delimiter.isascii() or "\0" in text or ("#" in text and "# " in text):
+    if has_other_gaps or not delimiter.isascii() or text.find("# ", start) >= 0:
         return None
-    data = b"".join([text.rstrip("\n").encode(errors="replace"), b"\n", bytes(_WORD)])
+    data = text.encode(errors="replace") + (b"\n" + bytes(_WORD))
+    start, stop = len(text[:start].encode(errors="replace")), len(data) - _WORD
+    while data[stop - 2] == _NEWLINE:
+        stop -= 1
+    places = np.empty((2, width, data.count(b"\n", start, stop)), np.int32 if len(data) < 2**30 else np.int64)
+    row = 0
+    while start < stop:
+        end = data.index(b"\n", min(start + _BYTES_AT_A_TIME, stop - 1)) + 1
+        if (found := _cell_places(data[start:end], width, delimiter)) is None:
+            return None
+        starts, lengths = (each.reshape(-1, width).T for each in found)
+        places[:, :, row : row + starts.shape[1]] = starts + start, lengths
+        start, row = end, row + starts.shape[1]
+    return [PackedColumn(data, starts, lengths) for starts, lengths in zip(*places, strict=True)]
+
+
+def _cell_places(data: bytes, width: int, delimiter: str) -> tuple[np.ndarray, np.ndarray] | None:
+    """The start and the length of each cell of some whole lines, inside its quotes if it has them."""
     codes = np.frombuffer(data, np.uint8)
-    is_end = codes == _NEWLINE
-    lines, quotes = np.count_nonzero(is_end), data.count(b'"') if '"' in text else 0
+    is_end, is_quote = codes == _NEWLINE, codes == _QUOTE
+    lines, quotes = np.count_nonzero(is_end), np.count_nonzero(is_quote)
     is_end |= codes == ord(delimiter)
     if quotes:
-        is_end &= ~np.logical_xor.accumulate(codes == _QUOTE)
-    ends: np.ndarray = np.flatnonzero(is_end).astype(np.int32 if len(data) < 2**30 else np.int64)
+        is_end &= ~np.logical_xor.accumulate(is_quote)
+    ends = np.flatnonzero(is_end)
     if len(ends) != lines * width or (codes[ends[width - 1 :: width]] != _NEWLINE).any():
         return None
-    starts: np.ndarray = np.concatenate([ends[:1] * 0, ends[:-1] + 1])
+    starts = np.append(0, ends[:-1] + 1)
     if _has_idle_lines(data, starts[::width], ends[width - 1 :: width], delimiter):
         return None
     if quotes:
-        is_quoted = (codes[starts] == _QUOTE) & (codes[ends - 1] == _QUOTE)
+        is_quoted = is_quote[starts] & is_quote[ends - 1]
         if 2 * np.count_nonzero(is_quoted) != quotes:
             return None
         starts, ends = starts + is_quoted, ends - is_quoted
-    lengths = ends - starts
-    if delimiter == SPACES and not lengths.all():
-        return None
-    return [PackedColumn(data, starts[k::width].copy(), lengths[k::width].copy()) for k in range(width)]
+    return None if delimiter == SPACES and (starts == ends).any() else (starts, ends - starts)
 
 
 def _has_idle_lines(data: bytes, starts: np.ndarray, ends: np.ndarray, delimiter: str) -> bool:

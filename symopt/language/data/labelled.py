@@ -65,11 +65,11 @@ class LabelledTable:
         return np.array([cell == "" or (is_numeric and is_gap(cell)) for cell in cells], dtype=bool)[which]
 
     def numbers(self, column: int, rows: np.ndarray, gaps: bool) -> np.ndarray:
-        """The numbers in some rows of a column; with `gaps`, NaN where there is none."""
+        """The numbers in some rows of a column, which rise; with `gaps`, NaN where there is none."""
         may_group = self._mark() == "," or (self._mark() is None and self.delimiter == ";")
         plain = self.columns[column].plain_numbers(may_have_points=not may_group)
         if plain is not None:
-            return plain[rows]
+            return plain if len(rows) == len(self) else plain[rows]
         wanted = _bare(self.columns[column].cells(rows))
         request = replace(self.request, gaps=gaps)
         return numbers_of(
@@ -115,9 +115,10 @@ def from_text(file: BinaryIO, expected: Expected, request: Request) -> LabelledT
     if not table.first_rows:
         return _from_rows((), table, request, delimiter)
     first = table.first_rows[0].number
-    request.check_entries(text.count("\n") * table.width)
-    body = text[sum(map(len, sample[: first - 1])) + first - 1 :]
-    columns = packed_columns(body, max(table.width, len(table.first_rows[0].cells)), delimiter)
+    if len(text) > request.max_entries:  # which no file with fewer characters can pass
+        request.check_entries(text.count("\n") * table.width)
+    offset = sum(map(len, sample[: first - 1])) + first - 1
+    columns = packed_columns(text, offset, max(table.width, len(table.first_rows[0].cells)), delimiter)
     if columns is None or any(column.lengths.any() for column in columns[table.width :]):
         rows = split_rows(text.split("\n"), first - 1, delimiter, request)
         return _from_rows((as_data(row, delimiter) for row in rows), table, request, delimiter)
