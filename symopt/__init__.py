@@ -3,7 +3,15 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from symopt.errors import DataError, LimitError, MethodError, ModelError, ParseError, SymoptError
+from symopt.errors import (
+    AnalysisError,
+    DataError,
+    LimitError,
+    MethodError,
+    ModelError,
+    ParseError,
+    SymoptError,
+)
 
 if TYPE_CHECKING:
     from symopt.callables import from_callables as from_callables
@@ -35,7 +43,16 @@ _LAZY = {
     "sweep": "symopt.studies.sweep",
 }
 
-__all__ = ["DataError", "LimitError", "MethodError", "ModelError", "ParseError", "SymoptError", *_LAZY]
+__all__ = [
+    "AnalysisError",
+    "DataError",
+    "LimitError",
+    "MethodError",
+    "ModelError",
+    "ParseError",
+    "SymoptError",
+    *_LAZY,
+]
 
 
 def __getattr__(name: str) -> Any:

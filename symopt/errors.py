@@ -111,3 +111,7 @@ def did_you_mean(word: str, candidates: Iterable[str]) -> str | None:
     by_lower_case = {candidate.lower(): candidate for candidate in candidates}
     close = get_close_matches(word.lower()[:100], by_lower_case, n=1, cutoff=_NEAR_SPELLING)
     return f"did you mean `{by_lower_case[close[0]]}`?" if close else None
+
+
+class AnalysisError(SymoptError):
+    """Errors, intervals or a sensitivity that this result does not have."""

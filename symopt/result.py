@@ -23,6 +23,7 @@ from symopt.records.result import (
     REQUIRED_FIELDS,
     ResultRecord,
 )
+from symopt.records.uncertainty import Uncertainty, numbers
 from symopt.report.backend import import_matplotlib
 
 if TYPE_CHECKING:
@@ -53,6 +54,16 @@ class Result(ResultRecord):
         keys = product_of(item.block.axes).members() if item.values.ndim else [()]
         return dict(zip(keys, item.values.ravel().tolist(), strict=True))
 
+    def uncertainty(self, kind: str = "scaled") -> Uncertainty:
+        """The errors, covariance and intervals of the variables and the `show` values.
+
+        `scaled` estimates the noise from the residuals, `absolute` takes them as already divided by their σ,
+        and `likelihood` takes the objective as a log-likelihood, or its negative if it is minimised. The
+        report and the files of this result then give these errors.
+        """
+        self.asked_uncertainty = self.uncertainty_of_kind(kind)
+        return self.asked_uncertainty
+
     def save(self, path: str | os.PathLike[str], history: bool = False) -> None:
         """Writes `.json`, `.csv` or `.txt`, replacing an earlier file only once the new one is whole."""
         from symopt.report.saving import save_result
@@ -67,7 +78,7 @@ class Result(ResultRecord):
             fields = {key: saved[key] for key in REQUIRED_FIELDS}
             fields |= {key: saved[key] for key in (*OPTIONAL_FIELDS, "history") if key in saved}
             for key in fields.keys() & {*FIELDS_BY_NAME, "standard_errors", "residuals"}:
-                fields[key] = {name: _numbers(value) for name, value in fields[key].items()}
+                fields[key] = {name: numbers(value) for name, value in fields[key].items()}
             fields |= {key: float(saved[key]) for key in PROOF_FIELDS if saved.get(key) is not None}
             if saved.get("labels"):
                 fields["labels"] = from_plain(saved["labels"])
@@ -78,9 +89,16 @@ class Result(ResultRecord):
                         if all(map(len, axes))
                     ):
                         raise _not_a_result(path)
+            if saved.get("uncertainty"):
+                fields["asked_uncertainty"] = Uncertainty.from_dict(saved["uncertainty"])
+            if saved.get("sensitivity"):
+                fields["sensitivities"] = {
+                    param: {name: numbers(value) for name, value in each.items()}
+                    for param, each in saved["sensitivity"].items()
+                }
             with contextlib.suppress(ValueError):  # A status that this version lacks stays a string.
                 fields["status"] = Status(fields["status"])
-            return cls(**fields | {"objective": _numbers(saved["objective"])})
+            return cls(**fields | {"objective": numbers(saved["objective"])})
         except (LookupError, AttributeError, TypeError, ValueError, ModelError):
             raise _not_a_result(path) from None
 
@@ -108,11 +126,12 @@ class Result(ResultRecord):
         """The numbers pickle even when the problem, made of lambdas, does not."""
         import pickle
 
+        state = {key: value for key, value in self.__dict__.items() if key != "_uncertainties"}
         try:
             pickle.dumps(self.problem)
         except (pickle.PicklingError, AttributeError, TypeError):
-            return self.__dict__ | {"problem": None}
-        return self.__dict__
+            return state | {"problem": None}
+        return state
 
 
 def read_saved(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -143,8 +162,3 @@ def _not_a_result(path: str | os.PathLike[str]) -> DataError:
 
 def _whole_number(digits: str) -> int | float:
     return int(digits) if len(digits) <= _MOST_INTEGER_DIGITS else float(digits)
-
-
-def _numbers(value: Any) -> Any:
-    array = np.array(value, dtype=float)
-    return array if array.ndim else float(array)

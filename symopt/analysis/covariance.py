@@ -21,6 +21,9 @@ _MOST_DENSIFIED_ENTRIES = 2_000_000
 _MOST_BASIS_ENTRIES = 5_000_000
 _SAFE_EIGENVALUE = 1e-8  # of the scaled JᵀJ, which then keeps about seven digits
 _UNSEEN_ALONG_BASIS = 1e-10  # a singular value of the scaled JZ that the error in Z could account for
+_FLAT_LIKELIHOOD = (
+    1e-9  # relative: along a ridge, the gradient that a solver leaves makes this much curvature
+)
 _IN_NULL_SPACE = 1e-7  # a larger share along a direction that the data cannot see leaves a value undetermined
 
 
@@ -45,16 +48,20 @@ class FactoredCovariance:
         is_open = lengths(scaled @ self.unseen, 1) > _IN_NULL_SPACE * lengths(scaled, 1)
         return np.where(is_open, np.nan, lengths(gradients @ self.root, 1) ** 2)
 
-    def times(self, vectors: np.ndarray) -> np.ndarray:
-        """Its product with a vector, or with each column of a matrix."""
-        return self.root @ (self.root.T @ vectors)
+    def times(self, vector: Vector) -> Vector:
+        """Its product with a vector."""
+        return self.root @ (vector @ self.root)
+
+    def leading_block(self, count: int) -> np.ndarray:
+        """The matrix for the first `count` unknowns."""
+        return self.root[:count] @ self.root[:count].T
 
 
 def of_fit(jacobian: Matrix, rows: Matrix, sizes: Vector, max_entries: int) -> FactoredCovariance | None:
     """For residuals with this Jacobian, along the `rows` that are held. None if that is too large."""
     if not (all_finite(jacobian) and all_finite(rows)):
         return None
-    if not rows.shape[0]:
+    if not rows.shape[0] and rows.shape[1]:
         return _of_free_fit(jacobian)
     weights = lengths(jacobian, 0)
     rows, units = equilibrate(rows, weights, sizes)
@@ -64,6 +71,22 @@ def of_fit(jacobian: Matrix, rows: Matrix, sizes: Vector, max_entries: int) -> F
     values, vectors = _singular_values(jacobian @ (basis * units[:, None]))
     kept = values > _UNSEEN_ALONG_BASIS * largest(weights * units)
     root = basis @ (vectors[:, kept] / values[kept]) * units[:, None]
+    return FactoredCovariance(root, basis @ vectors[:, ~kept], units)
+
+
+def of_likelihood(
+    hessian: Matrix, rows: Matrix, sizes: Vector, max_entries: int
+) -> FactoredCovariance | None:
+    """For this Hessian of the Lagrangian, along the `rows` that are held. None if that is too large."""
+    weights = np.sqrt(np.abs(hessian.diagonal()))
+    rows, units = equilibrate(rows, weights, np.where(sizes > 0, sizes, 1.0))
+    basis = null_space(rows, _most_directions(len(sizes)), max_entries)
+    if basis is None:
+        return None
+    directions = basis * units[:, None]
+    curvatures, vectors = np.linalg.eigh(directions.T @ (hessian @ directions))
+    kept = curvatures > _FLAT_LIKELIHOOD * largest(curvatures) + 100 * EPS * largest(weights * units) ** 2
+    root = directions @ (vectors[:, kept] / np.sqrt(curvatures[kept]))
     return FactoredCovariance(root, basis @ vectors[:, ~kept], units)
 
 

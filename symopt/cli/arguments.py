@@ -60,6 +60,7 @@ def build_parser() -> ArgumentParser:
         (_option_flag, "run check compare sweep"),
         (_json_flag, "run check compare sweep methods"),
         (_solving_flags, "run compare sweep"),
+        (_analysis_flags, "run"),
         (_multistart_flags, "run"),
         (_worker_flags, "run compare sweep"),
     ):
@@ -134,6 +135,11 @@ def _solving_flags(parser: ArgumentParser) -> None:
     parser.add_argument("-o", "--output", metavar="FILE", help="save the result as .json, .csv or .txt")
     parser.add_argument("--start", metavar="FILE.json", help="warm start from a saved result")
     parser.add_argument("--plot", metavar="FILE", help="draw pictures as .png, .svg or .pdf")
+
+
+def _analysis_flags(parser: ArgumentParser) -> None:
+    parser.add_argument("--errors", metavar="KIND", help="give errors: scaled, absolute or likelihood")
+    parser.add_argument("--intervals", type=float, metavar="LEVEL", help="give profile intervals, as at 0.95")
 
 
 def _multistart_flags(parser: ArgumentParser) -> None:

@@ -79,6 +79,7 @@ class Formulation:
     choices: Sequence[Choice] = ()
     implications: Sequence[Implication] = ()
     disjunctions: Sequence[Disjunction] = ()
+    show_formulas: Callable[[], dict[str, Expr]] = dict  # the `show` values as graphs, to be differentiated
 
     @property
     def is_discrete(self) -> bool:

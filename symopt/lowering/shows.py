@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 from typing import Any
 
@@ -9,11 +10,13 @@ import numpy as np
 
 from symopt.errors import SymoptError
 from symopt.graph.evaluate import evaluate_all
+from symopt.graph.expr import Expr
 from symopt.language import syntax
 from symopt.language.symbols import Kind, Symbol
 from symopt.language.walk import free_symbols
 from symopt.limits import room_to_recurse
 from symopt.lowering.axes import Axes
+from symopt.lowering.calls import shared
 from symopt.lowering.scope import Declarations, Scope
 from symopt.model.blocks import labels_of_axes
 from symopt.model.labels import LabelSet
@@ -61,6 +64,18 @@ class Shows:
             name: labels_of_axes(each.shape, each.origins, each.labels) for name, each in found if each.labels
         }
         return shown
+
+    def formulas(self) -> dict[str, Expr]:
+        """Each value as a graph in the unknowns, but for those that need the unknowns as numbers."""
+        declared = dataclasses.replace(self.declared, shown={}, warnings=[])
+        scope = Scope(declared, strict=False)
+        for name, node in self.statements.items():
+            needed = {each.name for each in free_symbols((node.value, node.axes)) if each.kind is Kind.SHOW}
+            if needed <= declared.shown.keys():
+                with contextlib.suppress(SymoptError), room_to_recurse(), np.errstate(all="ignore"):
+                    value = Axes(node.name, node.axes, scope).evaluate(node.value, "its value")
+                    declared.shown[name] = shared(scope.dense(value, node.span))
+        return {name: value.expression() for name, value in declared.shown.items()}
 
     def at_solution(self, x: np.ndarray) -> dict[str, Any]:
         """The same, but a `show` that fails here, and did not at the start, must not cost the answer."""

@@ -138,6 +138,7 @@ class _FormulationBuilder:
             self.shows.at_solution,
             **self.method,
             warnings=[*program.warnings, *self.declared.warnings],
+            show_formulas=self.shows.formulas,
             integer=integer,
             choices=self.unknowns.choices,
             implications=[each for each in self.logic if isinstance(each, Implication)],

@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from symopt.errors import AnalysisError
 from symopt.model.result_labels import ResultLabels, to_plain
 from symopt.model.status import SUCCESSES, Status
 from symopt.records.problem import AnyProblem
+from symopt.records.uncertainty import SOLVE_AGAIN, Uncertainty
 
 FORMAT_VERSION = 1
 
@@ -58,6 +60,9 @@ class ResultRecord:
     bound: float | None = None  # no feasible point is better than this; None if nothing is proved
     gap: float | None = None  # |objective − bound| / max(1, |objective|)
     labels: ResultLabels | None = None  # of the arrays over sets
+    # What `uncertainty` and `sensitivity` have last given, which the report and the files then include.
+    asked_uncertainty: Uncertainty | None = None
+    sensitivities: dict[str, dict[str, Any]] | None = None
 
     @property
     def success(self) -> bool:
@@ -68,6 +73,32 @@ class ResultRecord:
     def x(self) -> np.ndarray:
         """The variables as the flat vector that the compiled model takes."""
         return flatten(self.variables.values())
+
+    def uncertainty_of_kind(self, kind: str) -> Uncertainty:
+        """The errors of one kind, worked out at the first call."""
+        asked = self.asked_uncertainty
+        if asked and asked.kind == kind and (asked.source or self.problem is None):
+            return asked
+        from symopt.analysis.estimate import Estimate
+        from symopt.solvers.start import starting_point
+
+        found = vars(self).setdefault("_uncertainties", {})
+        if str(kind) not in found:
+            model = self.solved_problem(f"`{kind}` errors").compile()
+            point = starting_point(model, {"variables": self.variables, "multipliers": self.multipliers})
+            with model.lock:
+                found[kind] = Uncertainty.of(Estimate(model, point, kind))
+        return found[kind]
+
+    def solved_problem(self, wanted: str) -> AnyProblem:
+        """The problem, so long as this is its solution. A refusal says that it has no `wanted`."""
+        if self.problem is None:
+            raise AnalysisError(f"this result was saved without {wanted}", fix=SOLVE_AGAIN)
+        if not self.success:
+            raise AnalysisError(
+                f"a result that is `{self.status}` has no {wanted}", fix="solve the problem first"
+            )
+        return self.problem
 
     def __getitem__(self, key: object) -> Any:
         name = str(key)  # so that a SymPy symbol will do
@@ -81,8 +112,12 @@ class ResultRecord:
             *(key for key in OPTIONAL_FIELDS if getattr(self, key)),
             *["history"] * history,
         ]
-        labels = {"labels": to_plain(self.labels)} if self.labels else {}
-        return {key: plain(getattr(self, key)) for key in keys} | labels | {"format_version": FORMAT_VERSION}
+        more = {"labels": to_plain(self.labels)} if self.labels else {}
+        if self.asked_uncertainty:
+            more["uncertainty"] = plain(self.asked_uncertainty.to_dict())
+        if self.sensitivities:
+            more["sensitivity"] = plain(self.sensitivities)
+        return {key: plain(getattr(self, key)) for key in keys} | more | {"format_version": FORMAT_VERSION}
 
 
 def flatten(arrays: Iterable[Any]) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 from symopt.model.blocks import ConstraintBlock
 from symopt.records.result import ResultRecord, flatten
 from symopt.report.entries import Entries, State, constraint_entries, shown_entries, variable_entries
+from symopt.report.fit_summary import interval_text, interval_title, reported_uncertainty, to_error
 from symopt.report.numbers import Precision
 from symopt.report.tables import WIDTH, Table, counted, shorten
 
@@ -32,7 +33,7 @@ _CONSTRAINT_STATES = {
 class _Section:
     header: tuple[str, ...]
     items: Sequence[Entries]
-    cells: Callable[[Entries, int], list[str]]  # what follows the name and value of one entry
+    cells: Callable[[Entries, int], list[str]]  # what follows the name of one entry
     tally: Callable[[np.ndarray], str]  # what follows the summary of many
     parts: dict[Entries, tuple[np.ndarray, str]] = field(
         default_factory=dict
@@ -44,7 +45,7 @@ class _Section:
 
 def result_tables(result: ResultRecord, precision: Precision, rows: int | None = SCREEN_ROWS) -> list[Table]:
     """Variables, constraints, shown values and minima, in `rows` rows altogether; None lists every entry."""
-    sections = [_variables(result, precision), _constraints(result), _shown(result)]
+    sections = [_variables(result, precision), _constraints(result, precision), _shown(result, precision)]
     minima = result.multistart["minima"] if result.multistart else []
     if rows is None:
         tables = [_table(section, None, precision) for section in sections] + [
@@ -112,11 +113,7 @@ def _table(section: _Section, share: int | None, precision: Precision) -> Table:
     for item, whole, group in zip(items, opened, names, strict=True):
         if whole:
             positions, rest = section.parts.get(item) or (range(item.values.size), "")
-            values = item.values.ravel()
-            rows += [
-                [name, precision.number(values[k]), *section.cells(item, k)]
-                for k, name in zip(positions, group, strict=False)
-            ]
+            rows += [[name, *section.cells(item, k)] for k, name in zip(positions, group, strict=False)]
             rows += [[group[-1], rest]] * bool(rest)
         else:
             tally = section.tally(item.states)
@@ -159,38 +156,58 @@ def _opened(section: _Section, items: Sequence[Entries], share: int | None) -> l
     return opened
 
 
+def _estimate_cells(result: ResultRecord, precision: Precision) -> Callable[[Entries, int], list[str]]:
+    """The value of an entry, its standard error and its interval."""
+    fit = reported_uncertainty(result)
+    errors, intervals = (fit.errors, fit.latest_intervals) if fit else (result.standard_errors or {}, {})
+
+    def cells(item: Entries, k: int) -> list[str]:
+        name, value = item.block.name, item.values.flat[k]
+        if name not in errors:
+            return [precision.number(value), "", ""]
+        error = float(np.ravel(errors[name])[k])
+        if not fit:
+            return [precision.number(value), precision.at_most(4).number(error), ""]
+        interval = interval_text(intervals[name], k, error, precision) if name in intervals else ""
+        error_text = "" if np.isnan(error) else to_error(error, error, precision)
+        return [to_error(value, error, precision), error_text, interval]
+
+    return cells
+
+
 def _variables(result: ResultRecord, precision: Precision) -> _Section:
-    errors = result.standard_errors or {}
+    estimate = _estimate_cells(result, precision)
 
     def cells(item: Entries, k: int) -> list[str]:
         name = item.block.name
-        error = precision.at_most(4).number(np.ravel(errors[name])[k]) if name in errors else ""
         state = _VARIABLE_STATES.get(item.states[k], "")
         multiplier = precision.number(np.ravel(result.bound_multipliers[name])[k]) if state else ""
-        return [error, multiplier, state]
+        return [*estimate(item, k), multiplier, state]
 
     def tally(states: np.ndarray) -> str:
         held = np.count_nonzero(states > State.SLACK)
         return f"; {held:,} at a bound" if held else ""
 
-    header = ("variable", "value", "std. error", "multiplier", "")
+    header = ("variable", "value", "std. error", interval_title(result.asked_uncertainty), "multiplier", "")
     return _Section(header, variable_entries(result), cells, tally)
 
 
-def _constraints(result: ResultRecord) -> _Section:
+def _constraints(result: ResultRecord, precision: Precision) -> _Section:
     def tally(states: np.ndarray) -> str:
         if violated := np.count_nonzero(states == State.VIOLATED):
             return f"; {violated:,} violated"
         return f"; {np.count_nonzero(states > State.SLACK):,} binding" if states.any() else ""
 
     def cells(item: Entries, k: int) -> list[str]:
-        return [_CONSTRAINT_STATES.get(item.states[k], "")]
+        return [precision.number(item.values.flat[k]), _CONSTRAINT_STATES.get(item.states[k], "")]
 
     return _Section(("constraint", "multiplier", ""), constraint_entries(result), cells, tally)
 
 
-def _shown(result: ResultRecord) -> _Section:
-    return _Section(("shown", "value", ""), shown_entries(result), lambda *_: [""], lambda _: "")
+def _shown(result: ResultRecord, precision: Precision) -> _Section:
+    estimate = _estimate_cells(result, precision)
+    header = ("shown", "value", "std. error", interval_title(result.asked_uncertainty), "")
+    return _Section(header, shown_entries(result), lambda item, k: [*estimate(item, k), ""], lambda _: "")
 
 
 def _minima(minima: Sequence[dict[str, Any]], share: int | None, precision: Precision) -> Table:

@@ -21,6 +21,11 @@ class Precision:
         """Only the digits that a solve to this tolerance settles."""
         return cls(6, min(7, max(2, round(-math.log10(tolerance)) - 1)))
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether it keeps every digit of a double."""
+        return self.digits >= 17
+
     def at_most(self, digits: int) -> Precision:
         """The same precision, limited to `digits` significant digits."""
         return Precision(min(digits, self.digits), self.decimals)

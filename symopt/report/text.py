@@ -13,6 +13,7 @@ from symopt.language import syntax
 from symopt.model.status import Status
 from symopt.records.result import ResultRecord
 from symopt.report.entries import statements_of
+from symopt.report.fit_summary import fit_facts
 from symopt.report.listing import SCREEN_ROWS, result_tables
 from symopt.report.numbers import Precision, byte_size, duration
 from symopt.report.tables import WIDTH, counted
@@ -88,6 +89,7 @@ def facts(result: ResultRecord, stable: bool = False) -> list[tuple[str, str]]:
         if value is not None and not (stable and _MACHINE_DEPENDENT.search(name))
     ]
     lines = [
+        *fit_facts(result),
         ("bound", _bound(result, stable)),
         ("method", method),
         ("details", "; ".join(details)),

@@ -36,7 +36,7 @@ def test_a_violated_constraint_is_named():
 
 def test_the_standard_error_of_a_mean():
     # s²/n = (5/3)/4
-    assert row(report("var m\nminimize sumsq([1, 2, 3, 4] - m)"), "m") == "m 2.5 0.6455"
+    assert row(report("var m\nminimize sumsq([1, 2, 3, 4] - m)"), "m") == "m 2.50 0.65"
 
 
 def test_entries_keep_their_own_indices():

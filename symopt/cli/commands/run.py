@@ -2,6 +2,7 @@
 
 import sys
 
+from symopt.cli import analyses
 from symopt.cli.console import exit_status, paint
 from symopt.cli.job import Job
 from symopt.model.status import Status
@@ -14,8 +15,12 @@ def execute(job: Job) -> int:
     """Solves from one start or from many, reports the result, and returns the exit status."""
     arguments = job.arguments
     job.check_targets()
+    analyses.check(job)
     result = _solve_once(job) if arguments.multistart is None else _solve_from_many_starts(job)
+    refusal = analyses.add_to(result, job)
     job.deliver(result, None if arguments.json else _report(result, arguments.trace))
+    if refusal:
+        raise refusal
     return exit_status(result.success, result.status == Status.INTERRUPTED)
 
 

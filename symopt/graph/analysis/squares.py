@@ -46,6 +46,12 @@ class Squares:
             return residual, arrays[0].values, -1
         return residual, -arrays[-1].values, 1
 
+    @property
+    def difference(self) -> Expr | None:
+        """The fitted values less the data, or the reverse, if the longest residual is written so."""
+        found = self._difference()
+        return found[0] if found else None
+
     def observations(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """The data and the values fitted at x, if the longest residual is their difference."""
         if not (found := self._difference()):

@@ -1,0 +1,246 @@
+"""Profile intervals: how far a value can be pushed before the best fit that is left is too poor.
+
+The profile of a value θ is the least objective with θ held and all else free. The interval is where it has
+risen by less than a quantile allows (Bates and Watts 1988, chapter 6; Venzon and Moolgavkar 1988).
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import optimize, special
+
+from symopt.analysis.estimate import Estimate
+from symopt.analysis.solution import discrete_unknowns, solve_nearby
+from symopt.compiler.compiled import CompiledModel
+from symopt.graph import build
+from symopt.graph.evaluate import evaluate_all
+from symopt.graph.expr import Expr, Unknown
+from symopt.graph.formulation import Rows
+from symopt.linalg.matrices import dense
+from symopt.model import Model, Vector
+from symopt.model.blocks import ConstraintBlock, VariableBlock
+from symopt.model.point import Point
+from symopt.model.scalars import one_for_each_name
+from symopt.model.status import SUCCESSES
+
+MOST_TRACED = 50  # entries of one array, unless it is asked for by name: each costs about ten solves
+_ACCURACY = 1e-6  # of an end, relative to its distance from the estimate
+_OVERSHOOT = 1.05  # so that the next step is likely to pass the end, and bracket it
+_LONGEST_STRIDE = 3.0  # times the distance so far; a longer step might leave the valley
+_FLAT_STRIDE, _FLAT = 30.0, 1e-3  # the stride where the last step raised the profile by less than this
+_UNLIMITED = 1e8  # times the first step or the estimate: a profile that is still low there has no end
+_FIRST_STEP = 0.1  # of the value's size, where it has no standard error
+_MOST_STEPS = 60
+_BETTER_FIT = 1e-2  # of the allowed rise: a profile that falls by more shows that this is not the best fit
+_RESOLVED = 1e3  # rounding errors of the objective; a smaller rise cannot be traced
+
+
+def critical_value(estimate: Estimate, level: float) -> float:
+    """The half-width of an interval in standard errors: the root of a quantile of F(1, ν), or of χ²(1)."""
+    if estimate.kind == "scaled":
+        return float(special.stdtrit(estimate.degrees_of_freedom, (1 + level) / 2))
+    return float(special.ndtri((1 + level) / 2))
+
+
+class Profiles:
+    """The intervals of one estimate at one level. `warnings` gathers what tracing them has shown."""
+
+    def __init__(self, estimate: Estimate, level: float) -> None:
+        self.estimate, self.warnings = estimate, dict[str, None]()
+        self._width = critical_value(estimate, level)
+        self._rise = self._width**2 * (0.5 if estimate.kind == "likelihood" else estimate.noise_variance)
+        model, x = estimate.model, estimate.point.x
+        self._is_unresolved = self._rise <= _RESOLVED * model.objective_rounding(x)
+        is_limited = (np.isfinite(model.lower) | np.isfinite(model.upper)) & (model.lower < model.upper)
+        # Then the profile of every linear function is a parabola, and its standard error says all.
+        self._is_parabolic = (
+            model.structure.objective == "quadratic"
+            and (estimate.kind == "likelihood" or bool(model.least_squares and model.least_squares.linear))
+            and bool(model.structure.linear_rows.all() and model.equalities.all() and not is_limited.any())
+        )
+
+    def intervals(self, names: Sequence[str] | None) -> dict[str, tuple[Any, Any]]:
+        """The ends for these variables and `show` values, or else for all but long arrays."""
+        estimate, found = self.estimate, {}
+
+        def is_wanted(name: str, size: int, is_linear: bool) -> bool:
+            return name in names if names else size <= MOST_TRACED or (is_linear and self._is_parabolic)
+
+        for block in one_for_each_name(estimate.original.variable_blocks):
+            if is_wanted(block.name, block.size, True):
+                ends = self._of_unknowns(np.arange(block.offset, block.offset + block.size))
+                found[block.name] = _shaped(ends, block.shape)
+        for name, value in estimate.shown.values.items():
+            formula = estimate.shown.formulas.get(name)
+            if is_wanted(name, np.size(value), formula is not None and formula.degree <= 1):
+                found[name] = _shaped(self._of_shown(name, formula), np.shape(value))
+        return found
+
+    def _symmetric(self, values: Vector, errors: Vector) -> np.ndarray:
+        return values[:, None] + np.where(np.isnan(errors), np.inf, errors)[:, None] * [
+            -self._width,
+            self._width,
+        ]
+
+    def _of_unknowns(self, places: np.ndarray) -> np.ndarray:
+        estimate = self.estimate
+        model, x, errors = estimate.model, estimate.point.x, estimate.unknowns.values
+        ends = self._symmetric(x[places], errors[places])
+        if self._is_unresolved:
+            is_held = (np.isnan(errors) & ~estimate.unknowns.undetermined)[places]
+            ends[is_held] = x[places[is_held], None]
+        elif not self._is_parabolic:
+            for row, k in enumerate(places):
+                direction = estimate.direction(np.eye(1, model.n, k)[0])
+                name = model.variable_names(np.array([k]))
+                ends[row] = self._traced(model, estimate.point, int(k), errors[k], direction, name)
+        ends = np.clip(ends, model.lower[places, None], model.upper[places, None])
+        return np.where(discrete_unknowns(estimate.original)[places, None], np.nan, ends)
+
+    def _of_shown(self, name: str, formula: Expr | None) -> np.ndarray:
+        estimate = self.estimate
+        model, point = estimate.model, estimate.point
+        values, errors = np.ravel(estimate.shown.values[name]), np.ravel(estimate.shown_errors[name])
+        if formula is None or not isinstance(model, CompiledModel):
+            self.warnings[f"`{name}` has no interval: it uses the solution where a constant is needed"] = None
+            return np.full((len(values), 2), np.nan)
+        if self._is_unresolved or not formula.degree or (self._is_parabolic and formula.degree == 1):
+            return self._symmetric(values, errors)
+        ends = np.full((len(values), 2), np.nan)
+        multipliers = np.append(np.zeros(model.m) if point.multipliers is None else point.multipliers, 0.0)
+        for k in np.flatnonzero(np.isfinite(values)):
+            larger = _with_unknown_for(build.gather(formula, np.array([k])), model, point.x)
+            start = Point(np.append(point.x, values[k]), multipliers)
+            direction = np.append(estimate.direction(dense(larger.jacobian_matrix(start.x)[[-1]])[0, :-1]), 1)
+            ends[k] = self._traced(larger, start, model.n, errors[k], direction, name)
+        return ends
+
+    def _traced(
+        self, model: Model, best: Point, place: int, error: float, direction: Vector, name: str
+    ) -> list[float]:
+        step = self._width * error if error > 0 else _FIRST_STEP * (abs(best.x[place]) or 1.0)
+        sides = [_Side(model, best, place, sign, self._rise, np.nan_to_num(direction)) for sign in (-1, 1)]
+        with np.errstate(all="ignore"):
+            ends = [side.end(step) for side in sides]
+        if any(side.has_better_fit for side in sides):
+            self.warnings[f"the profile of {name} passes a better fit than this one; try `--global`"] = None
+        if np.isnan(ends).any():
+            self.warnings[f"the profile of {name} could not be followed to its end"] = None
+        return ends
+
+
+class _Station(NamedTuple):
+    distance: float  # from the estimate
+    height: float  # √(rise / allowed rise), which is nearly linear in the distance, and 1 at the end
+    point: Point
+
+
+class _Side:
+    """The profile of one unknown, on one side of its estimate."""
+
+    def __init__(self, model: Model, best: Point, place: int, sign: int, rise: float, slope: Vector) -> None:
+        self._model, self._place, self._sign, self._rise = model, place, sign, rise
+        self._value, self._least, self._slope = float(best.x[place]), model.objective(best.x), sign * slope
+        self._room = float(sign * ((model.upper if sign > 0 else model.lower)[place] - self._value))
+        self._inside = _Station(0.0, 0.0, best)  # the furthest so far
+        self._heights = {0.0: 0.0}
+        self._has_sought_edge = self.has_better_fit = False
+
+    def end(self, step: float) -> float:
+        """Steps outward until the profile is too high, and then closes in on where it became so."""
+        distance, far = step, _UNLIMITED * max(step, abs(self._value))
+        for _ in range(_MOST_STEPS):
+            before, distance = self._inside, min(distance, self._room)
+            if before.distance >= self._room:
+                return self._value + self._sign * self._room
+            height = self._height(distance)
+            if np.isinf(height) and self._finds_edge(distance):
+                continue
+            if height > 1:
+                if (crossing := self._crossing(distance)) is not None:
+                    return self._value + self._sign * crossing
+            elif distance > far and np.isinf(self._room):
+                return self._sign * np.inf
+            elif abs(height - before.height) < _FLAT and before.distance:
+                distance *= _FLAT_STRIDE
+            else:
+                gain = max(height - before.height, _ACCURACY) / (distance - before.distance)
+                distance = min(_OVERSHOOT * (distance + (1 - height) / gain), _LONGEST_STRIDE * distance)
+        return np.nan
+
+    def _crossing(self, outside: float) -> float | None:
+        """Where the height passes 1. None if it does not: the long step had fallen into a poorer valley."""
+
+        def excess(distance: float) -> float:
+            height = self._heights[distance] if distance in self._heights else self._height(distance)
+            return 0.0 if abs(height - 1) <= _ACCURACY else min(height, _LONGEST_STRIDE) - 1
+
+        inside, finest = self._inside.distance, _ACCURACY**2 * outside
+        found = float(optimize.brentq(excess, inside, outside, xtol=finest, rtol=_ACCURACY, disp=False))
+        if abs(excess(found)) <= _FLAT:
+            return found
+        return self._inside.distance if self._height(outside) > 1 else None
+
+    def _height(self, distance: float) -> float:
+        """Solves with the unknown held at this distance. Infinite where no point is feasible."""
+        model, last = self._model, self._inside
+        lower, upper = model.lower.copy(), model.upper.copy()
+        held = np.clip(self._value + self._sign * distance, lower[self._place], upper[self._place])
+        lower[self._place] = upper[self._place] = held
+        view = model.view(lower, upper)
+        starts = [
+            view.project(last.point.x + share * (distance - last.distance) * self._slope) for share in (1, 0)
+        ]
+        predicted, unmoved = (model.objective(x) + 0 * model.constraints(x).sum() for x in starts)
+        start = starts[0] if np.isfinite(predicted) and (model.m or not unmoved < predicted) else starts[1]
+        outcome = solve_nearby(view, Point(start, last.point.multipliers))
+        rise = (outcome.verdict.objective - self._least) / self._rise
+        height = float(np.sqrt(max(rise, 0.0))) if outcome.verdict.feasible and not np.isnan(rise) else np.inf
+        self.has_better_fit |= height == 0 and rise < -_BETTER_FIT
+        self._heights[distance] = height
+        if height <= 1 and distance > last.distance:
+            self._slope = (outcome.point.x - last.point.x) / (distance - last.distance)
+            self._inside = _Station(distance, height, Point(outcome.point.x, outcome.verdict.multipliers))
+        return height
+
+    def _finds_edge(self, infeasible: float) -> bool:
+        """Whether the constraints end the profile short of this distance. One solve finds where."""
+        model = self._model
+        if self._has_sought_edge or not (model.m and isinstance(model, CompiledModel)):
+            return False
+        self._has_sought_edge = True
+        outward = build.multiply(build.number(-self._sign / infeasible), Unknown(np.array([self._place])))
+        edge = CompiledModel(dataclasses.replace(model.as_formulation(), objective=outward))
+        outcome = solve_nearby(edge, Point(self._inside.point.x))
+        reach = self._sign * (outcome.point.x[self._place] - self._value)
+        if outcome.status not in SUCCESSES or reach >= infeasible:
+            return False
+        self._room = 0.0 if reach <= _ACCURACY * infeasible else float(reach)
+        return True
+
+
+def _with_unknown_for(formula: Expr, model: CompiledModel, x: Vector) -> CompiledModel:
+    """The model with one more unknown, and a last row that makes it equal to the formula."""
+    formulation, zero = model.as_formulation(), np.zeros(1)
+    row = build.subtract(formula, Unknown(np.array([model.n])))
+    return CompiledModel(
+        dataclasses.replace(
+            formulation,
+            variables=[*formulation.variables, VariableBlock("the value shown", model.n)],
+            start=np.append(x, evaluate_all([formula], x)[formula]),
+            lower=np.append(formulation.lower, -np.inf),
+            upper=np.append(formulation.upper, np.inf),
+            constraints=[*formulation.constraints, Rows(ConstraintBlock("show", model.m), row, zero, zero)],
+            integer=np.zeros(0, dtype=bool),
+            choices=(),
+        )
+    )
+
+
+def _shaped(ends: np.ndarray, shape: tuple[int, ...]) -> tuple[Any, Any]:
+    low, high = (side.reshape(shape) if shape else float(side[0]) for side in ends.T)
+    return low, high
