@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from symopt.formats.flat import FlatModel
 
-_FORMATS = {".mps": "mps", ".qps": "mps"}
+_FORMATS = {".mps": "mps", ".qps": "mps", ".lp": "lp", ".nl": "nl"}
 
 
 def format_of(path: str | os.PathLike[str]) -> str | None:
@@ -20,6 +20,6 @@ def format_of(path: str | os.PathLike[str]) -> str | None:
 
 def read_model(path: str | os.PathLike[str], max_entries: int) -> FlatModel:
     """The model in a file that `format_of` knows."""
-    model = import_module(f"symopt.formats.{format_of(path)}.reader").read(os.fspath(path), max_entries)
+    model = import_module(f"symopt.formats.{format_of(path)}.reader").read(os.fspath(path))
     model.check_size(max_entries)
     return model

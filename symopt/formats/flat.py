@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symopt.formats.forest import Forest
 from symopt.limits import check_entries
 
 INFINITY = 1e20  # In MPS and LP files a limit of this size is no limit, as CPLEX, HiGHS and SCIP read them.
@@ -69,6 +70,7 @@ class FlatModel:
     constant: float = 0.0  # of the objective
     sense: int = 1  # -1 to maximise
     start: np.ndarray | None = None
+    forest: Forest | None = None  # the terms that an `.nl` file gives as expressions
     semicontinuous: np.ndarray = field(default_factory=no_indices)  # the unknowns that may also be 0
     indicators: Indicators = Indicators()
     warnings: list[str] = field(default_factory=list)
@@ -77,10 +79,30 @@ class FlatModel:
         """Raises a LimitError if any of its arrays is past the limit."""
         check_entries(len(self.column_names), max_entries, f"the unknowns of {self.name}")
         check_entries(len(self.row_names), max_entries, f"the constraints of {self.name}")
-        count = len(self.linear.rows) + len(self.quadratic.rows)
+        count = (
+            len(self.linear.rows) + len(self.quadratic.rows) + (len(self.forest.ops) if self.forest else 0)
+        )
         check_entries(count, max_entries, f"the terms of {self.name}")
 
 
 def as_limits(values: np.ndarray) -> np.ndarray:
     """The values, with those from `INFINITY` on made infinite."""
     return np.where(np.abs(values) >= INFINITY, np.copysign(np.inf, values), values)
+
+
+def distinct_names(names: list[str]) -> list[str]:
+    """The names, with a number after each that repeats an earlier one."""
+    taken = set(names)
+    if len(taken) == len(names):
+        return names
+    counts: dict[str, int] = {}
+    distinct = []
+    for name in names:
+        chosen = name
+        while name in counts and chosen in taken:
+            counts[name] += 1
+            chosen = f"{name}_{counts[name]}"
+        counts.setdefault(name, 1)
+        taken.add(chosen)
+        distinct.append(chosen)
+    return distinct

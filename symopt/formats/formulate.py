@@ -9,17 +9,24 @@ from scipy import sparse
 
 from symopt.errors import ModelError
 from symopt.formats.flat import FlatModel, Terms
+from symopt.formats.forest import groups
+from symopt.formats.nonlinear import NonlinearParts, Parts, sum_of
 from symopt.graph import build
-from symopt.graph.expr import Constant, Expr, MatVec, Scatter, Unknown
+from symopt.graph.expr import Constant, Expr, MatVec, Unknown
 from symopt.graph.formulation import Disjunction, Formulation, Implication, Rows
+from symopt.limits import room_to_recurse
 from symopt.lowering.constants import WHOLE_TOLERANCE
 from symopt.model.scalars import ScalarConstraints, ScalarVariables
+
+_MOST_GROUPS = 100  # Past this, the time to compile them outweighs a proof of convexity.
 
 
 class CrossedLimitsError(ModelError):
     """An unknown or a row has no value between its limits, so the model is infeasible as it stands."""
 
 
+@room_to_recurse()
+@np.errstate(all="ignore")
 def formulate(model: FlatModel, max_entries: int) -> Formulation:
     """The formulation of a flat model. Its results have the model's names, each for a scalar."""
     n, m = len(model.column_names), len(model.row_names)
@@ -62,6 +69,10 @@ class _Graph:
         linear = model.linear
         self.matrix = sparse.csr_array((linear.weights, (linear.rows, linear.columns[0])), self.shape)
         self.matrix.eliminate_zeros()
+        forest = model.forest
+        self.trees = (
+            NonlinearParts(forest, model.name, model.row_names) if forest and len(forest.ops) else None
+        )
 
     def alike(self, rows: np.ndarray) -> list[np.ndarray]:
         """The rows in groups. Degree and convexity are proved of a whole group, so each has one kind."""
@@ -71,8 +82,12 @@ class _Graph:
         for bit, chosen in enumerate([~is_square, terms.weights > 0, terms.weights < 0]):
             kinds[terms.rows[chosen]] |= 4 << bit
         sides = np.isfinite(self.model.row_lower) + 2 * np.isfinite(self.model.row_upper)
-        kinds = np.where(kinds[rows] > 0, kinds[rows] + sides[rows], 0)
-        return [rows[kinds == kind] for kind in np.unique(kinds)]
+        if self.trees:
+            patterns = np.unique(np.append(np.uint64(0), self.trees.kinds[:count]), return_inverse=True)[1][
+                1:
+            ]
+            kinds += 32 * (patterns if patterns.max() <= _MOST_GROUPS else self.trees.degrees[:count])
+        return [rows[alike] for alike in groups(np.where(kinds[rows] > 0, kinds[rows] + sides[rows], 0))]
 
     def rows(self, rows: np.ndarray, offset: int = 0) -> Rows:
         """Some rows, with their names and their limits."""
@@ -84,7 +99,7 @@ class _Graph:
         """The sums of the terms of some rows."""
         place = np.full(self.shape[0], -1)
         place[rows] = everywhere = np.arange(len(rows))
-        parts: list[tuple[Expr, np.ndarray]] = []
+        parts: Parts = self.trees.parts(rows) if self.trees else []
         matrix = self.matrix[rows]
         if matrix.nnz and len(rows) == 1:
             terms = build.multiply(Constant(matrix.data), Unknown(matrix.indices.astype(np.intp)))
@@ -98,11 +113,7 @@ class _Graph:
                 parts.append((_products(some), place[some.rows]))
         if self.model.constant and place[-1] >= 0:
             parts.append((build.number(self.model.constant), place[-1:]))
-        if not parts:
-            return Constant(np.zeros(len(rows)))
-        if len(parts) == 1 and isinstance(parts[0][0], MatVec):
-            return parts[0][0]
-        return Scatter(len(rows), [part for part, _ in parts], [at for _, at in parts])
+        return sum_of(parts, len(rows))
 
 
 def _products(terms: Terms) -> Expr:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from itertools import repeat
 
@@ -16,23 +17,14 @@ _MOST_CANDIDATES = 2000  # for a suggested spelling, which compares with each in
 GLUE = b"\x01"  # stands for a blank inside a name
 
 
-class Words:
-    """The words of a source, and the lines that they are on.
+class Vocabulary(ABC):
+    """The words of a file, as an array of `bytes`, with the checks and conversions that readers share."""
 
-    `content` is the text in UTF-8. A reader may first blank out or replace bytes, but must move none.
-    """
+    text: np.ndarray
 
-    def __init__(self, source: Source, content: bytes) -> None:
-        self.source = source
-        self.bytes = np.frombuffer(content, np.uint8)
-        is_blank = np.ones(len(content) + 1, dtype=bool)
-        is_blank[1:] = (self.bytes == ord(" ")) | (self.bytes - np.uint8(ord("\t")) <= ord("\r") - ord("\t"))
-        self.starts = np.flatnonzero(is_blank[:-1] & ~is_blank[1:])
-        self.text = np.fromiter(content.split(), object, len(self.starts))
-        breaks = np.searchsorted(self.starts, np.flatnonzero(self.bytes == ord("\n")))
-        edges = np.concatenate([[0], breaks, [len(self.starts)]])
-        self.firsts = edges[:-1][np.diff(edges) > 0]  # the first word of each line that has any
-        self.counts = np.diff(self.firsts, append=len(self.starts))
+    @abstractmethod
+    def span(self, word: int) -> Span:
+        """Where a word is."""
 
     def error(
         self, word: int, cause: str, fix: str | None = None, kind: type[SymoptError] = ParseError
@@ -40,14 +32,6 @@ class Words:
         """An error that points at a word. `{}` in the cause stands for the word itself."""
         span = self.span(word)
         return kind(cause.replace("{}", f"`{span.brief}`"), span, fix)
-
-    def span(self, word: int) -> Span:
-        """Where a word is. Past the last word, it is the last."""
-        if not len(self.starts):
-            return Span(self.source, 0, 0)
-        word = min(word, len(self.starts) - 1)
-        start = int(self.starts[word])
-        return span_of_bytes(self.source, start, start + len(self.text[word]))
 
     def require(self, holds: np.ndarray, at: np.ndarray, cause: str, fix: str | None = None) -> None:
         """Raises an error at the first of the words `at` for which the condition does not hold."""
@@ -92,6 +76,44 @@ class Words:
         """A number for each distinct word, in the order of first appearance."""
         distinct = dict.fromkeys(self.text[at].tolist())
         return dict(zip(distinct, range(len(distinct)), strict=True))
+
+
+class Words(Vocabulary):
+    """What stands between the blanks of a source, and the lines that it is on.
+
+    `content` is the text in UTF-8. A reader may first blank out or replace bytes, but must move none.
+    """
+
+    def __init__(self, source: Source, content: bytes) -> None:
+        self.source = source
+        self.bytes = np.frombuffer(content, np.uint8)
+        is_blank = np.ones(len(content) + 1, dtype=bool)
+        is_blank[1:] = (self.bytes == ord(" ")) | (self.bytes - np.uint8(ord("\t")) <= ord("\r") - ord("\t"))
+        self.starts = np.flatnonzero(is_blank[:-1] & ~is_blank[1:])
+        self.text = np.fromiter(content.split(), object, len(self.starts))
+        breaks = np.searchsorted(self.starts, np.flatnonzero(self.bytes == ord("\n")))
+        edges = np.concatenate([[0], breaks, [len(self.starts)]])
+        self.firsts = edges[:-1][np.diff(edges) > 0]  # the first word of each line that has any
+        self.counts = np.diff(self.firsts, append=len(self.starts))
+
+    def span(self, word: int) -> Span:
+        """Where a word is. Past the last word, it is the last."""
+        if not len(self.starts):
+            return Span(self.source, 0, 0)
+        word = min(word, len(self.starts) - 1)
+        start = int(self.starts[word])
+        return span_of_bytes(self.source, start, start + len(self.text[word]))
+
+
+def blanked(data: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """A copy of the bytes, with blanks from each of `starts` to the end of its line."""
+    breaks = np.append(np.flatnonzero(data == ord("\n")), len(data))
+    starts = np.sort(starts)
+    ends, firsts = np.unique(breaks[np.searchsorted(breaks, starts)], return_index=True)
+    steps = np.zeros(len(data) + 1, dtype=np.int8)
+    steps[starts[firsts]] = 1
+    steps[ends] -= 1
+    return np.where(np.cumsum(steps[:-1], dtype=np.int8), np.uint8(ord(" ")), data)
 
 
 def span_of_bytes(source: Source, start: int, end: int) -> Span:

@@ -128,7 +128,7 @@ def _where(node: Expr, entry: int) -> str:
 
 
 def _sentence(node: Expr, predicate: str) -> str:
-    subject = f"`{node.origin.span.brief}` on line {node.origin.span.line}" if node.origin else "a sum"
+    subject = node.origin.subject if node.origin else "a sum"
     return f"{subject} {predicate}"
 
 

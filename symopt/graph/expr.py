@@ -38,6 +38,16 @@ class Origin(NamedTuple):
         members = max(map(len, self.indices.values()), default=1) if self.batched else 1
         return members * int(np.prod(self.shape))
 
+    @property
+    def place(self) -> str:
+        """Where it is, to begin a message with."""
+        return self.span.place
+
+    @property
+    def subject(self) -> str:
+        """What it is, as the subject of a sentence."""
+        return f"`{self.span.brief}` on line {self.span.line}"
+
     def describe(self, entry: int) -> str:
         """` at i = 3`, ` at entry [2]`, or nothing."""
         member, within = divmod(entry, max(1, int(np.prod(self.shape))))

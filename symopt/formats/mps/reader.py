@@ -17,7 +17,7 @@ _SENSES = {b"MIN": 1, b"MINIMIZE": 1, b"MINIMISE": 1, b"MAX": -1, b"MAXIMIZE": -
 _UNKNOWN_ROW, _UNKNOWN_COLUMN = "the row {} is not in ROWS", "the column {} is not in COLUMNS"
 
 
-def read(name: str, max_entries: int) -> FlatModel:
+def read(name: str) -> FlatModel:
     """The model in the file. Its fields are taken to be words, and failing that, to be in fixed columns."""
     source = read_text(name)
     content = sections.without_comments(source.text.encode())

@@ -40,7 +40,7 @@ def structure_of(formulation: Formulation) -> Structure:
     records = {node: record for node in nodes if (record := operation_of(node)) and not record.is_condition}
     kinks = {each.label or each.name for each in records.values() if each.smoothness is Smoothness.KINK}
     jumps = [
-        f"{node.origin.span.place}: `{record.name}` of a variable"
+        f"{node.origin.place}: `{record.name}` of a variable"
         for node, record in records.items()
         if record.smoothness is Smoothness.JUMP and node.origin and not record.is_seam
     ]

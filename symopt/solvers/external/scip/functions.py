@@ -32,7 +32,7 @@ class Call:
     def refuse(self, reason: str) -> Untranslatable:
         """The error for this node, with `reason` as the rest of a sentence about it."""
         origin = self.node.origin
-        subject = f"`{origin.span.brief}` on line {origin.span.line}" if origin else f"`{self.node.op}`"
+        subject = origin.subject if origin else f"`{self.node.op}`"
         return Untranslatable(f"{subject} {reason}")
 
     def unknown(self, is_integer: bool = False) -> Formulas:

@@ -1,0 +1,1 @@
+"""LP files, in the format of CPLEX."""
