@@ -17,7 +17,7 @@ _MOST_CANDIDATES = 2000  # for a suggested spelling, which compares with each in
 GLUE = b"\x01"  # stands for a blank inside a name
 
 
-class Vocabulary(ABC):
+class WordList(ABC):
     """The words of a file, as an array of `bytes`, with the checks and conversions that readers share."""
 
     text: np.ndarray
@@ -78,7 +78,7 @@ class Vocabulary(ABC):
         return dict(zip(distinct, range(len(distinct)), strict=True))
 
 
-class Words(Vocabulary):
+class Words(WordList):
     """What stands between the blanks of a source, and the lines that it is on.
 
     `content` is the text in UTF-8. A reader may first blank out or replace bytes, but must move none.

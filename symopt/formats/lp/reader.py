@@ -98,7 +98,7 @@ class _Reader:
         return np.concatenate([no_indices(), *parts])
 
     def _statements(self, name: str, form: re.Pattern[bytes]) -> dict[str, np.ndarray]:
-        """For each group of the form, its first token and its end in each statement; -1 where it is absent."""
+        """Where each group of the form begins and ends in each statement; -1 where it is absent."""
         spans = []
         for _, position, end in (each for each in self.tokens.sections if each.name == name):
             first = position

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symopt.errors import ModelError, ParseError, Source, Span
-from symopt.formats.words import Vocabulary, blanked, span_of_bytes
+from symopt.formats.words import WordList, blanked, span_of_bytes
 
 _KEYWORDS = {
     "minimize": r"min(?:imi[sz]e|imum)?",
@@ -51,7 +51,7 @@ class Section(NamedTuple):
     end: int
 
 
-class Tokens(Vocabulary):
+class Tokens(WordList):
     """The tokens up to `End`. `kinds` has a letter for each, so that a regular expression can parse them."""
 
     def __init__(self, source: Source) -> None:
