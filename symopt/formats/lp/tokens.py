@@ -27,8 +27,8 @@ _KEYWORDS = {
 }
 _REFUSED = ("general constraints", "special ordered sets", "piecewise-linear functions", "scenarios")
 # A keyword begins its line. Before a colon, a comparison or `free` the same word is a name.
-_ANY_KEYWORD = "|".join(f"({each})" for each in _KEYWORDS.values())
-_HEADING = re.compile(rf"(?i)\n[ \t]*+(?:{_ANY_KEYWORD})(?=\s)(?![ \t]*+(?:[:<>=]|free\s))".encode())
+ANY_KEYWORD = "|".join(f"({each})" for each in _KEYWORDS.values())
+_HEADING = re.compile(rf"(?i)\n[ \t]*+(?:{ANY_KEYWORD})(?=\s)(?![ \t]*+(?:[:<>=]|free\s))".encode())
 _LETTER = rb"[^\s+\-*^<>=:\[\]]"
 _NAME = rb"%s++(?:\[[^\s\[\]]{0,255}+\]%s*+)*+" % (_LETTER, _LETTER)  # Gurobi writes x[1,2]
 _NUMBER = rb"(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?\d++)?+"

@@ -23,10 +23,10 @@ _REFUSED = {
     "PWLCON": "piecewise-linear constraints",
     "SCENARIOS": "scenarios",
 }
-_HEADINGS = {
+HEADINGS = {
     name.encode(): k for k, name in enumerate(["NAME", *_WITH_ARGUMENT, *_PLAIN, *QUADRATIC, *_REFUSED])
 }
-_HEADINGS |= {name.lower(): k for name, k in _HEADINGS.items()}
+HEADINGS |= {name.lower(): k for name, k in HEADINGS.items()}
 _MOST_SECTIONS_WITHOUT_ROW = 100  # Only a quadratic section, which names its row, has reason to repeat.
 # A comment is a line that begins with a star, or the rest of a line from a lone dollar sign.
 _COMMENTS = (re.compile(rb"\n\*.*(?:\n\*.*)*"), re.compile(rb" \$ .*"))
@@ -110,9 +110,9 @@ def _at_margin(words: Words, at: np.ndarray) -> np.ndarray:
 def _heading_lines(words: Words) -> np.ndarray:
     """A free file may have data at the margin too, such as a right-hand side that is called RHS."""
     lines = np.flatnonzero(_at_margin(words, words.firsts))
-    kinds = words.find(words.firsts[lines], _HEADINGS)
-    most = np.where(np.isin(kinds, [_HEADINGS[name.encode()] for name in _WITH_ARGUMENT]), 2, 1)
-    is_free_form = np.isin(kinds, [_HEADINGS[b"CSECTION"]]) | (
+    kinds = words.find(words.firsts[lines], HEADINGS)
+    most = np.where(np.isin(kinds, [HEADINGS[name.encode()] for name in _WITH_ARGUMENT]), 2, 1)
+    is_free_form = np.isin(kinds, [HEADINGS[b"CSECTION"]]) | (
         (kinds == 0) & _may_be_title(words, lines, kinds)
     )
     return lines[(kinds >= 0) & ((words.counts[lines] <= most) | is_free_form)]
@@ -120,7 +120,7 @@ def _heading_lines(words: Words) -> np.ndarray:
 
 def _may_be_title(words: Words, lines: np.ndarray, kinds: np.ndarray) -> np.ndarray:
     """Whether each line lies outside ROWS ... ENDATA, where NAME can only be a heading."""
-    return np.cumsum(kinds == _HEADINGS[b"ROWS"]) <= np.cumsum(kinds == _HEADINGS[b"ENDATA"])
+    return np.cumsum(kinds == HEADINGS[b"ROWS"]) <= np.cumsum(kinds == HEADINGS[b"ENDATA"])
 
 
 def _refuse_unknown_heading(words: Words, section: Section) -> None:
@@ -128,4 +128,4 @@ def _refuse_unknown_heading(words: Words, section: Section) -> None:
         raise words.error(int(section.firsts[0]), "expected a section such as ROWS, but found {}")
     alone = section.firsts[section.counts == 1]
     if len(alone) and not section.name.startswith("OBJ"):
-        words.look_up(alone[_at_margin(words, alone)], _HEADINGS, "there is no section {} in an MPS file")
+        words.look_up(alone[_at_margin(words, alone)], HEADINGS, "there is no section {} in an MPS file")

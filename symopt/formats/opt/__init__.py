@@ -1,0 +1,1 @@
+"""The `.opt` language as a format to export to. `symopt.language` reads it."""
