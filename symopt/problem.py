@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from symopt.errors import DataError, MissingParameterError, ModelError, Source, Span
-from symopt.formats import format_of, read_model
+from symopt.formats import export_format_of, format_of, read_model, stub_of, texts_of
 from symopt.language.parser import parse_program
 from symopt.language.text import make_source, read_source
 from symopt.limits import MAX_ENTRIES
@@ -97,6 +97,31 @@ class GraphProblem(Problem):
             self._model = CompiledModel(with_logarithms_apart(formulation))
             self.compile_seconds += time.perf_counter() - began
         return self._model
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """Writes the problem as `.nl`, `.mps`, `.lp` or `.opt`, by the suffix.
+
+        The names of an `.nl` file's unknowns and rows go in `.col` and `.row` files beside it. A name
+        that ends in `.gz`, as `plan.mps.gz` does, is compressed.
+        """
+        import gzip
+
+        from symopt.report import files
+
+        if (form := export_format_of(path)) is None:
+            fix = "end its name in .nl, .mps, .lp or .opt"
+            raise DataError(f"cannot tell what format to write to {os.fspath(path)!r}", fix=fix)
+        texts = texts_of(self.formulation(), form, self.name)
+        targets = {
+            stub_of(path) + suffix if suffix else os.fspath(path): text for suffix, text in texts.items()
+        }
+        for target in targets:
+            files.refuse_inputs(target, [Path(self.name), *self.data_files])
+            files.check_writable(target)
+        for target, text in targets.items():
+            with files.replacing(target) as file:
+                content = text.encode("utf-8", "backslashreplace")
+                file.write(gzip.compress(content, mtime=0) if target.lower().endswith(".gz") else content)
 
     def __repr__(self) -> str:
         if self._formulation is None:
@@ -194,6 +219,10 @@ class FlatProblem(GraphProblem):
         """A copy. Such a file has no `param`s, so to give any is an error."""
         _refuse_params(self.name, params or more)
         return FlatProblem(self.flat, self.max_entries)
+
+    def as_text(self) -> str:
+        """The problem in the `.opt` language."""
+        return texts_of(self.formulation(), "opt", self.name)[""]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FlatProblem, (self.flat, self.max_entries)

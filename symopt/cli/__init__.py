@@ -22,7 +22,12 @@ def main(argv: Sequence[str] | None = None, owns_process: bool = False) -> int:
     """Runs one command and returns its exit status."""
     console = Console()
     try:
-        return _dispatch(parse_arguments(sys.argv[1:] if argv is None else argv), console, owns_process)
+        argv = sys.argv[1:] if argv is None else argv
+        if "-AMPL" in argv:
+            from symopt.cli import ampl
+
+            return ampl.execute(argv, console)
+        return _dispatch(parse_arguments(argv), console, owns_process)
     except SystemExit as leaving:  # from argparse, which has printed the help or the mistake
         return int(leaving.code or 0)
     except KeyboardInterrupt:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import shlex
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -12,7 +11,7 @@ from symopt import __version__
 from symopt.cli.console import SUCCESS, Console
 from symopt.cli.job import resume_collector
 from symopt.errors import MethodError
-from symopt.formats import format_of
+from symopt.formats import format_of, stub_of
 from symopt.formats.files import read_bytes
 from symopt.formats.formulate import CrossedLimitsError
 from symopt.formats.nl.reader import header_of
@@ -36,9 +35,9 @@ def execute(argv: Sequence[str], console: Console) -> int:
     given = [word for word in argv if word not in ("-AMPL", "-s")]
     if not given:
         raise MethodError("-AMPL needs the name of a problem", fix="write `symopt stub.nl -AMPL`")
-    stub, *words = given
-    stub = re.sub(r"(?i)\.nl(\.gz)?$", "", stub)
-    path, target = given[0] if format_of(given[0]) == "nl" else f"{stub}.nl", f"{stub}.sol"
+    name, *words = given
+    path = name if format_of(name) == "nl" else f"{name}.nl"
+    target = f"{stub_of(path)}.sol"
     options = _assignments(_from_environment()) | _assignments(words)
     header = header_of(path, read_bytes(path))
     files.check_writable(target)

@@ -16,7 +16,7 @@ _COMMANDS = {
     "show": "print the problem and its derivatives, in its own names",
     "compare": "solve with several methods and tabulate the runs",
     "sweep": "solve for each value of a parameter or a method option",
-    "export": "write the compiled problem as a stand-alone NumPy/SciPy module",
+    "export": "write the problem as .nl, .mps, .lp, .opt or a stand-alone Python module",
     "methods": "list the methods, or the options of one",
 }
 _EPILOG = """\
@@ -24,6 +24,8 @@ examples:
   symopt run fit.opt --plot fit.png
   symopt compare curve.opt --methods penalty,ala
   symopt sweep poisson.opt --over n=16,32,64
+  symopt export plan.opt -o plan.mps
+  symopt stub.nl -AMPL        (as a solver for AMPL or Pyomo)
 
 exit status: 0 solved, 1 not solved, 2 a mistake in the input, 130 interrupted"""
 
@@ -46,7 +48,7 @@ def build_parser() -> ArgumentParser:
         epilog=_EPILOG,
         formatter_class=RawDescriptionHelpFormatter,
     )
-    parser.add_argument("--version", action="version", version=f"symopt {__version__}")
+    parser.add_argument("-v", "--version", action="version", version=f"symopt {__version__}")
     chooser = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     commands = {
         name: chooser.add_parser(name, help=summary, description=summary, allow_abbrev=False)
@@ -71,14 +73,19 @@ def build_parser() -> ArgumentParser:
     )
     commands["show"].add_argument("--latex", action="store_true", help="print LaTeX")
     commands["export"].add_argument(
-        "-o", "--output", metavar="FILE.py", help="the module to write (default: standard output)"
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="its suffix gives the format (default: Python, to standard output)",
     )
     commands["methods"].add_argument("name", nargs="?", metavar="NAME", help="a method to describe")
     return parser
 
 
 def _problem_flags(parser: ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="an .opt file, or - for standard input")
+    parser.add_argument(
+        "file", metavar="FILE", help="an .opt, .mps, .qps, .lp or .nl file, or - for standard input"
+    )
     _add_assignments(parser, "--set", "NAME=VALUE", "override a param or a set with a constant expression")
     parser.add_argument(
         "--max-entries",

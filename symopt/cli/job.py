@@ -13,10 +13,11 @@ from typing import TYPE_CHECKING, Any
 from symopt.cli.console import Console
 from symopt.compiler import sympy_worker
 from symopt.errors import DataError, Source
+from symopt.formats import format_of
 from symopt.language.parser import parse_program
 from symopt.language.text import make_source, read_source
 from symopt.limits import MAX_FILE_BYTES
-from symopt.problem import TextProblem
+from symopt.problem import GraphProblem, TextProblem, load
 from symopt.report import files
 from symopt.studies.variants import Variant, Written
 
@@ -31,20 +32,27 @@ class Job:
 
     def __init__(self, arguments: Namespace, console: Console, owns_process: bool = False) -> None:
         self.arguments, self.console = arguments, console
-        piped = arguments.file in ("-", "/dev/stdin") or arguments.file.startswith("/dev/fd/")
-        source = _read_pipe(arguments.file) if piped else read_source(arguments.file)
-        folder = Path.cwd() if piped else Path(arguments.file).absolute().parent
+        source = None if format_of(arguments.file) else _read_source(arguments.file)
         if owns_process and arguments.command in ("run", "check", "export"):
             sympy_worker.start()  # It forks, so it comes before the progress thread.
         console.progress.start()
-        began = time.perf_counter()
+        self.problem: GraphProblem = (
+            self._parsed(source)
+            if source
+            else load(arguments.file, dict(arguments.set), max_entries=arguments.max_entries)
+        )
+
+    def _parsed(self, source: Source) -> TextProblem:
+        arguments, began = self.arguments, time.perf_counter()
         program = parse_program(source)
         parsing = time.perf_counter() - began
         from symopt.lowering.values import Formula
 
         params = {name: Formula(text, name=f"--set {name}") for name, text in arguments.set}
-        self.problem = TextProblem(program, params, folder, arguments.max_entries)
-        self.problem.compile_seconds += parsing
+        folder = Path.cwd() if _is_pipe(arguments.file) else Path(arguments.file).absolute().parent
+        problem = TextProblem(program, params, folder, arguments.max_entries)
+        problem.compile_seconds += parsing
+        return problem
 
     def compile(self) -> Model:
         """The problem's numeric model. The garbage collector resumes once it is built."""
@@ -99,6 +107,14 @@ def resume_collector() -> None:
     if not gc.isenabled():
         gc.freeze()
         gc.enable()
+
+
+def _is_pipe(name: str) -> bool:
+    return name in ("-", "/dev/stdin") or name.startswith("/dev/fd/")
+
+
+def _read_source(name: str) -> Source:
+    return _read_pipe(name) if _is_pipe(name) else read_source(name)
 
 
 def _read_pipe(name: str) -> Source:

@@ -69,7 +69,7 @@ class FlatModel:
     quadratic: Terms
     constant: float = 0.0  # of the objective
     sense: int = 1  # -1 to maximise
-    start: np.ndarray | None = None
+    start: np.ndarray | None = None  # NaN for an unknown that has none
     forest: Forest | None = None  # the terms that an `.nl` file gives as expressions
     semicontinuous: np.ndarray = field(default_factory=no_indices)  # the unknowns that may also be 0
     indicators: Indicators = Indicators()

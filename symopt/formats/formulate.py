@@ -9,7 +9,7 @@ from scipy import sparse
 
 from symopt.errors import ModelError
 from symopt.formats.flat import FlatModel, Terms
-from symopt.formats.forest import groups
+from symopt.formats.forest import UNKNOWN, groups
 from symopt.formats.nonlinear import NonlinearParts, Parts, sum_of
 from symopt.graph import build
 from symopt.graph.expr import Constant, Expr, MatVec, Unknown
@@ -43,8 +43,10 @@ def formulate(model: FlatModel, max_entries: int) -> Formulation:
         constraints.append(graph.rows(rows, offset))
         offset += len(rows)
     return Formulation(
-        variables=[ScalarVariables("x", 0, (n,), (1,), names=model.column_names)],
-        start=np.clip(np.zeros(n) if model.start is None else model.start, lower, upper),
+        variables=[
+            ScalarVariables("x", 0, (n,), (1,), has_start=_has_start(model), names=model.column_names)
+        ],
+        start=np.clip(np.zeros(n) if model.start is None else np.nan_to_num(model.start), lower, upper),
         lower=lower,
         upper=upper,
         objective=objective if model.sense > 0 else build.negate(objective),
@@ -114,6 +116,14 @@ class _Graph:
         if self.model.constant and place[-1] >= 0:
             parts.append((build.number(self.model.constant), place[-1:]))
         return sum_of(parts, len(rows))
+
+
+def _has_start(model: FlatModel) -> bool:
+    """Whether the file starts every unknown that stands in an expression and is free to move."""
+    if model.start is None or model.forest is None:
+        return False
+    held = model.forest.values[model.forest.are(UNKNOWN)].astype(np.intp)
+    return not (np.isnan(model.start) & (model.lower < model.upper))[held].any()
 
 
 def _products(terms: Terms) -> Expr:

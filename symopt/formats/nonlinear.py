@@ -34,6 +34,11 @@ class RowOrigin(Origin):
         return f" in {self.row_names[self.indices['row'][entry]]}"
 
 
+def written_at(node: Expr) -> Span | None:
+    """Where a node is in the text of an `.opt` file, if it comes from one."""
+    return node.origin.span if node.origin and not isinstance(node.origin, RowOrigin) else None
+
+
 class NonlinearParts:
     """Builds what a forest adds to any of a model's rows."""
 

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 from symopt.errors import SymoptError
 from symopt.model.status import Status
-from symopt.problem import Problem, TextProblem
+from symopt.problem import GraphProblem, Problem
 from symopt.result import Result
 from symopt.solving import solve
 from symopt.studies.variants import Variant
@@ -52,7 +52,7 @@ def attempt(problem: Problem, task: Task) -> Answer:
 
 def _solve(problem: Problem, task: Task) -> Result:
     """On a fresh model, so that no run gains from what an earlier one in its process left behind."""
-    if isinstance(problem, TextProblem):
+    if isinstance(problem, GraphProblem):
         problem = problem.with_params(task.params)
     return solve(problem, task.variant.method, task.variant.values(problem), task.start)
 

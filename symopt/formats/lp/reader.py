@@ -31,6 +31,7 @@ _ROW_SO_FAR = re.compile(
 _HINTS = {
     "*": "write a coefficient as `3 x`, and a product of unknowns in brackets, as `[ x * y ]`",
     "^": "write a square in brackets, as `[ x ^ 2 ]`",
+    "D": "terms need a sign between them, and a name cannot begin with a digit",
     "N": "terms need a sign between them, and the right side is a single number",
 }
 

@@ -12,7 +12,6 @@ from symopt.formats.forest import groups
 from symopt.formats.mps.sections import HEADINGS
 from symopt.formats.writing.formulas import shortest
 from symopt.formats.writing.listing import as_flat, one_sided, respelled
-from symopt.formats.writing.logic import with_binaries
 from symopt.graph.formulation import Formulation
 
 _LONGEST_NAME = 240  # Most readers stop at 255, and a name may yet get a number.
@@ -20,10 +19,9 @@ _LONGEST_NAME = 240  # Most readers stop at 255, and a name may yet get a number
 
 def write(formulation: Formulation, title: str) -> dict[str, str]:
     """The text of the file, under the key ""."""
-    model = as_flat(with_binaries(formulation), "an MPS file")
-    is_special = np.zeros(len(model.row_names) + 1, dtype=bool)  # Few solvers take a range on these.
-    is_special[model.quadratic.rows] = is_special[model.indicators.rows] = True
-    return {"": "\n".join(_lines(one_sided(model, is_special[:-1]), title)) + "\n"}
+    model = as_flat(formulation, "an MPS file")
+    is_quadratic = np.isin(range(len(model.row_names)), model.quadratic.rows)  # Few solvers range such a row.
+    return {"": "\n".join(_lines(one_sided(model, is_quadratic), title)) + "\n"}
 
 
 def _spell(name: str) -> str:

@@ -7,6 +7,7 @@ import os
 import numpy as np
 
 from symopt.errors import ModelError, ParseError, Source
+from symopt.formats import stub_of
 from symopt.formats.files import read_bytes, read_text
 from symopt.formats.flat import FlatModel, Terms
 from symopt.formats.forest import runs
@@ -163,7 +164,7 @@ class _Segments:
 
     def start(self) -> np.ndarray:
         at, _ = self.entries("x")
-        start = np.zeros(self.header.unknowns)
+        start = np.full(self.header.unknowns, np.nan)
         start[self.records.indices(at, 0, len(start), "an unknown")] = self.records.finite(at, 1)
         return start
 
@@ -182,7 +183,7 @@ def _about_suffixes(name: str, suffixes: list[str]) -> list[str]:
 
 def _names(name: str, suffix: str, prefix: str, count: int, extra: int, warnings: list[str]) -> list[str]:
     """Those in the file beside the model, which may have `extra` more; or else the prefix and a number."""
-    stub = os.path.splitext(name[:-3] if name.lower().endswith(".gz") else name)[0]
+    stub = stub_of(name)
     for path in filter(os.path.isfile, (stub + suffix, f"{stub}{suffix}.gz")):
         names = [line.strip() for line in read_text(path).text.rstrip().split("\n") if line]
         if len(names) in (count, count + extra) and len(set(names[:count]) - {""}) == count:

@@ -26,7 +26,9 @@ SOLVE_RESULTS = {
 _HAS_TOLERANCE = "3"  # As the second option, it means that a tolerance on bounds follows the options.
 
 
-def solution_text(header: Header, message: str, code: int, duals: Sequence[float], values: Sequence[float]) -> str:
+def solution_text(
+    header: Header, message: str, code: int, duals: Sequence[float], values: Sequence[float]
+) -> str:
     """The duals and the values are in the order of the `.nl` file. Either is left out unless all finite."""
     duals, values = (list(each) if np.isfinite(each).all() else [] for each in (duals, values))
     count = int(header.options[0]) if header.options and header.options[0].isdecimal() else 0

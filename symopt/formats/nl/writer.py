@@ -8,18 +8,18 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy import sparse
 
-from symopt.errors import ModelError
 from symopt.formats.forest import PRODUCT, SUM
 from symopt.formats.nl import opcodes
 from symopt.formats.writing.formulas import Lacking, Notation, nonlinear_terms, resolved, shortest, symbols_in
 from symopt.formats.writing.listing import Listing
-from symopt.formats.writing.logic import with_binaries
+from symopt.formats.writing.rewrites import explicit, without_logic
 from symopt.graph.formulation import Formulation
 
 _GRAPH_NAMES = {SUM: "add", PRODUCT: "mul"}
 # By name and number of arguments. Of two codes for one operation, the lower is the one that all readers know.
 _CODES = {
-    (_GRAPH_NAMES.get(name, name), arity): code for code, (name, arity) in sorted(opcodes.OPERATORS.items(), reverse=True)
+    (_GRAPH_NAMES.get(name, name), arity): code
+    for code, (name, arity) in sorted(opcodes.OPERATORS.items(), reverse=True)
 } | {("neg", 1): opcodes.NEGATE}
 _BOTH, _ROWS_ONLY, _OBJECTIVE_ONLY, _NEITHER = range(4)  # where an unknown is nonlinear, or a definition used
 
@@ -29,7 +29,7 @@ class _Prefix(Notation):
 
     def number(self, value: float) -> str:
         if not math.isfinite(value):
-            raise Lacking("inf")
+            raise Lacking("an infinite constant")
         return f"n{shortest(value)}\n"
 
     def native(self, op: str, *args: str) -> str | None:
@@ -45,12 +45,7 @@ class _Prefix(Notation):
 
 def write(formulation: Formulation, title: str) -> dict[str, str]:
     """The text of the file under the key "", and those of the files beside it under their suffixes."""
-    formulation = with_binaries(formulation)
-    for implication in formulation.implications:
-        block = implication.rows.block
-        cause = f"an .nl file can hold `{block.name}` only if the size of its terms has a moderate limit"
-        raise ModelError(cause, block.span, "give its unknowns bounds, or export it as `.lp` or `.mps`")
-    writer = _Writer(formulation)
+    writer = _Writer(explicit(without_logic(formulation, has_indicators=False)))
     names = writer.listing
     return {
         "": "".join([*writer.header(title), *writer.segments()]),
@@ -92,14 +87,19 @@ class _Writer:
         self.uses[np.intersect1d(in_rows, in_objective).astype(np.intp)] = _BOTH
 
         whole = self.listing.integer
-        self.is_binary = whole & (formulation.lower == 0) & (formulation.upper == 1) & (self.uses[:n] == _NEITHER)
+        self.is_binary = (
+            whole & (formulation.lower == 0) & (formulation.upper == 1) & (self.uses[:n] == _NEITHER)
+        )
         self.columns = np.lexsort([whole & ~self.is_binary, whole, self.uses[:n]])
         self.rows = np.argsort(~self.is_nonlinear[:m], kind="stable")
         self.defined = sorted(self.definitions, key=self.uses.__getitem__)
         self.names = {k: f"v{place}\n" for place, k in enumerate([*self.columns.tolist(), *self.defined])}
         # Each row lists every unknown that it depends on, with a 0 for one that is only nonlinear.
         linear = bodies.linear.tocoo()
-        at = np.argsort([*self.rows, m])[np.append(linear.row, rows)], np.argsort(self.columns)[np.append(linear.col, symbols)]
+        at = (
+            np.argsort([*self.rows, m])[np.append(linear.row, rows)],
+            np.argsort(self.columns)[np.append(linear.col, symbols)],
+        )
         self.matrix = sparse.csr_array((np.append(linear.data, np.zeros(len(rows))), at), (m + 1, n))
 
     def header(self, title: str) -> Iterator[str]:
@@ -109,7 +109,10 @@ class _Writer:
         *whole, linear_whole = np.bincount(uses[listing.integer], minlength=4)
         binary, in_rows = self.is_binary.sum(), both + rows_only
         ranges = (np.isfinite(high - low) & (low < high)).sum()
-        longest = (max(map(len, map(str.encode, names))) for names in ([*listing.row_names, "objective"], listing.column_names))
+        longest = (
+            max(map(len, map(str.encode, names)))
+            for names in ([*listing.row_names, "objective"], listing.column_names)
+        )
         yield f"g3 1 1 0\t# problem {ascii(title)[1:-1][:40]}\n"
         for numbers, meaning in (
             ((n, m, 1, ranges, (low == high).sum()), "vars, constraints, objectives, ranges, eqns"),
@@ -120,7 +123,10 @@ class _Writer:
                 "nonlinear vars in constraints, objectives, both",
             ),
             ((0, 0, 0, 0), "linear network variables; functions; arith, flags"),
-            ((binary, linear_whole - binary, *whole), "discrete variables: binary, integer, nonlinear (b,c,o)"),
+            (
+                (binary, linear_whole - binary, *whole),
+                "discrete variables: binary, integer, nonlinear (b,c,o)",
+            ),
             (np.diff(self.matrix.indptr[[0, m, m + 1]]), "nonzeros in Jacobian, gradients"),
             (longest, "max name lengths: constraints, variables"),
             (np.bincount(self.uses[self.defined], minlength=5), "common exprs: b,c,o,c1,o1"),
@@ -139,12 +145,16 @@ class _Writer:
         if m:
             constants = listing.bodies.constants[:m]
             yield "r\n"
-            yield from map(_limits, *((each - constants)[self.rows] for each in (listing.row_lower, listing.row_upper)))
+            yield from map(
+                _limits, *((each - constants)[self.rows] for each in (listing.row_lower, listing.row_upper))
+            )
         yield "b\n"
         yield from map(_limits, formulation.lower[self.columns], formulation.upper[self.columns])
         ends, indices = self.matrix.indptr, self.matrix.indices
         yield f"k{self.n - 1}\n"
-        yield from map("{}\n".format, np.cumsum(np.bincount(indices[: ends[m]], minlength=self.n))[:-1].tolist())
+        yield from map(
+            "{}\n".format, np.cumsum(np.bincount(indices[: ends[m]], minlength=self.n))[:-1].tolist()
+        )
         for row in np.flatnonzero(np.diff(ends)):
             at, head = slice(ends[row], ends[row + 1]), f"J{row}" if row < m else "G0"
             yield _table(f"{head} {at.stop - at.start}", indices[at], self.matrix.data[at])

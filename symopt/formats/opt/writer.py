@@ -12,6 +12,7 @@ import numpy as np
 from symopt.formats.opt.infix import Infix, operand
 from symopt.formats.writing.formulas import nonlinear_terms, resolved, shortest
 from symopt.formats.writing.listing import Listing, entry_names, respelled
+from symopt.formats.writing.rewrites import explicit
 from symopt.graph.formulation import Formulation, Rows
 from symopt.graph.ops import FUNCTIONS
 from symopt.language.keywords import ALL_WORDS, KIND_ALIASES
@@ -24,7 +25,7 @@ _LINE = re.compile(rf".{{1,{_WIDTH}}}$|.{{1,{_WIDTH}}} [-+] |.*? [-+] |.+")
 
 def write(formulation: Formulation, title: str) -> dict[str, str]:
     """The text of the file, under the key ""."""
-    return {"": "\n".join([f"# From {_printable(title)}", *_Writer(formulation).lines()]) + "\n"}
+    return {"": "\n".join([f"# From {_printable(title)}", *_Writer(explicit(formulation)).lines()]) + "\n"}
 
 
 def _printable(text: str) -> str:
@@ -35,7 +36,9 @@ def _spell(name: str) -> str:
     """`x[1, 2]` becomes `x_1_2`."""
     name = unicodedata.normalize("NFKC", name)
     if not (name.isascii() and name.isidentifier()):
-        name = "".join(c if c in "_0123456789" or unicodedata.category(c) in ("Ll", "Lu", "Lo") else " " for c in name)
+        name = "".join(
+            c if c in "_0123456789" or unicodedata.category(c) in ("Ll", "Lu", "Lo") else " " for c in name
+        )
         name = "_".join(name.split())
     return ("" if name.isidentifier() else "_") + name + "_" * (name.lower() in _TAKEN)
 
@@ -87,7 +90,9 @@ class _Writer:
             else:
                 words = ["integer"] * bool(listing.integer[k]) + _bounds(lower, upper)
             words += [f"start {shortest(formulation.start[k])}"] * bool(listing.started[k])
-            yield f"var {self.names[k]} {', '.join(words)}".rstrip() + _original(listing.column_names[k], self.names[k])
+            yield f"var {self.names[k]} {', '.join(words)}".rstrip() + _original(
+                listing.column_names[k], self.names[k]
+            )
 
     def _constraints(self) -> Iterator[str]:
         for rows in self.formulation.constraints:
@@ -96,7 +101,9 @@ class _Writer:
             for k, value, relation in zip(binaries.tolist(), values, self._next(rows), strict=True):
                 yield f"{self.names[k]} = {value:.0f} implies {relation}"
         for cases, alternatives in self.formulation.disjunctions:
-            held = [[each for rows in alternative for each in self._next(rows)] for alternative in alternatives]
+            held = [
+                [each for rows in alternative for each in self._next(rows)] for alternative in alternatives
+            ]
             for case in range(cases.size):
                 yield " or ".join(" and ".join(relations[case :: cases.size]) for relations in held)
 
@@ -111,7 +118,9 @@ def _original(name: str, spelled: str) -> str:
 def _bounds(lower: float, upper: float) -> list[str]:
     if np.isfinite(lower) and np.isfinite(upper):
         return [f"in [{shortest(lower)}, {shortest(upper)}]"]
-    return [f"{sign} {shortest(limit)}" for sign, limit in ((">=", lower), ("<=", upper)) if np.isfinite(limit)]
+    return [
+        f"{sign} {shortest(limit)}" for sign, limit in ((">=", lower), ("<=", upper)) if np.isfinite(limit)
+    ]
 
 
 def _relation(body: str, lower: float, upper: float) -> str:
@@ -119,7 +128,11 @@ def _relation(body: str, lower: float, upper: float) -> str:
         return f"{body} = {shortest(lower)}"
     if lower == -np.inf:
         return f"{body} <= {shortest(upper)}"
-    return f"{body} >= {shortest(lower)}" if upper == np.inf else f"{shortest(lower)} <= {body} <= {shortest(upper)}"
+    return (
+        f"{body} >= {shortest(lower)}"
+        if upper == np.inf
+        else f"{shortest(lower)} <= {body} <= {shortest(upper)}"
+    )
 
 
 def _wrapped(line: str) -> str:

@@ -14,15 +14,28 @@ import numpy as np
 from scipy import sparse
 
 from symopt.errors import ModelError
+from symopt.formats.nonlinear import written_at
 from symopt.formats.writing.polynomials import Split
-from symopt.graph.expr import Apply, Constant, Expr, Fold, Gather, MatVec, Scatter, Shared, Unknown, bottom_up
+from symopt.graph.expr import (
+    Apply,
+    Constant,
+    Expr,
+    Fold,
+    Gather,
+    Implicit,
+    MatVec,
+    Scatter,
+    Shared,
+    Unknown,
+    bottom_up,
+)
 
 _LONGEST_REPEATED = 200  # characters; a longer formula that is used again is defined once, by name
 _SYMBOL = re.compile("\0(\\d+)\0")
 
 
 class Lacking(Exception):
-    """The notation has no way to write the operation that the argument names."""
+    """The notation has no way to write what the argument names."""
 
 
 class Notation(ABC):
@@ -43,7 +56,7 @@ class Notation(ABC):
 
     @abstractmethod
     def native(self, op: str, *args: str) -> str | None:
-        """An operation of the graph, if the format has it. Those that fold may have any number of arguments."""
+        """An operation of the graph, if the format has it. One that folds may have many arguments."""
 
     def __call__(self, op: str, *args: str | float) -> str:
         """An operation, as the format has it or else in an exact form of `_REWRITES`."""
@@ -51,7 +64,7 @@ class Notation(ABC):
         if (text := self.native(op, *texts)) is not None:
             return text
         if op not in _REWRITES:
-            raise Lacking(op)
+            raise Lacking(f"`{op}`")
         return _REWRITES[op](self, *texts)
 
     def total(self, terms: Sequence[str]) -> str:
@@ -125,7 +138,9 @@ _REWRITES: dict[str, Callable[..., str]] = {
     "softplus": lambda m, u: m("log", m("add", 1, m("exp", u))),
     "log_sigmoid": lambda m, u: m("neg", m("softplus", m("neg", u))),
     "log_normcdf": lambda m, u: m("log", m("normcdf", u)),
-    "xlogy": lambda m, a, b: m("select", m("=", m.repeatable(a), 0), 0, m("mul", m.repeatable(a), m("log", b))),
+    "xlogy": lambda m, a, b: m(
+        "select", m("=", m.repeatable(a), 0), 0, m("mul", m.repeatable(a), m("log", b))
+    ),
     "huber": _huber,
     "unit_huber": lambda m, u: m("huber", u, 1),
     "past_knot": lambda m, u, knot: m("select", m(">=", u, knot), 1, 0),
@@ -140,7 +155,9 @@ def nonlinear_terms(whole: Split, notation: Notation) -> list[list[str]]:
     rows: list[list[str]] = [[] for _ in whole.constants]
     for node, weight in whole.nonlinear:
         terms = _picked(texts[node], weight.col, notation)
-        for row, term in zip(weight.row.tolist(), map(notation.scaled, weight.data.tolist(), terms), strict=True):
+        for row, term in zip(
+            weight.row.tolist(), map(notation.scaled, weight.data.tolist(), terms), strict=True
+        ):
             rows[row].append(term)
     return rows
 
@@ -153,10 +170,8 @@ def _texts(roots: list[Expr], notation: Notation) -> dict[Expr, list[str]]:
         try:
             written = _written(node, [texts[arg] for arg in node.args], notation)
         except Lacking as lacking:
-            origin = node.origin or next((each.origin for each in nodes if node in each.args), None)
-            span = origin.span if origin and origin.place == origin.span.place else None
-            fix = "symopt can solve the problem itself, or export it as `.opt` or `.py`"
-            raise ModelError(f"{notation.title} has no `{lacking}`", span, fix) from None
+            fix = "symopt can solve the problem itself, or export it as a `.py` module"
+            raise ModelError(f"{notation.title} has no form for {lacking}", written_at(node), fix) from None
         is_reused = uses[node] > 1 or isinstance(node, Shared)
         texts[node] = list(map(notation.repeatable, written)) if is_reused else written
     return texts
@@ -174,16 +189,22 @@ def _written(node: Expr, args: list[list[str]], notation: Notation) -> list[str]
     if isinstance(node, Apply):
         return list(map(partial(notation, node.op), *(_spread(arg, node.size, notation) for arg in args)))
     if isinstance(node, Fold):
-        return [notation(node.op, *run) if len(run) > 1 else run[0] for run in _by_row(args[0], node.rows, node.size)]
+        return [
+            notation(node.op, *run) if len(run) > 1 else run[0]
+            for run in _by_row(args[0], node.rows, node.size)
+        ]
     if isinstance(node, MatVec):
         matrix = sparse.coo_array(node.matrix)
         terms = list(map(notation.scaled, matrix.data.tolist(), _picked(args[0], matrix.col, notation)))
         return list(map(notation.total, _by_row(terms, matrix.row, node.size)))
     if isinstance(node, Scatter):
-        terms = [each for arg, at in zip(args, node.rows, strict=True) for each in _spread(arg, len(at), notation)]
+        terms = [
+            each for arg, at in zip(args, node.rows, strict=True) for each in _spread(arg, len(at), notation)
+        ]
         rows = np.concatenate([np.zeros(0, dtype=np.intp), *node.rows])
         return list(map(notation.total, _by_row(terms, rows, node.size)))
-    raise Lacking(type(node).__name__.lower())
+    assert isinstance(node, Implicit)
+    raise Lacking(f"{node.kind.value} in this place")
 
 
 def _picked(texts: list[str], index: np.ndarray, notation: Notation) -> list[str]:
@@ -200,5 +221,8 @@ def _spread(texts: list[str], size: int, notation: Notation) -> Iterable[str]:
 
 def _by_row(terms: list[str], rows: np.ndarray, size: int) -> list[list[str]]:
     order = np.argsort(rows, kind="stable")
-    ordered, ends = list(map(terms.__getitem__, order.tolist())), rows[order].searchsorted(range(size + 1)).tolist()
+    ordered, ends = (
+        list(map(terms.__getitem__, order.tolist())),
+        rows[order].searchsorted(range(size + 1)).tolist(),
+    )
     return [ordered[start:end] for start, end in zip(ends, ends[1:], strict=False)]

@@ -9,7 +9,9 @@ import numpy as np
 
 from symopt.errors import ModelError
 from symopt.formats.flat import INFINITY, FlatModel, Indicators, Terms, distinct_names, no_indices
-from symopt.formats.writing.polynomials import Split, multiplied_out, split
+from symopt.formats.nonlinear import written_at
+from symopt.formats.writing.polynomials import Split, is_quadratic, multiplied_out, split
+from symopt.formats.writing.rewrites import explicit, without_logic
 from symopt.graph import build
 from symopt.graph.formulation import Formulation, Rows
 from symopt.model.blocks import ConstraintBlock, VariableBlock
@@ -37,7 +39,9 @@ class Listing:
         bodies = split([*(each.body for each in rows), objective], n)
         numbers = [bodies.constants, bodies.linear.data, *(weight.data for _, weight in bodies.nonlinear)]
         if not all(np.isfinite(each).all() for each in numbers):
-            raise ModelError("a coefficient of this problem overflows double precision once it is multiplied out")
+            raise ModelError(
+                "a coefficient overflows double precision once it is multiplied out"
+            )
         return cls(
             column_names=entry_names(blocks),
             integer=np.append(formulation.integer, np.zeros(n - len(formulation.integer), dtype=bool)),
@@ -63,23 +67,24 @@ def respelled(names: list[str], spell: Callable[[str], str]) -> list[str]:
 
 
 def as_flat(formulation: Formulation, title: str) -> FlatModel:
-    """The linear or quadratic model for an MPS or LP file, with its implications as indicators."""
+    """The linear or quadratic model for an MPS or LP file, whose indicators are all on linear rows."""
+    formulation = explicit(without_logic(formulation, has_indicators=True))
     implied = [each.rows for each in formulation.implications]
     listing = Listing.of(formulation, implied)
     names, m = listing.row_names, len(listing.row_names)
     first_implied = m - sum(rows.block.size for rows in implied)
     for node, weight in listing.bodies.nonlinear:
-        if node.degree > 2:
+        if not is_quadratic(node):
             row = "the objective" if weight.row[0] == m else f"`{names[weight.row[0]]}`"
-            span = node.origin.span if node.origin and node.origin.place == node.origin.span.place else None
+            span = written_at(node)
             cause = f"{title} holds only linear and quadratic terms, and {row} has another kind"
             raise ModelError(cause, span, "export it as `.nl`")
     constants, linear, quadratic = multiplied_out(listing.bodies, formulation.max_entries)
-    for row in quadratic.rows[(first_implied <= quadratic.rows) & (quadratic.rows < m)][:1]:
-        cause = f"{title} has indicators only for linear constraints, and `{names[row]}` is quadratic"
-        raise ModelError(cause, fix="give its unknowns bounds, so that it needs no indicator")
     lower, upper = listing.row_lower - constants[:-1], listing.row_upper - constants[:-1]
-    for these, limits in ((listing.column_names, [formulation.lower, formulation.upper]), (names, [lower, upper])):
+    for these, limits in (
+        (listing.column_names, [formulation.lower, formulation.upper]),
+        (names, [lower, upper]),
+    ):
         for k in np.flatnonzero((np.isfinite(limits) & (np.abs(limits) >= INFINITY)).any(axis=0))[:1]:
             cause = f"`{these[k]}` has a limit past {INFINITY:g}, which in {title} means no limit"
             raise ModelError(cause, fix="change its unit, or export the problem as `.nl`")
@@ -107,7 +112,9 @@ def as_flat(formulation: Formulation, title: str) -> FlatModel:
 def one_sided(model: FlatModel, chosen: np.ndarray) -> FlatModel:
     """The model with each chosen range as two rows, of which the second is new and comes at the end."""
     m = len(model.row_names)
-    ranges = np.flatnonzero(chosen & np.isfinite(model.row_upper - model.row_lower) & (model.row_lower < model.row_upper))
+    ranges = np.flatnonzero(
+        chosen & np.isfinite(model.row_upper - model.row_lower) & (model.row_lower < model.row_upper)
+    )
     copy_of = np.full(m + 1, -1)
     copy_of[ranges] = m + np.arange(len(ranges))
 
@@ -116,8 +123,6 @@ def one_sided(model: FlatModel, chosen: np.ndarray) -> FlatModel:
         copies = terms._replace(rows=copy_of[terms.rows]).where(copy_of[terms.rows] >= 0)
         return Terms.joined(len(terms.columns), [moved, copies]).collected()
 
-    rows, binaries, values = model.indicators
-    again = copy_of[rows] >= 0
     return replace(
         model,
         row_names=distinct_names([*model.row_names, *(f"{model.row_names[k]}_upper" for k in ranges)]),
@@ -125,7 +130,4 @@ def one_sided(model: FlatModel, chosen: np.ndarray) -> FlatModel:
         row_upper=np.append(np.where(copy_of[:m] >= 0, np.inf, model.row_upper), model.row_upper[ranges]),
         linear=doubled(model.linear),
         quadratic=doubled(model.quadratic),
-        indicators=Indicators(
-            np.append(rows, copy_of[rows[again]]), np.append(binaries, binaries[again]), np.append(values, values[again])
-        ),
     )

@@ -18,6 +18,7 @@ from symopt.graph.expr import (
     Expr,
     Fold,
     Gather,
+    Implicit,
     MatVec,
     Scatter,
     Shared,
@@ -62,7 +63,11 @@ def split(roots: Sequence[Expr], n: int) -> Split:
         else:
             nonlinear.append((node, weight.tocoo()))
     terms = Terms.joined(1, linear).collected()
-    return Split(constants, sparse.csr_array((terms.weights, (terms.rows, terms.columns[0])), (top.size, n)), nonlinear[::-1])
+    return Split(
+        constants,
+        sparse.csr_array((terms.weights, (terms.rows, terms.columns[0])), (top.size, n)),
+        nonlinear[::-1],
+    )
 
 
 def _passed_down(node: Expr, weight: Any) -> Iterator[tuple[Expr, Any]]:
@@ -114,9 +119,14 @@ def _terms(entries: Any) -> Terms:
     return Terms(entries.row.astype(np.intp), entries.col[None].astype(np.intp), entries.data)
 
 
+def is_quadratic(node: Expr) -> bool:
+    """Whether `multiplied_out` can take a node that `split` has left whole."""
+    return node.degree <= 2 and not any(isinstance(each, Implicit) for each in bottom_up([node]))
+
+
 def multiplied_out(whole: Split, max_entries: int) -> tuple[np.ndarray, Terms, Terms]:
     """The constants, linear terms and quadratic terms of a split in which no node has a degree past 2."""
-    constants, linear, quadratic = whole.constants.copy(), [whole.linear_terms], []
+    constants, linear, quadratic = whole.constants.copy(), [whole.linear_terms], list[Terms]()
     n = whole.linear.shape[1]
     for node, weight in whole.nonlinear:
         if isinstance(node, Fold):  # a product of two entries at most
@@ -150,7 +160,9 @@ def _outer_products(weight: Any, first: Any, second: Any, max_entries: int) -> T
     n = first.shape[1]
     which, positions = runs(np.diff(first.indptr)[weight.col])
     entries = first.indptr[weight.col[which]] + positions
-    pairs, rows = np.unique(weight.row[which].astype(np.int64) * n + first.indices[entries], return_inverse=True)
+    pairs, rows = np.unique(
+        weight.row[which].astype(np.int64) * n + first.indices[entries], return_inverse=True
+    )
     values = weight.data[which] * first.data[entries]
     left = sparse.csr_array((values, (rows, weight.col[which])), (len(pairs), first.shape[0]))
     most = np.minimum(np.bincount(rows, np.diff(second.indptr)[weight.col[which]]), n).sum()

@@ -8,7 +8,7 @@ serves for the equation, which leaves its kinks free to be lifted.
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -38,14 +38,18 @@ def opened(formulation: Formulation, kinks: bool) -> Larger | None:
     chosen = [
         node for node in ways if (kinks and ways[node]) or len(unknowns_under([node])) >= _FEWEST_UNKNOWNS
     ]
-    if not chosen:
-        return None
+    return with_own_variables(formulation, nodes, {node: ways[node] for node in chosen}) if chosen else None
+
+
+def with_own_variables(formulation: Formulation, nodes: list[Expr], ways: Mapping[Implicit, int]) -> Larger:
+    """Opens each node of `ways`: with equations where its way is 0, and otherwise with inequalities."""
+    chosen = list(ways)
     variables, added = list(formulation.variables), list[Rows]()
     n, m = len(formulation.start), sum(rows.body.size for rows in formulation.constraints)
 
     def replace(old: Expr, done: dict[Expr, Expr]) -> Expr:
         node = done[old]
-        if old not in chosen or not isinstance(node, Implicit):
+        if not (isinstance(old, Implicit) and old in ways and isinstance(node, Implicit)):
             return node
         name, offset = (
             f"`{old.origin.span.brief}`" if old.origin else "a sum",

@@ -10,6 +10,7 @@ import inspect
 
 from symopt.compiler.compiled import CompiledModel
 from symopt.errors import ModelError
+from symopt.model.scalars import one_for_each_name
 from symopt.records.problem import AnyProblem
 from symopt.report.export import runtime, template
 from symopt.report.export.literals import Literals, comment
@@ -63,7 +64,10 @@ def _heading(text: str) -> str:
 
 
 def _variables(problem: AnyProblem, model: CompiledModel) -> str:
-    places = [f"    {block.name!a}: ({block.offset}, {block.shape})," for block in model.variable_blocks]
+    places = [
+        f"    {block.name!a}: ({block.offset}, {block.shape}),"
+        for block in one_for_each_name(model.variable_blocks)
+    ]
     lines = [
         comment(f"From {problem.name}"),
         f"sense = {model.sense}",
