@@ -5,37 +5,15 @@ import pickle
 
 import numpy as np
 import pytest
+from flat_files import PLAN_MPS as PLAN
 
 import symopt
 
-PLAN = """\
-* a comment
-NAME          PLAN
-OBJSENSE
-    MAX
-ROWS
- N  profit
- L  wood
- G  labour
-COLUMNS
-    chairs    profit    3              wood      1
-    chairs    labour    1
-    tables    profit    5              wood      2
-RHS
-    RHS       wood      10             profit    -7
-BOUNDS
- UP BND       chairs    4
-ENDATA
-"""
 
 
 @pytest.fixture
-def load(tmp_path):
-    def load(text, name="model.mps", **keywords):
-        (tmp_path / name).write_bytes(text if isinstance(text, bytes) else text.encode())
-        return symopt.load(tmp_path / name, **keywords)
-
-    return load
+def load(load):
+    return lambda text, name="model.mps", **keywords: load(text, name, **keywords)
 
 
 def file(rows=" E r", columns=" x obj 1 r 1", rest=""):
