@@ -162,7 +162,7 @@ def by_symopt(path):
         (DISC, 2, "", "mps lp nl"),
         (HS71, 17.0140173, "", "nl"),
         (LOGIC, 7.5, "mps lp", "mps lp nl"),
-        (UNBOUNDED_LOGIC, 7, "", "mps lp"),
+        (UNBOUNDED_LOGIC, 7.5, "", "mps lp"),
         (RECURRENCE, 4, "mps lp", "mps lp nl"),
     ],
     ids=["mixed", "nearest", "disc", "hs71", "logic", "unbounded logic", "recurrence"],
