@@ -97,7 +97,7 @@ class NonlinearParts:
         node = self._node(nodes)
         if self.forest.names[self.forest.ops[nodes[0]]] == CONSTANT:
             return _constant(self.forest.values[nodes] * self.forest.signs[nodes])
-        return build.negate(node) if self.forest.signs[nodes[0]] < 0 else node
+        return build.negate(operate(SUM, node)) if self.forest.signs[nodes[0]] < 0 else node
 
     def _node(self, nodes: np.ndarray) -> Expr:
         """The nodes, which have one pattern. Numbers that are all the same give a single entry."""

@@ -25,8 +25,8 @@ def test_run_saves_and_starts_by_name(shell, plan):
 
 def test_check_compare_sweep_and_show(shell, plan):
     assert shell("check", plan, "--derivatives", "--json").json["class"] == "linear program"
-    assert shell("compare", plan, "--methods", "ipm,highs").out.count("optimal") == 2
-    assert shell("sweep", plan, "--over", "tol=1e-4,1e-8", "--jobs", "1").out.count("optimal") == 2
+    assert shell("compare", plan, "--methods", "ipm,highs").out.count(" optimal ") == 2
+    assert shell("sweep", plan, "--over", "tol=1e-4,1e-8", "--jobs", "1").out.count(" optimal ") == 2
     assert "wood: chairs + 2*tables <= 10" in shell("show", plan).out
     assert r"\begin{document}" in shell("show", plan, "--latex").out
 

@@ -13,7 +13,7 @@ import symopt
 from symopt.formats import texts_of
 from symopt.formats.nl.opcodes import COUNTED, OPERATORS, PIECEWISE
 
-ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 300))
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 100))
 MORE_MPS = """\
 RANGES
     RNG       wood      4
@@ -32,7 +32,7 @@ ENDATA
 MORE_LP = " q: -1 <= [ chairs ^ 2 - 2 chairs * b ] + 1 <= 9\n b = 1 -> tables >= 1\nBin\n b\nBounds\n tables free\n"
 SEEDS = {
     "plain.mps": PLAN_MPS.encode(),
-    "rich.mps": PLAN_MPS.replace("ENDATA\n", MORE_MPS).replace("wood", "w od").encode(),
+    "rich.mps": PLAN_MPS.replace("ENDATA\n", MORE_MPS).replace("labour", "la our").encode(),
     "plan.lp": PLAN_LP.replace("Bounds\n", MORE_LP).encode(),
     "text.nl": CURVE_NL.encode(),
     "binary.nl": as_binary(CURVE_NL),

@@ -9,7 +9,8 @@ from flat_files import entry_names, excesses
 from random_models import random_model
 
 import symopt
-from symopt.formats.writing.listing import entry_names as distinct_entry_names
+from symopt.formats.lp.writer import spell
+from symopt.formats.writing import listing
 from symopt.graph.ops import FUNCTIONS
 
 # The optimum is 37.5, at n = 3, b = 1, x = (-2, 2.5) and f = -1.5.
@@ -47,17 +48,11 @@ def again(problem, path):
 
 def in_order_of(copy, model, suffix):
     """For each unknown of the copy, its place in the model."""
-    if suffix == ".opt":
+    if suffix in (".opt", ".mps"):
         return np.arange(model.n)
-
-    def bare(names):
-        return ["".join(filter(str.isalnum, name)) + str(name.count(",")) for name in names]
-
-    theirs, ours = entry_names(copy.variable_blocks), distinct_entry_names(model.variable_blocks)
-    if suffix == ".lp":
-        theirs, ours = ([name.replace(", ", "c").replace(",", "c") for name in each] for each in (theirs, ours))
-        theirs, ours = bare(theirs), bare(ours)
-    return np.array(list(map(ours.index, theirs))) if suffix != ".mps" else np.arange(model.n)
+    names = listing.entry_names(model.variable_blocks)
+    names = listing.respelled(names, spell) if suffix == ".lp" else names
+    return np.array(list(map(names.index, entry_names(copy.variable_blocks))))
 
 
 def assert_same(problem, path, x):

@@ -120,8 +120,8 @@ class _Reader:
     def _mistake(self, start: int, end: int, least: int) -> SymoptError:
         found = _ROW_SO_FAR.match(self.kinds, start, end)
         reached = max(found.end() if found else start, least)
-        if least > start and self.kinds[least] in b"<>=":
-            return self.tokens.error(least, "the objective has a comparison", "is `Subject To` missing?")
+        if least > start and self.kinds[least] in b"<>=L":
+            return self.tokens.error(least, "{} is out of place in the objective", "is `Subject To` missing?")
         if reached == end or (reached > start and self.kinds[reached] == ord("L")):
             return self.tokens.error(reached - 1, "the statement ends at {} before it is complete")
         return self._unexpected(reached)

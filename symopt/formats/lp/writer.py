@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -23,19 +24,20 @@ def write(formulation: Formulation, title: str) -> dict[str, str]:
     """The text of the file, under the key ""."""
     model = as_flat(formulation, "an LP file")
     model = one_sided(model, np.ones(len(model.row_names), dtype=bool))
-    return {"": "\n".join([f"\\ {_spell(title)}", *_lines(model)]) + "\n"}
+    return {"": "\n".join([f"\\ {spell(title)}", *_lines(model)]) + "\n"}
 
 
-def _spell(name: str) -> str:
+def spell(name: str) -> str:
     """`x[1, 2]` becomes `x(1,2)`, and `link[i = 3]` becomes `link(i_3)`."""
     name = name.replace(", ", ",").replace(" = ", "_").replace("[", "(").replace("]", ")")
+    name = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))  # The format is ASCII.
     name = re.sub(r"[^A-Za-z0-9_(),.#$%&?@{}|~!]", "_", name)[:_LONGEST_NAME]
     return "_" * bool(_MISREAD.match(name)) + name
 
 
 def _lines(model: FlatModel) -> Iterator[str]:
-    columns = respelled(model.column_names, _spell)
-    *rows, objective = distinct_names([*respelled(model.row_names, _spell), "obj"])
+    columns = respelled(model.column_names, spell)
+    *rows, objective = distinct_names([*respelled(model.row_names, spell), "obj"])
     m = len(rows)
     # An unknown with no term gets a 0 in the objective, so that it is declared. So does an empty row.
     unused, empty = (

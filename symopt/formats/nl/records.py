@@ -23,7 +23,7 @@ FIELDS |= {"r": "", "b": "", "o": "i", "v": "i", "n": "d", "s": "h", "l": "i"}
 LIMIT_FIELDS = ("dd", "d", "d", "", "d", "ii")  # after each type of limit, in the segments r and b
 
 _REFUSED = {"F": "the imported function", "f": "an imported function", "L": "logical constraints"}
-_NAMED = re.compile(rb"\n[SF][ \t]*\S+[ \t]+\S+[ \t]+(\S+)|\nF[^\n]*")
+_NAMED = re.compile(rb"\nS[ \t]*\S+[ \t]+\S+[ \t]+(\S+)|\nF[^\n]*")
 _REAL_SUFFIX = 4  # a bit of a suffix's kind
 
 
@@ -150,7 +150,7 @@ class _BinaryReader:
         if letter == "o":
             if numbers[0] not in opcodes.OPERATORS:
                 return False
-            self._table("i", opcodes.OPERATORS[numbers[0]][1] == opcodes.COUNTED)
+            self._table("i", int(opcodes.OPERATORS[numbers[0]][1] == opcodes.COUNTED))
         elif letter in "VJG":
             self._table("id", numbers[1])
         elif letter in "xdk":
