@@ -106,7 +106,7 @@ def nl_file(objective, n=2, definitions=()):
 
 
 def as_binary(text, order="<"):
-    """Follows the layout in Gay's "Writing .nl Files": 4-byte integers and 8-byte reals, with no line ends."""
+    """The same records with 4-byte integers and 8-byte reals, and with no line ends."""
     lines = text.splitlines()
     lines[5] = f" 0 0 {1 if order == '<' else 2} 0"
     parts, entry = [("b" + "\n".join(lines[:10])[1:] + "\n").encode()], ""
@@ -121,7 +121,9 @@ def as_binary(text, order="<"):
             letter, layout = words.pop(0), "d" * len(words)
         else:
             layout = entry
-        numbers = [float(word) if kind == "d" else int(word) for kind, word in zip(layout, words, strict=True)]
+        numbers = [
+            float(word) if kind == "d" else int(word) for kind, word in zip(layout, words, strict=True)
+        ]
         parts.append(letter.encode() + struct.pack(order + layout, *numbers))
         parts += [struct.pack(order + "i", len(name)) + name] if name else []
     return b"".join(parts)

@@ -21,7 +21,7 @@ from symopt.linalg.spectra import is_semidefinite
 from symopt.model.blocks import ConstraintBlock, VariableBlock, entry_name, listing
 from symopt.model.memory import EvaluationMemory
 from symopt.model.sampling import nearby
-from symopt.model.scalars import Scalars, one_for_each_name
+from symopt.model.scalars import Scalars, one_for_each_name, values_by_name
 from symopt.model.slopes import Slopes
 from symopt.model.survey import BoxSurvey, FitSurvey, Survey
 
@@ -367,6 +367,10 @@ class Model(ABC):
 
     def pack(self, values: Mapping[str, ArrayLike]) -> Vector:
         """The inverse of `unpack`; a variable that is not named keeps its start."""
+        if len(self.variable_blocks) == 1 and isinstance(run := self.variable_blocks[0], Scalars):
+            found = values_by_name(run, values, self.x0) if values.keys() <= set(run.names) else None
+            if found is not None:  # Otherwise the loop below names the mistake.
+                return found
         blocks = {block.name: block for block in one_for_each_name(self.variable_blocks)}
         x = self.x0.copy()
         for key, value in values.items():

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
+
+import numpy as np
 
 from symopt.model.blocks import ConstraintBlock, VariableBlock
 
@@ -42,3 +44,11 @@ def one_for_each_name(blocks: Iterable[Block]) -> Iterator[Block]:
             yield from map(kind, block.names, range(block.offset, block.offset + block.size))
         else:
             yield block
+
+
+def values_by_name(block: Scalars, given: Mapping[str, Any], defaults: np.ndarray) -> np.ndarray | None:
+    """The number given for each name of a run, or its default. None if any is not a single number."""
+    try:
+        return np.fromiter(map(given.get, block.names, defaults.tolist()), float, block.size)
+    except (TypeError, ValueError):
+        return None

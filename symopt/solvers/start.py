@@ -7,7 +7,7 @@ import numpy as np
 
 from symopt.errors import ModelError
 from symopt.model import Model, Vector
-from symopt.model.scalars import one_for_each_name
+from symopt.model.scalars import Scalars, values_by_name
 from symopt.solvers.labelled_start import by_position
 from symopt.solvers.method import Point
 
@@ -37,9 +37,11 @@ def _multipliers(model: Model, saved: Any) -> Vector | None:
     if not isinstance(saved, Mapping):
         return None
     multipliers = np.zeros(model.m)
-    for block in one_for_each_name(model.constraint_blocks):
+    for block in model.constraint_blocks:
         try:
-            values = np.nan_to_num(np.asarray(saved[block.name], dtype=float).ravel(), posinf=0, neginf=0)
+            zeros = multipliers[block.entries]
+            given = values_by_name(block, saved, zeros) if isinstance(block, Scalars) else saved[block.name]
+            values = np.nan_to_num(np.asarray(given, dtype=float).ravel(), posinf=0, neginf=0)
         except (KeyError, TypeError, ValueError):
             continue
         if len(values) * block.parts == block.size:

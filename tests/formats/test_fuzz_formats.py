@@ -29,7 +29,9 @@ INDICATORS
  IF labour    tables    1
 ENDATA
 """
-MORE_LP = " q: -1 <= [ chairs ^ 2 - 2 chairs * b ] + 1 <= 9\n b = 1 -> tables >= 1\nBin\n b\nBounds\n tables free\n"
+MORE_LP = (
+    " q: -1 <= [ chairs ^ 2 - 2 chairs * b ] + 1 <= 9\n b = 1 -> tables >= 1\nBin\n b\nBounds\n tables free\n"
+)
 SEEDS = {
     "plain.mps": PLAN_MPS.encode(),
     "rich.mps": PLAN_MPS.replace("ENDATA\n", MORE_MPS).replace("labour", "la our").encode(),
@@ -40,8 +42,27 @@ SEEDS = {
 }
 PIECES = [
     *(bytes([byte]) for byte in b"\n\n\n  \t\0\x01\xff#*$\\:[]^+-<>=.0123456789ovnsrbCVJSF"),
-    *(b"1e999", b"-1", b"nan", b"inf", b"1e308", b"99999999999", b"\xff\xff\xff\x7f", "é".encode(), b"'MARKER'"),
-    *(b"\nRHS\n", b"\nROWS\n", b"\nENDATA\n", b"\nOBJNAME", b"\nQMATRIX\n", b"\nEnd\n", b"\nst\n", b"\nsemi\n"),
+    *(
+        b"1e999",
+        b"-1",
+        b"nan",
+        b"inf",
+        b"1e308",
+        b"99999999999",
+        b"\xff\xff\xff\x7f",
+        "é".encode(),
+        b"'MARKER'",
+    ),
+    *(
+        b"\nRHS\n",
+        b"\nROWS\n",
+        b"\nENDATA\n",
+        b"\nOBJNAME",
+        b"\nQMATRIX\n",
+        b"\nEnd\n",
+        b"\nst\n",
+        b"\nsemi\n",
+    ),
 ]
 
 

@@ -10,7 +10,6 @@ from flat_files import PLAN_MPS as PLAN
 import symopt
 
 
-
 @pytest.fixture
 def load(load):
     return lambda text, name="model.mps", **keywords: load(text, name, **keywords)

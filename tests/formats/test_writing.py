@@ -36,7 +36,9 @@ subject to
   b = 0 implies x >= 8
   b = 1 implies y >= 1
 """
-UNBOUNDED_LOGIC = LOGIC.replace("var y in [0, 5]", "var y").replace("x + y >= 7", "x >= 9\n  y >= -1 or y >= 3")
+UNBOUNDED_LOGIC = LOGIC.replace("var y in [0, 5]", "var y").replace(
+    "x + y >= 7", "x >= 9\n  y >= -1 or y >= 3"
+)
 # The entries of s are 1, 1.5, 1.75 ... times u, so the least u is 4.
 RECURRENCE = "var u\nlet s[k in 0..3] = if k = 0 then u else s[k-1]/2 + u\nminimize u\ns.t. s[2] >= 7"
 
@@ -172,7 +174,23 @@ def test_other_solvers_reach_the_optimum(text, optimum, for_highs, for_scip, tmp
 
 @pytest.mark.parametrize("suffix", ["mps", "lp", "nl", "opt"])
 def test_awkward_names_are_respelled_and_stay_distinct(suffix, load, tmp_path):
-    names = ["1", "_1", "e1", "inflow", "st", "RHS", "BND", "obj", "a-b", "a_b", "exp", "for", "é", "*", "max"]
+    names = [
+        "1",
+        "_1",
+        "e1",
+        "inflow",
+        "st",
+        "RHS",
+        "BND",
+        "obj",
+        "a-b",
+        "a_b",
+        "exp",
+        "for",
+        "é",
+        "*",
+        "max",
+    ]
     lines = [f" {name} cost {k + 1} {name} 1" for k, name in enumerate(names)]
     rows, sides = [f" G {name}" for name in names], [f" b {name} 1" for name in names]
     problem = load("\n".join(["ROWS", " N cost", *rows, "COLUMNS", *lines, "RHS", *sides, "ENDATA"]), "m.mps")

@@ -1,1 +1,1 @@
-"""AMPL's `.nl` files, as D. M. Gay describes them in "Writing .nl Files" (2005)."""
+"""AMPL's `.nl` files, as text and as binary."""

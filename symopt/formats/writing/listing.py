@@ -39,9 +39,7 @@ class Listing:
         bodies = split([*(each.body for each in rows), objective], n)
         numbers = [bodies.constants, bodies.linear.data, *(weight.data for _, weight in bodies.nonlinear)]
         if not all(np.isfinite(each).all() for each in numbers):
-            raise ModelError(
-                "a coefficient overflows double precision once it is multiplied out"
-            )
+            raise ModelError("a coefficient overflows double precision once it is multiplied out")
         return cls(
             column_names=entry_names(blocks),
             integer=np.append(formulation.integer, np.zeros(n - len(formulation.integer), dtype=bool)),
@@ -59,7 +57,7 @@ def entry_names(blocks: Iterable[VariableBlock | ConstraintBlock]) -> list[str]:
 
 
 def respelled(names: list[str], spell: Callable[[str], str]) -> list[str]:
-    """Distinct names in a format's spelling. Where two would be the same, one that was fit already is kept."""
+    """Distinct names in a format's spelling. Of two that would be the same, an unchanged one is kept."""
     spelled = list(map(spell, names))
     order = np.argsort(np.not_equal(np.array(names, dtype=object), spelled), kind="stable")
     distinct = distinct_names(list(map(spelled.__getitem__, order.tolist())))

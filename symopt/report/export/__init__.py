@@ -29,7 +29,7 @@ def export_module(problem: AnyProblem) -> str:
             "an exported module would leave out this problem's whole numbers, sets of values and logic",
             fix="to export the continuous relaxation, remove them from the file",
         )
-    writer, blocks = ChainWriter(), model.constraint_blocks
+    writer, blocks = ChainWriter(), list(one_for_each_name(model.constraint_blocks))
     rows = ((block.size, f"{block.name}, {quoted(block.span)}") for block in blocks)
     goal = comment("the objective, negated since it is maximised" if model.sense < 0 else "the objective")
     chains = [

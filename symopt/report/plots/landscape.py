@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 
 from symopt.model import Model
 from symopt.model.blocks import entry_name
+from symopt.model.scalars import one_for_each_name
 from symopt.records.result import ResultRecord, flatten
 from symopt.report.plots.canvas import (
     BLUE,
@@ -178,7 +179,8 @@ def _levels(values: np.ndarray, sense: int) -> np.ndarray:
 def _boundaries(model: Model, samples: _Samples) -> list[tuple[np.ndarray, float, dict[str, Any]]]:
     """Each limit that a row reaches within view. The rows of one constraint share a colour and a label."""
     found, colours = [], dict[str, str]()
-    owners = [block.name for block in model.constraint_blocks for _ in range(min(block.size, _MOST_CURVES))]
+    blocks = one_for_each_name(model.constraint_blocks)
+    owners = [block.name for block in blocks for _ in range(min(block.size, _MOST_CURVES))]
     for row, name in zip(samples.rows, owners, strict=False):
         values = samples.constraints[row]
         for limit in sorted({model.constraint_lower[row], model.constraint_upper[row]}):
