@@ -45,6 +45,9 @@ class DenseSaddle:
         is_regular = negative == len(self._kept) and (np.abs(pivots) > _ZERO_PIVOT).all()
         return Inertia.CORRECT if is_regular else Inertia.SINGULAR
 
+    def prefer_accuracy(self) -> None:
+        """It pivots anyway."""
+
     def solve(self, top: Vector, bottom: Vector, accuracy: float = 1e-10) -> tuple[Vector, Vector]:
         """The two blocks of the solution, by the latest factors and iterative refinement."""
         weights = residual_weights(top, bottom)

@@ -26,6 +26,9 @@ class SaddleSolver(Protocol):
     ) -> Inertia:
         """`convex` promises that the Hessian has no negative curvature, which may save counting pivots."""
 
+    def prefer_accuracy(self) -> None:
+        """From now on, factorises convex systems with pivoting, whatever that costs."""
+
     def solve(self, top: Vector, bottom: Vector, accuracy: float = 1e-10) -> tuple[Vector, Vector]:
         """Refined until the relative residual is below `accuracy`, or stops falling."""
 

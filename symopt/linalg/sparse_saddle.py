@@ -1,25 +1,25 @@
-"""Sparse saddle-point systems by QDLDL, ordered and analysed once.
+"""Sparse saddle-point systems, ordered and analysed once.
 
-QDLDL does not pivot, so it factorises the matrix with a small shift on both diagonals, and Krylov
-refinement takes the shift out again. Where that fails, SuperLU's pivoted elimination solves instead.
+The matrix is factorised with a small shift on both diagonals, so that it needs no pivoting, and Krylov
+refinement takes the shift out again. Where that fails, a pivoted factorisation with far less shift solves.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import ClassVar
 from weakref import WeakValueDictionary
 
 import numpy as np
-import qdldl
 from scipy import sparse
 
-from symopt.linalg.factorisations import lu
 from symopt.linalg.matrices import Matrix, Vector, entries, stored, with_values
 from symopt.linalg.saddle_interface import Inertia, residual_weights
+from symopt.linalg.sparse_ldl import Multifrontal, SparseLdl, ldl_for
 
 _SHIFT = 1e-10
 _MOST_KRYLOV_STEPS = 12
+_PIVOTED_SHARE = 1e-8  # of the shift, which a pivoted factorisation still needs for dependent rows
 _WORST_ACCEPTED = 1e-4
 
 
@@ -44,7 +44,8 @@ class SparseSaddle:
     def __init__(self, hessian: Matrix, jacobian: Matrix) -> None:
         self._indices: tuple[np.ndarray, ...] = ()
         m, n = jacobian.shape
-        self._solver: Any = None
+        self._pivoting: SparseLdl | None = None
+        self._always_pivots = False
         rows, columns = entries(hessian)
         self._below, self._on = np.flatnonzero(columns < rows), np.flatnonzero(columns == rows)
         self._on_rows = rows[self._on]
@@ -59,8 +60,7 @@ class SparseSaddle:
         indices[self._diagonal_places] = np.arange(n + m)
         self._upper = sparse.csc_array((np.ones(len(indices)), indices, np.append(0, ends)), (n + m, n + m))
         self._lower = self._upper.T
-        longest = max(np.bincount(indices).max(), np.diff(ends).max(initial=0))
-        self._has_dense_row = longest > 10 * np.sqrt(n + m) + 100
+        self._ldl = ldl_for(self._upper)
         self._n = n
 
     def factorise(
@@ -72,32 +72,32 @@ class SparseSaddle:
         diagonal[self._on_rows] += values[self._on]
         data[self._places] = np.concatenate([values[self._below], stored(jacobian).ravel()])
         self._shift = _shifts(jacobian, diagonal[: self._n])
+        self._diagonal = diagonal
         data[self._diagonal_places] = diagonal + self._shift
         self._lower = with_values(self._lower, data)
         self._excess = diagonal + 2 * self._shift  # what the two triangles hold beyond the true diagonal
         self._pivoted: Callable[[Vector], Vector] | None = None
-        try:
-            if self._solver is None:
-                self._solver = qdldl.Solver(self._upper, upper=True)
-            else:
-                self._solver.update(self._upper, upper=True)
-        except (RuntimeError, ValueError):
-            return Inertia.SINGULAR
-        pivots = self._solver.factors()[1]
-        if not pivots.all():  # `update` stops at a zero pivot without a word, and leaves the old factors.
+        if convex and self._always_pivots and (solve := self._pivoted_solver()):
+            self._pivoted = solve
+            return Inertia.CORRECT
+        negative = self._ldl.factorise(self._upper)
+        if negative is None:
             return Inertia.SINGULAR
         if convex or (not len(self._below) and (diagonal[: self._n] >= 0).all()):
             return Inertia.CORRECT
-        negative = int((pivots < 0).sum())
-        if negative < len(d) or np.isnan(pivots).any():
+        if negative < len(d):
             return Inertia.SINGULAR
         return Inertia.CORRECT if negative == len(d) else Inertia.INDEFINITE
+
+    def prefer_accuracy(self) -> None:
+        """See `SaddleSolver`."""
+        self._always_pivots = True
 
     def solve(self, top: Vector, bottom: Vector, accuracy: float = 1e-10) -> tuple[Vector, Vector]:
         """The two blocks of the solution, by the latest factors and iterative refinement."""
         right = np.concatenate([top, bottom])
         weights = np.repeat(residual_weights(top, bottom), [len(top), len(bottom)])
-        solver = self._solver
+        solver = self._ldl
         solution, error = _refine(self._multiply, self._pivoted or solver.solve, right, weights, accuracy)
         if not error <= max(accuracy, _WORST_ACCEPTED) and self._pivoted is None:
             self._pivoted = self._pivoted_solver() or solver.solve
@@ -110,13 +110,10 @@ class SparseSaddle:
         return self._upper @ vector + self._lower @ vector - self._excess * vector
 
     def _pivoted_solver(self) -> Callable[[Vector], Vector] | None:
-        if self._has_dense_row:  # pivoting would fill the factors
-            return None
-        whole = self._upper + self._lower - sparse.diags_array(self._excess - 1e-5 * self._shift)
-        try:
-            return lu(sparse.csr_array(whole)).solve
-        except np.linalg.LinAlgError:
-            return None
+        nearly_exact = with_values(self._upper, self._upper.data.copy())
+        nearly_exact.data[self._diagonal_places] = self._diagonal + _PIVOTED_SHARE * self._shift
+        self._pivoting = self._pivoting or Multifrontal(nearly_exact, self._ldl.ordering, pivots=True)
+        return None if self._pivoting.factorise(nearly_exact) is None else self._pivoting.solve
 
 
 def _shifts(jacobian: Matrix, diagonal: Vector) -> Vector:

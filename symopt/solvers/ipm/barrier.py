@@ -98,14 +98,17 @@ class BarrierUpdate:
                 break
             aim = min(1.0, 1.5 * reach + 0.3)
             products = (iterate.primal.gaps + aim * direction.gaps) * (iterate.z + aim * direction.z)
-            correction = correction - np.maximum(
-                np.clip(products, 0.1 * self.mu, 10 * self.mu) - products, -10 * self.mu
-            )
+            correction = correction - centring_correction(products, self.mu)
             other = system.direction(iterate, self.mu, correction)
             if not _reach(iterate, other) >= reach + 0.1 * (aim - reach):
                 break
             direction, reach = other, _reach(iterate, other)
         return direction
+
+
+def centring_correction(products: Vector, mu: float) -> Vector:
+    """The change that brings each product gap·z within a factor of 10 of μ, but lowers none by much."""
+    return np.maximum(np.clip(products, 0.1 * mu, 10 * mu) - products, -10 * mu)
 
 
 def _reach(iterate: Iterate, direction: Direction) -> float:

@@ -91,9 +91,10 @@ class ActiveSetNewton:
     def _final_point(self, guess: _Guess, step: _Step) -> Point:
         form = self.form
         x = form.model.project(guess.primal.x + np.where(guess.side == 0, step.v, 0)[: form.n])
-        return form.point(x, self._without_inactive(guess.multipliers + step.multipliers, guess.side))
+        return form.point(x, self.without_inactive(guess.multipliers + step.multipliers, guess.side))
 
-    def _without_inactive(self, multipliers: Vector, side: np.ndarray) -> Vector:
+    def without_inactive(self, multipliers: Vector, side: np.ndarray) -> Vector:
+        """The multipliers, with 0 for each inequality that is not held."""
         multipliers = multipliers.copy()
         multipliers[self.form.inequalities[side[self.form.n :] == 0]] = 0
         return multipliers
@@ -110,7 +111,7 @@ class ActiveSetNewton:
         primal = Primal(self.form, self._held(self.form.with_slacks(self.on_bounds(v, side)), side))
         if not primal.is_usable:
             return None
-        multipliers = self._without_inactive(multipliers, side)
+        multipliers = self.without_inactive(multipliers, side)
         return _Guess(primal, multipliers, side, primal.gradient + primal.pull(multipliers))
 
     def _revised_sides(self, guess: _Guess, aimed_at: Vector) -> np.ndarray:

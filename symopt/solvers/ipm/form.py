@@ -30,6 +30,14 @@ def _scale_for(slope: Vector) -> Vector:
     return np.where(slope > _STEEPEST, _STEEPEST / slope, np.where(slope < _FLATTEST, 1 / slope, 1.0))
 
 
+def gradient_scales(model: Model, x: Vector, scales_down: bool) -> Vector:
+    """A factor for each row and for the objective, from their slopes at x."""
+    slopes = model.slopes(x).together
+    if slopes.min() < _FLATTEST:  # perhaps only here
+        slopes = np.maximum(slopes, np.minimum(model.typical_slopes.together, 1))
+    return _scale_for(slopes) if scales_down else np.maximum(_scale_for(slopes), 1)
+
+
 def pushed_inside(values: Vector, lower: Vector, upper: Vector, push: float) -> Vector:
     """The values, moved away from each bound by `push` times its size or the width between the two."""
     width = upper - lower
@@ -41,13 +49,9 @@ def pushed_inside(values: Vector, lower: Vector, upper: Vector, push: float) -> 
 class Form:
     """The scales, slacks and list of bounds of one model."""
 
-    def __init__(self, model: Model, x: Vector, tol: float, scaled: bool = True) -> None:
+    def __init__(self, model: Model, scales: Vector, tol: float) -> None:
+        """`scales` multiply the rows, and last the objective."""
         self.model, self.n, self.m = model, model.n, model.m
-        slopes = model.slopes(x).together
-        if slopes.min() < _FLATTEST:  # perhaps only here
-            slopes = np.maximum(slopes, np.minimum(model.typical_slopes.together, 1))
-        scales = _scale_for(slopes)
-        scales = scales if scaled else np.maximum(scales, 1)
         self.objective_scale, self.row_scale = float(scales[-1]), scales[:-1]
         self.inequalities = np.flatnonzero(~model.equalities)
         self.targets = np.where(model.equalities, model.constraint_lower, 0) * self.row_scale

@@ -11,9 +11,10 @@ from symopt.model.status import Status
 from symopt.solvers.driver import Run
 from symopt.solvers.ipm.barrier import BarrierUpdate
 from symopt.solvers.ipm.finish import ActiveSetNewton, held_sides
-from symopt.solvers.ipm.form import PUSH, Form, Iterate, Primal, pushed_inside
+from symopt.solvers.ipm.form import PUSH, Form, Iterate, Primal, gradient_scales, pushed_inside
 from symopt.solvers.ipm.line_search import FilterLineSearch, Step
 from symopt.solvers.ipm.progress import Progress
+from symopt.solvers.ipm.quadratic import QuadraticRun, suits_mehrotra
 from symopt.solvers.ipm.restoration import NEARLY_FEASIBLE, Restoration, Restored
 from symopt.solvers.ipm.system import InertiaCorrection, NewtonSystem
 from symopt.solvers.ipm.traces import settled
@@ -45,6 +46,8 @@ class InteriorPoint:
         run, model = self.run, self.model
         if not model.n:
             return run.end_at_only_point()
+        if suits_mehrotra(run) and (ending := QuadraticRun(run).solve()):
+            return ending
         push = _WARM_PUSH if self.is_warm else PUSH
         x = pushed_inside(run.start.x, model.lower, model.upper, push)
         self._set_up(x)
@@ -59,7 +62,9 @@ class InteriorPoint:
         return self._iterate(self._first_iterate(primal))
 
     def _set_up(self, x: np.ndarray) -> None:
-        self.form = form = Form(self.model, x, self.options.tol, self.options.scaling)
+        self.form = form = Form(
+            self.model, gradient_scales(self.model, x, self.options.scaling), self.options.tol
+        )
         self.system = NewtonSystem(form)
         convex = self.model.structure.convex and self.model.structure.linear_rows.all()
         self.inertia = InertiaCorrection(self.system, bool(convex))

@@ -61,6 +61,11 @@ class NewtonSystem:
         rows[form.inequalities] += 1 / self._slack_diagonal
         return self._solver.factorise(hessian, jacobian, diagonal[: form.n], rows, convex)
 
+    def prefer_accuracy(self) -> None:
+        """See `SaddleSolver`."""
+        if self._solver:
+            self._solver.prefer_accuracy()
+
     def solve(self, gradient: Vector, residual: Vector, accuracy: float = ACCURACY) -> tuple[Vector, Vector]:
         """The changes in v and in the multipliers that cancel `gradient` and `residual`."""
         assert self._solver is not None

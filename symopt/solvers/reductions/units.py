@@ -10,12 +10,11 @@ rescales the solution alike, so the scaled problem does not depend on the units 
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from symopt.errors import LimitError
 from symopt.linalg.matrices import entries, largest, row_maxima, scale_columns, stored
 from symopt.model import Matrix, Model, Vector
-from symopt.model.sampling import scattered
+from symopt.model.sampling import nearby, scattered
 from symopt.model.scaled import Units
 
 _LARGEST = 600  # unknowns and rows together; the equations are solved densely
@@ -108,13 +107,25 @@ def _is_odd(values: Vector) -> bool:
 def _has_odd_numbers(model: Model) -> bool:
     """A quick look that spares most problems the estimate."""
     x = model.x0
+    limits = [model.lower, model.upper, model.constraint_lower, model.constraint_upper]
+    if _is_odd(np.concatenate([block_sizes(model, x), *limits])):
+        return True
+    slopes = _steepest(model, x)
+    if slopes.min(initial=1.0) < 1 / _ORDINARY:  # perhaps only here, as at a warm start
+        slopes = np.maximum(slopes, _steepest(model, nearby(model, x, 0.5)))
+    return _is_odd(slopes) or largest(model.constraints(x)) > _ORDINARY or _has_small_constant(model)
+
+
+def _has_small_constant(model: Model) -> bool:
+    return bool(model.m) and _is_odd(np.minimum(row_constants(model)[~model.structure.linear_rows], 1))
+
+
+def _steepest(model: Model, x: Vector) -> Vector:
+    """The largest slope by each unknown that appears, and then of each row."""
     slopes = np.abs(model.gradient(x))
-    limits = np.concatenate([x, model.lower, model.upper, model.constraint_lower, model.constraint_upper])
-    if model.m:
-        jacobian = model.jacobian_matrix(x)
-        np.maximum.at(slopes, entries(jacobian)[1], np.abs(stored(jacobian)).ravel())
-        limits = np.concatenate([limits, model.start_slopes.rows, model.constraints(x)])
-    return _is_odd(np.append(slopes, limits)) or not slopes[~model.unused].all()
+    jacobian = model.jacobian_matrix(x)
+    np.maximum.at(slopes, entries(jacobian)[1], np.abs(stored(jacobian)).ravel())
+    return np.append(slopes[~model.unused], row_maxima(jacobian))
 
 
 def _beside(model: Model, x: Vector) -> Vector:
@@ -139,54 +150,54 @@ def _hessians(model: Model, x: Vector) -> list[tuple[int, Matrix]]:
 
 
 class _Hints:
-    """Weighted linear equations in the base-2 logarithms of the units: the unknowns', then the functions'."""
+    """Weighted linear equations in the base-2 logarithms of the units: the unknowns', then the functions'.
+
+    Each reads log u + log u′ − log r = target. A place past the last unit stands for a factor that is absent.
+    """
 
     def __init__(self, unknowns: int, functions: int) -> None:
-        self._unknowns, self._size = unknowns, unknowns + functions
-        self._matrices = [sparse.eye_array(self._size, format="csr")]
-        self._targets = [np.zeros(self._size)]
-        self._weights = [
-            np.append(np.full(unknowns, _DEFAULT_WEIGHT), np.full(functions, _DEFAULT_WEIGHT**2))
-        ]
+        self._unknowns, self._absent = unknowns, unknowns + functions
+        self._equations: list[np.ndarray] = []  # as columns: the three places, the target and the weight
 
     def add_sizes(self, sizes: Vector, weight: float) -> None:
         """The hint u = |size| for each unknown."""
-        self._add(1 / sizes, weight, [(np.arange(self._unknowns), 1)])
+        self._add(1 / sizes, weight, np.arange(self._unknowns), self._absent, self._absent)
 
     def add_terms(
-        self,
-        coefficients: Vector,
-        functions: np.ndarray | int,
-        *factors: np.ndarray,
-        weight: Vector | float = 1.0,
+        self, coefficients: Vector, functions: np.ndarray | int, unknowns: np.ndarray | None = None
     ) -> None:
-        """The hint |coefficient|·Πu = r for each term, where `factors` list its unknowns."""
-        self._add(coefficients, weight, [(self._unknowns + functions, -1), *((each, 1) for each in factors)])
+        """The hint |slope|·u = r for each slope by one of the `unknowns`, or |constant| = r."""
+        first = self._absent if unknowns is None else unknowns
+        self._add(coefficients, 1.0, first, self._absent, self._unknowns + functions)
 
     def add_curvatures(self, function: int, hessian: Matrix) -> None:
-        """All the curvatures of one unknown in a function weigh as much as its slope."""
+        """The hint |curvature|·u·u′ = r. All those of one unknown weigh as much as its slope."""
         values, (rows, columns) = stored(hessian).ravel(), entries(hessian)
-        counts = np.bincount(rows, values != 0, self._unknowns)
-        self.add_terms(values, function, rows, columns, weight=1 / counts[rows])
+        held = np.flatnonzero(values)
+        values, rows, columns = values[held], rows[held], columns[held]
+        self._add(values, 1 / np.bincount(rows)[rows], rows, columns, self._unknowns + function)
 
-    def _add(
-        self, coefficients: Vector, weight: Vector | float, powers: list[tuple[np.ndarray | int, int]]
-    ) -> None:
-        usable = np.flatnonzero(np.isfinite(coefficients) & (coefficients != 0))
-        columns = np.concatenate([np.broadcast_to(each, len(coefficients))[usable] for each, _ in powers])
-        values = np.repeat([float(power) for _, power in powers], len(usable))
-        rows = np.tile(np.arange(len(usable)), len(powers))
-        self._matrices.append(sparse.csr_array((values, (rows, columns)), shape=(len(usable), self._size)))
-        self._targets.append(-np.log2(np.abs(coefficients[usable])))
-        self._weights.append(np.broadcast_to(weight, len(coefficients))[usable])
+    def _add(self, coefficients: Vector, weight: Vector | float, *places: np.ndarray | int) -> None:
+        equations = np.empty((5, len(coefficients)))
+        for row, values in zip(equations, (*places, -np.log2(np.abs(coefficients)), weight), strict=True):
+            row[:] = values
+        self._equations.append(equations[:, np.isfinite(equations[3])])
 
     def solve(self) -> Vector:
         """The unit of each unknown, by iteratively reweighted least squares."""
-        matrix = sparse.vstack(self._matrices, format="csr")
-        targets, given = np.concatenate(self._targets), np.concatenate(self._weights)
-        weights = given
+        equations, size = np.hstack(self._equations), self._absent + 1
+        places, (targets, given) = equations[:3].astype(np.intp), equations[3:]
+        signs = np.array([1.0, 1.0, -1.0])[:, None]
+        pairs = (places[:, None] * size + places).ravel()
+        defaults = np.where(np.arange(self._absent) < self._unknowns, _DEFAULT_WEIGHT, _DEFAULT_WEIGHT**2)
+        weights, ridge, logarithms = given, defaults, np.zeros(size)
         for _ in range(_REWEIGHTINGS):
-            weighted = matrix.T * weights
-            logarithms = np.linalg.solve((weighted @ matrix).toarray(), weighted @ targets)
-            weights = given / np.maximum(np.abs(matrix @ logarithms - targets), _SMOOTHING)
+            normal = np.bincount(pairs, (signs[:, None] * signs * weights).ravel(), size**2).reshape(
+                size, size
+            )
+            right = np.bincount(places.ravel(), (signs * weights * targets).ravel(), size)
+            logarithms[:-1] = np.linalg.solve(normal[:-1, :-1] + np.diag(ridge), right[:-1])
+            errors = (signs * logarithms[places]).sum(axis=0) - targets
+            weights = given / np.maximum(np.abs(errors), _SMOOTHING)
+            ridge = defaults / np.maximum(np.abs(logarithms[:-1]), _SMOOTHING)
         return np.exp2(logarithms[: self._unknowns])
