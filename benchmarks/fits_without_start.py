@@ -64,9 +64,17 @@ FITS = {
     ),
     "period": ("far", "c + a*cos(2*pi*(x - m)/T)", "c=5*Y a=Y m=O T=S*U/9"),
     "wave_far_away": ("far", "a*sin(w*x + p) + b*x + c", "a=Y w=90*U/S p=U b=4*Y/S c=Y"),
-    "harmonics": ("zero", "a*sin(w*x) + b*cos(w*x) + c*sin(2*w*x) + d*cos(2*w*x)", "a=Y b=Y c=2*Y d=-Y w=50*U/S"),
+    "harmonics": (
+        "zero",
+        "a*sin(w*x) + b*cos(w*x) + c*sin(2*w*x) + d*cos(2*w*x)",
+        "a=Y b=Y c=2*Y d=-Y w=50*U/S",
+    ),
     "chirp": ("zero", "a*sin(w*x + k*x^2 + p)", "a=Y w=25*U/S k=25*U/S/S p=U"),
-    "wave_packet": ("far", f"a*{PEAK.format('m', 's')}*cos(w*(x - m) + p)", "a=Y m=O+.5*S*U s=.1*S w=90*U/S p=U"),
+    "wave_packet": (
+        "far",
+        f"a*{PEAK.format('m', 's')}*cos(w*(x - m) + p)",
+        "a=Y m=O+.5*S*U s=.1*S w=90*U/S p=U",
+    ),
     "rabi": ("zero", "a*(1 - v*exp(-x/T)*cos(w*x))", "a=Y v=.7*U T=.6*S*U w=60*U/S"),
     "beats": ("zero", "a*cos(v*x)*cos(w*x + p)", "a=Y v=9*U/S w=100*U/S p=U"),
     "three_decays": (
@@ -132,10 +140,10 @@ def made_up(name, seed, count=None):
     pairs = (pair.split("=") for pair in truth.split())
     true = {key: eval(text, names | {"U": 1.25 ** random.uniform(-1, 1)}) for key, text in pairs}
     is_bounded = random.random() < 0.25
-    declarations = "".join(
-        f"var {key}{f'[{len(value)}]' if np.ndim(value) else ''}{' >= 0' * bool(is_bounded and np.all(value > 0))}\n"
-        for key, value in true.items()
-    )
+    declarations = ""
+    for key, value in true.items():
+        shape = f"[{len(value)}]" if np.ndim(value) else ""
+        declarations += f"var {key}{shape}{' >= 0' if is_bounded and np.all(value > 0) else ''}\n"
     text = f"param x\nparam y\nparam sigma\n{declarations}let curve = {formula}\n"
     text += "minimize sumsq((curve - y)/sigma)\nshow fitted = curve"
     model = symopt.parse(text, params={"x": x, "y": x, "sigma": 1}).compile()

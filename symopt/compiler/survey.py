@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
 from symopt.graph.analysis.dependence import separable_unknowns, supports_of
 from symopt.graph.analysis.intervals import Bounds
 from symopt.graph.analysis.sites import PERIODIC, Site, SiteFinder
-from symopt.graph.analysis.trial_points import draw_points
+from symopt.graph.analysis.trial_points import close_spacing, draw_points
 from symopt.graph.batch import differentiate_batch, evaluate_batch, with_rows
 from symopt.graph.expr import Constant, Expr, Implicit, MatVec, bottom_up, is_op
 from symopt.graph.transform.subsample import subsample
@@ -19,6 +19,7 @@ from symopt.model import Vector
 
 _MOST_SITED = 60  # unknowns: ordering them takes quadratic time, and past this number sampling finds little
 _STEP_COST = 10  # of a step of a recurrence, in entries of an array: it is taken for a few points at a time
+_NODE_OVERHEAD = 1000  # a call of NumPy takes about as long as this many operations
 _ENTRIES_AT_ONCE = 2_000_000  # over all the nodes, which bounds the memory that a batch takes
 
 
@@ -31,10 +32,12 @@ class GraphSurvey:
         self._root, self._evaluations, self._separate, self._thinning = root, evaluations, separate, thinning
         self._nodes = bottom_up([root])
         self._supports = supports_of(self._nodes, box.low < box.high)
+        self._angles = [node.args[0] for node in self._nodes if is_op(node, *PERIODIC)]
         self.lower, self.upper = box
         self.size = root.size
         self._entries = sum(_cost(node) for node in self._nodes)
         self.cost = self._entries + _STEP_COST * sum(_cost(n) for n in self._nodes if isinstance(n, Implicit))
+        self.overhead, self.work = _NODE_OVERHEAD * len(self._nodes), 0.0
         solved = separable_unknowns(self._supports) if separate else set()
         self.solved = np.array(sorted(solved), dtype=int)
         self.drawn = np.array(sorted(self._supports[root] - solved), dtype=int)
@@ -48,6 +51,8 @@ class GraphSurvey:
 
     def linearise(self, points: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
         self._evaluations["objective"] += len(points)
+        self.work += (self.overhead + self.cost * len(points)) * (1 + len(unknowns) / 3)
+        self.work += len(points) * self.size * (len(unknowns) + 1) ** 2 / 2  # for the caller's factorisation
         result, wanted = np.zeros((len(points), len(unknowns) + 1, self.size)), unknowns.tolist()
         with np.errstate(all="ignore"):
             for batch in self._batches(len(points), 1 + len(wanted) // 4):
@@ -76,16 +81,21 @@ class GraphSurvey:
         return np.hstack(parts).T
 
     def half_turns(self, x: Vector) -> dict[int, float]:
-        angles = [node.args[0] for node in self._nodes if is_op(node, *PERIODIC)]
-        nodes, found = bottom_up(angles), {}
+        nodes, found = bottom_up(self._angles), {}
         with np.errstate(all="ignore"):
             tangents = differentiate_batch(nodes, evaluate_batch(nodes, x[:, None]), self.drawn.tolist())
-        for angle in angles:
+        for angle in self._angles:
             for unknown, tangent in tangents[angle].items():
                 slopes = np.unique(np.abs(with_rows(tangent, angle.size)))
                 if len(slopes := slopes[slopes > 0]) == 1:
                     found[unknown] = np.pi / float(slopes[0])
         return found
+
+    def is_aliased(self, points: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            values = evaluate_batch(bottom_up(self._angles), points.T)
+            gaps = [close_spacing(np.sort(values[angle], axis=0)) for angle in self._angles]
+        return reduce(np.fmax, gaps, np.zeros(len(points))) > np.pi * self._thinning
 
     def subsample(self, rows: np.ndarray) -> GraphSurvey:
         if self.cost > 2 * self._entries:  # A recurrence runs in full, whichever of its entries are wanted.

@@ -32,6 +32,8 @@ class Survey(Protocol):
 class FitSurvey(Survey, Protocol):
     """The residuals of a fit. `draw` gives values only to the `drawn` unknowns."""
 
+    overhead: int  # the operations that a call takes, however few its points
+    work: float  # the operations that `linearise` has taken so far
     solved: np.ndarray  # the unknowns in which, together, every residual is affine
     drawn: np.ndarray  # the other unknowns that the residuals hold, apart from fixed ones
 
@@ -40,6 +42,9 @@ class FitSurvey(Survey, Protocol):
 
     def half_turns(self, x: Vector) -> dict[int, float]:
         """For each unknown that is a phase at x, the change in it that adds π to its angle."""
+
+    def is_aliased(self, points: np.ndarray) -> np.ndarray:
+        """Whether each point has a wave that is too fast for the spacing of the data."""
 
     def subsample(self, rows: np.ndarray) -> FitSurvey:
         """The same with only these residuals."""

@@ -58,6 +58,16 @@ def draw_points(
     return points
 
 
+def close_spacing(entries: np.ndarray) -> np.ndarray:
+    """The lower quartile of the gaps in each sorted column, repeats apart; NaN if there are none.
+
+    Unevenly spaced data show waves that are too fast for their mean spacing.
+    """
+    gaps = np.diff(entries, axis=0, prepend=entries[:1])
+    gaps = np.sort(np.where(gaps > 0, gaps, np.nan), axis=0)
+    return gaps[np.isfinite(gaps).sum(axis=0) // 4, np.arange(gaps.shape[1])]
+
+
 def _signs(random: Generator, count: int) -> np.ndarray:
     return np.where(random.random(count) < _POSITIVE_SHARE, 1.0, -1.0)
 
@@ -183,10 +193,10 @@ class _Dice:
 
     def frequency_for(self, entries: np.ndarray) -> np.ndarray:
         """A factor that makes the entries an angle, of anything up to the Nyquist frequency."""
-        spread, gaps = self._spread(entries), np.diff(entries[:, 0])
-        if not (gaps > 0).any():
+        spread, gap = self._spread(entries), close_spacing(entries[:, :1])[0]
+        if not gap > 0:
             return self.random.uniform(-np.pi, np.pi, self.count) / spread
-        most = np.pi * self.thinning * spread[0] / np.median(gaps[gaps > 0])
+        most = np.pi * self.thinning * spread[0] / gap
         turn = self._mixture(
             (0.6, self._log_uniform(1.0, most)), (0.4, most * self.random.random(self.count))
         )

@@ -109,7 +109,9 @@ def trigamma(a: Any) -> Any:
     """The second derivative of log Γ."""
     from scipy import special
 
-    return special.polygamma(1, a)
+    # By reflection below 0, where SciPy takes a step for each whole number on the way.
+    value = special.polygamma(1, np.where(a < 0, 1 - a, a))
+    return np.where(a < 0, (np.pi / np.sin(np.pi * (a % 1))) ** 2 - value, value) if np.any(a < 0) else value
 
 
 def whole_power(a: Any, power: int) -> Any:

@@ -18,6 +18,7 @@ from symopt.solvers.reductions.lifted import general_reductions
 
 _OWN = {"gap", "search"}  # the options of `auto` that its methods do not share
 _MOST_ESCAPES = 6  # from saddles, in one attempt
+_EXACT_FIT = 1e-12  # of the first sum of squares: nothing can be lower
 _SAME_MINIMUM = 1e-6  # the relative difference between two runs to one minimum
 
 
@@ -74,6 +75,22 @@ class Attempts:
         """Whether any attempt found a path with no bottom."""
         return any(outcome.status == Status.UNBOUNDED for outcome in self.outcomes)
 
+    @property
+    def is_unbeatable(self) -> bool:
+        """Whether the minimum in hand is plainly the lowest, as when a sum of squares has vanished."""
+        model, best = self.model, self.best
+        if best.status not in SUCCESSES:
+            return False
+        if model.structure.objective == "constant" or best.status == Status.FEASIBLE or model.is_convex:
+            return True
+        fit, size = model.least_squares, min(1.0, abs(self.history[0]["objective"]))
+        return fit is not None and best.verdict.objective - fit.constant <= _EXACT_FIT * size
+
+    @property
+    def seconds_left(self) -> float:
+        """Until the user's time limit."""
+        return max(0.0, self.run.deadline - time.perf_counter())
+
     def is_over(self, outcome: Outcome) -> bool:
         """Whether one of the user's own limits has ended the search."""
         out_of_iterations = "max_iter" in self.options.given and len(self.history) > self.options.max_iter
@@ -107,6 +124,14 @@ class Attempts:
         if last.status == Status.INTERRUPTED:
             raise KeyboardInterrupt
         return last
+
+    def settle_for(self, sighting: Outcome, message: str) -> None:
+        """Takes a feasible point that fails the rest of the check, in place of any higher one."""
+        self.outcomes.append(dataclasses.replace(sighting, status=Status.FEASIBLE, message=message))
+        self._observe(
+            {key: value for key, value in sighting.history[-1].items() if key != "x"}
+            | {"x": sighting.point.x}
+        )
 
     def forget_above(self, level: float) -> None:
         """Rules out the outcomes with a higher objective as the answer, whatever their status."""
@@ -175,7 +200,7 @@ class Attempts:
         if "max_iter" in own.given:
             values["max_iter"] = max(0, own.max_iter - len(self.history))
         if math.isfinite(self.run.deadline):
-            values["time_limit"] = max(0.0, self.run.deadline - time.perf_counter())
+            values["time_limit"] = self.seconds_left
         options = method.options.read(values, method.name)
         options = dataclasses.replace(options, given=own.given - _OWN | set(attempt.options))
         model = self.model.view(start=attempt.start.x) if attempt.is_found else self.model

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
+from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from symopt.solvers.method import Outcome, Point
 from symopt.solvers.reductions.units import odd_units
 
 _MOST_ITERATIONS = 4000  # from one start, after which no new attempt begins
+_FEW_ITERATIONS = 300  # the same, where there are other starts to try
 _LOST = 10  # times its size: a start that is moved so far may be in another valley
 
 
@@ -47,25 +49,49 @@ def _loses_start(model: Model, x: Vector, pushed: Vector) -> bool:
     return bool(is_lost.any() and (is_lost & model.started).any() and not model.is_convex)
 
 
-def descend(attempts: Attempts, choice: Choice, first: Attempt) -> bool:
-    """Makes attempts until one settles the problem or none is left, and returns whether one did."""
-    now = Situation(attempts.model, choice, first, attempts)
-    most_iterations = len(attempts.history) + max(_MOST_ITERATIONS, attempts.options.max_iter)
-    attempt, outcome = first, attempts.make(first)
-    remaining = fallbacks(now)
-    while not ((is_settled := _settles(now.model, attempt, outcome)) or attempts.is_over(outcome)):
-        if len(attempts.history) > most_iterations or (fallback := next(remaining, None)) is None:
-            break
-        with contextlib.suppress(LimitError):  # too large for this method, but there are others
-            attempt, outcome = fallback, attempts.make(fallback._replace(is_found=first.is_found))
-    return is_settled
+def found_attempts(model: Model, choice: Choice, points: Iterator[Vector], budget: int) -> Iterator[Attempt]:
+    """Short attempts from points that a search chose.
+
+    A warm `ipm` stays in its valley, and a cold one makes for the middle of the bounds. They take turns.
+    """
+    for count, x in enumerate(points):
+        start = Point(x, np.zeros(model.m) if choice.method == IPM.name and count % 2 == 0 else None)
+        if attempt := first_attempt(model, choice, start, is_found=True):
+            yield attempt._replace(evaluations=budget)
 
 
-def compare_paths(attempts: Attempts, choice: Choice, first: Attempt) -> None:
-    """Follows other paths from the same start, where the ground is hilly."""
-    for other in second_opinions(Situation(attempts.model, choice, first, attempts)):
-        if attempts.is_over(attempts.keep_if_lower(other)):
-            break
+class Descent:
+    """The `first` attempt and its fallbacks. It can be paused, for a search to have its turn."""
+
+    def __init__(self, attempts: Attempts, choice: Choice, first: Attempt) -> None:
+        self.attempts, self.first = attempts, first
+        self.is_settled = False
+        self._situation = Situation(attempts.model, choice, first, attempts)
+        self._remaining = chain([first], fallbacks(self._situation))
+
+    def run(self, is_brief: bool = False) -> None:
+        """Makes attempts until one settles the problem, none is left, or the iterations are used up."""
+        attempts = self.attempts
+        most = _FEW_ITERATIONS if is_brief else max(_MOST_ITERATIONS, attempts.options.max_iter)
+        end = len(attempts.history) + most
+        while (
+            not self.is_settled and len(attempts.history) <= end and (attempt := next(self._remaining, None))
+        ):
+            try:
+                outcome = attempts.make(attempt._replace(is_found=self.first.is_found))
+            except LimitError:  # too large for a fallback, but there are others
+                if attempt is self.first:
+                    raise
+                continue
+            self.is_settled = _settles(attempts.model, attempt, outcome)
+            if attempts.is_over(outcome):
+                break
+
+    def compare_paths(self) -> None:
+        """Follows other paths from the same start, where the ground is hilly."""
+        for other in second_opinions(self._situation):
+            if self.attempts.is_over(self.attempts.keep_if_lower(other)):
+                break
 
 
 def _settles(model: Model, attempt: Attempt, outcome: Outcome) -> bool:

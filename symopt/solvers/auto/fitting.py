@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import time
 
 import numpy as np
 
@@ -11,13 +10,14 @@ from symopt.model import Model, Vector
 from symopt.model.status import SUCCESSES, Status
 from symopt.model.survey import FitSurvey
 from symopt.solvers.auto.attempts import Attempts
-from symopt.solvers.auto.descent import descend, first_attempt
+from symopt.solvers.auto.descent import Descent, first_attempt
 from symopt.solvers.auto.first_choice import Choice
 from symopt.solvers.method import Outcome, Point
 from symopt.solvers.search.fit_quality import fit_quality, has_idle_parameters
 from symopt.solvers.search.fits import fit_starts
 
 _MOST_DRAWN = 30  # nonlinear parameters: with more, a fit is searched only on request
+_MOST_OVERHEAD = 3e6  # the same for a formula of thousands of separate operations
 _GAIN = 1e-6  # relative: a found start must be this much lower than the fit in hand, to be followed
 _MUCH_WORSE = 2.0  # times the lowest sum of squares: such a minimum is no answer, though it passes the check
 
@@ -27,7 +27,8 @@ def searchable_fit(attempts: Attempts) -> FitSurvey | None:
     survey = attempts.model.misfit_survey()
     if survey is None or survey.size <= len(survey.solved) + len(survey.drawn):
         return None
-    return survey if len(survey.drawn) <= _MOST_DRAWN or attempts.options.search == "always" else None
+    is_small = len(survey.drawn) <= _MOST_DRAWN and survey.overhead <= _MOST_OVERHEAD
+    return survey if is_small or attempts.options.search == "always" else None
 
 
 def is_doubtful(attempts: Attempts) -> bool:
@@ -50,7 +51,7 @@ def found_starts(attempts: Attempts, survey: FitSurvey) -> list[Vector]:
     known = [attempts.best.point.x] if attempts.outcomes else []
     given = np.where(model.started, model.x0, np.nan)
     seeds = np.array([model.x0, *known])
-    return fit_starts(survey, seeds, given, misses_data, lambda: time.perf_counter() < attempts.run.deadline)
+    return fit_starts(survey, seeds, given, misses_data, lambda: attempts.seconds_left > 0)
 
 
 def search_fit(attempts: Attempts, choice: Choice, survey: FitSurvey) -> None:
@@ -63,7 +64,7 @@ def search_fit(attempts: Attempts, choice: Choice, survey: FitSurvey) -> None:
             if model.objective(x) - fit.constant >= (1 - _GAIN) * squares - model.objective_rounding(x):
                 break
         if first := first_attempt(model, choice, Point(x), is_found=True):
-            descend(attempts, choice, first)
+            Descent(attempts, choice, first).run(is_brief=True)
             if attempts.is_over(attempts.outcomes[-1]):
                 return
     if feasible := [each.verdict.objective for each in attempts.outcomes if each.verdict.feasible]:
@@ -77,11 +78,12 @@ def with_fit_quality(model: Model, outcome: Outcome, was_searched: bool) -> Outc
         return outcome
     if not quality.fault:
         return outcome
-    advice = (
-        "a search found no better one, so the formula may not suit the data"
-        if was_searched
-        else "the option `search=always` looks for a better one"
-    )
+    advice = "the option `search=always` looks for a better one"
+    if was_searched:
+        limits = " or its limits" if model.m or model.has_bounds else ""
+        advice = f"a search found no better one, so the formula{limits} may not suit the data"
     return dataclasses.replace(
-        outcome, message=f"a poor fit: {quality.fault}; {advice}. It is {outcome.message}"
+        outcome,
+        message=f"{outcome.message}; but the fit is poor: {quality.fault}",
+        warnings=[*outcome.warnings, f"the fit is poor; {advice}"],
     )

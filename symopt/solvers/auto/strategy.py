@@ -6,17 +6,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from symopt.model import Model
 from symopt.model.status import SUCCESSES, Status
-from symopt.solvers.auto import exploring, fitting
+from symopt.solvers.auto import fitting
 from symopt.solvers.auto.attempts import Attempts
-from symopt.solvers.auto.descent import compare_paths, descend, first_attempt
-from symopt.solvers.auto.first_choice import first_choice
+from symopt.solvers.auto.descent import Descent, first_attempt
+from symopt.solvers.auto.first_choice import SHORT, first_choice
+from symopt.solvers.auto.looking import look
+from symopt.solvers.auto.searching import Search
 from symopt.solvers.driver import Run
+from symopt.solvers.ipm import IPM
 from symopt.solvers.method import Ending, Method, Outcome
 from symopt.solvers.options import GapOptions, one_of, option
 from symopt.solvers.search.fit_quality import is_fit
 
 _LARGEST_SEARCHED = 400  # unknowns and rows together; a larger problem is searched only on request
+_FLAT = 1e-8  # the change in the objective over an unknown's own size, by its curvature
 _LARGEST_LOOKED_AT = 100  # past it, a few hundred points show nothing
 
 
@@ -74,40 +79,59 @@ class _Strategy:
 
     def _descend_from_start(self) -> None:
         if first := first_attempt(self.model, self.choice, self.run.start):
-            descend(self.attempts, self.choice, first)
+            Descent(self.attempts, self.choice, first).run()
 
     def _solve_general(self) -> None:
         model, attempts, choice = self.model, self.attempts, self.choice
+        size = model.n + model.m
+        may_search = not self.is_local and (self.is_asked or size <= _LARGEST_SEARCHED)
         first = first_attempt(model, choice, self.run.start)
-        is_settled = first is not None and descend(attempts, choice, first)
-        if first and (self._is_over or self._is_final(is_settled)):
+        if first is None:
+            if may_search:
+                self._search()
             return
-        if first and not self.is_warm:
-            compare_paths(attempts, choice, first)
+        # A start that had to be moved into the domain is no longer the user's.
+        is_unguided = may_search and (first.start.x is not self.run.start.x or self._has_no_start)
+        is_brief = is_unguided and first.method is IPM and not model.is_convex
+        descent = Descent(
+            attempts, choice, first._replace(options={**first.options, **SHORT}) if is_brief else first
+        )
+        descent.run(is_brief)
+        if self._is_final(descent):
+            return
+        if not (self.is_warm or is_unguided):
+            descent.compare_paths()
         if self.is_local or self._is_over:
             return
-        size, is_moved = model.n + model.m, first is None or first.start.x is not self.run.start.x
-        if self.is_asked or (size <= _LARGEST_SEARCHED and (is_moved or self._lacks_minimum_of_its_own())):
-            self.was_searched = True
-            exploring.search(attempts, choice)
-        elif size <= _LARGEST_LOOKED_AT and not self.is_fit:
-            exploring.look(attempts, choice)
+        if may_search and (self.is_asked or is_unguided or self._reached_no_minimum()):
+            self._search()
+        elif size <= _LARGEST_LOOKED_AT and attempts.best.status in SUCCESSES and not self.is_fit:
+            look(attempts, choice)
+        if is_unguided and attempts.best.status not in SUCCESSES and not self._is_over:
+            descent.run()
 
-    def _is_final(self, is_settled: bool) -> bool:
-        """Whether no other start could give a better answer."""
-        status = self.attempts.best.status
-        if status in SUCCESSES:
-            return (self.is_warm and self.is_local) or exploring.is_unbeatable(self.attempts)
-        return is_settled or status == Status.UNBOUNDED or self.model.is_convex
+    def _search(self) -> None:
+        self.was_searched = True
+        Search(self.attempts, self.choice).run()
 
-    def _lacks_minimum_of_its_own(self) -> bool:
-        """Whether there was no start, or it led to no proper minimum."""
-        model, best = self.model, self.attempts.best
-        if best.status not in SUCCESSES or (self.is_fit and fitting.is_doubtful(self.attempts)):
+    @property
+    def _has_no_start(self) -> bool:
+        started = self.model.started
+        return not (started.all() or (started.any() and (started & self.model.nonlinear).any()))
+
+    def _is_final(self, descent: Descent) -> bool:
+        """Whether no other start could give a better answer, or none may be tried."""
+        if self._is_over:
             return True
-        if not model.started.all() and not (model.started & model.nonlinear).any():
-            return True
-        return exploring.is_on_plateau(model, best)
+        if self.attempts.best.status in SUCCESSES:
+            return (self.is_warm and self.is_local) or self.attempts.is_unbeatable
+        return descent.is_settled or self.attempts.found_unbounded or self.model.is_convex
+
+    def _reached_no_minimum(self) -> bool:
+        best = self.attempts.best
+        if self.is_fit:
+            return fitting.is_doubtful(self.attempts)
+        return best.status not in SUCCESSES or _is_on_plateau(self.model, best)
 
     def _why_no_point(self) -> str:
         model, x = self.model, self.run.start.x
@@ -115,6 +139,16 @@ class _Strategy:
         if np.any(model.started):
             return f"at the start, {model.explain_failure(x)}; no usable point was found {tried}"
         return f"no usable point was found {tried}, and at the default start {model.explain_failure(x)}"
+
+
+def _is_on_plateau(model: Model, outcome: Outcome) -> bool:
+    """Whether an unknown has ceased to matter, as x has in exp(−(x − 30)²) near 0."""
+    if model.m or model.structure.kinks or model.structure.jumps:
+        return False
+    x = outcome.point.x
+    free = (model.lower < x) & (x < model.upper) & ~model.unused
+    change = np.abs(model.hessian_matrix(x).diagonal()) * np.maximum(1, np.abs(x)) ** 2
+    return bool((change[free] <= _FLAT * np.clip(abs(outcome.verdict.objective), _FLAT, 1)).any())
 
 
 AUTO = Method(

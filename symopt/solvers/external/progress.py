@@ -18,6 +18,7 @@ class Goal(NamedTuple):
     seconds: float = math.inf
     nodes: float = math.inf
     is_strict: bool = False  # with tolerances much tighter than the usual 1e-6, at some cost in speed
+    local_solves: int = 0  # from scattered points before any branching; 0 leaves that to the solver
 
 
 class State(Enum):

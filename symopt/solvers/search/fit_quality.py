@@ -13,8 +13,9 @@ from symopt.model import Model, Vector
 _EXACT = 1e-14  # of the data's variation: what is left is rounding error, whatever its pattern
 _CLOSE = 1e-4  # of the data's variation: with no more left, a pattern is the formula's and not the search's
 # Correlations of neighbouring residuals. Noise gives about 1/√N, and `_SIGNIFICANT` is in those units.
-_SOME_PATTERN, _STRONG_PATTERN, _SIGNIFICANT = 0.25, 0.6, 2.5
+_SOME_PATTERN, _STRONG_PATTERN, _SIGNIFICANT = 0.25, 0.6, 2.8
 _MUCH_LEFT, _NEARLY_ALL_LEFT = 0.3, 0.8  # of the data's variation
+_CHANCE = 10  # an F ratio that a curve with free positions and frequencies can reach on mere noise
 _DEPENDENT = 1e-13  # the least eigenvalue of JᵀJ scaled to a unit diagonal, which is then rounding error
 _NO_EFFECT = 1e-7  # the change in the fitted values when a parameter doubles, beside the residuals
 _MOST_PARAMETERS = 200
@@ -25,23 +26,21 @@ class FitQuality(NamedTuple):
 
     unexplained: float  # 1 − R²
     pattern: float  # the correlation of neighbouring residuals; 0 if noise could account for it
+    is_chance: bool  # whether it explains no more than it might of noise
 
     @property
     def is_doubtful(self) -> bool:
         """Whether a better fit is likely enough to look for one."""
-        return self.unexplained > _MUCH_LEFT or (self.pattern > _SOME_PATTERN and self.unexplained > _EXACT)
-
-    @property
-    def is_close(self) -> bool:
-        """Whether the curve would look right on a plot, whatever its residuals do."""
-        return self.unexplained <= _CLOSE
+        if self.is_chance and self.unexplained > _MUCH_LEFT:
+            return True
+        return self.pattern > _SOME_PATTERN and self.unexplained > _EXACT
 
     @property
     def fault(self) -> str | None:
         """Why the fit is plainly poor, if it is."""
-        if self.pattern > _STRONG_PATTERN and not self.is_close:
+        if self.pattern > _STRONG_PATTERN and self.unexplained > _CLOSE:
             return f"its residuals follow a pattern (neighbours correlate by {self.pattern:.2f})"
-        if self.unexplained > _NEARLY_ALL_LEFT:
+        if self.is_chance and self.unexplained > _NEARLY_ALL_LEFT:
             return f"it explains {max(0, 1 - self.unexplained):.0%} of the variation in the data"
         return None
 
@@ -65,12 +64,15 @@ def fit_quality(model: Model, x: Vector) -> FitQuality | None:
     pattern = _neighbour_correlation(residuals)
     if fit.size == len(data) and (abscissa := fit.abscissa) and (np.diff(abscissa[1]) < 0).any():
         pattern = max(pattern, _neighbour_correlation(residuals[np.argsort(abscissa[1], kind="stable")]))
-    return FitQuality(float(np.square(fitted - data).sum()) / variation, pattern)
+    unexplained = float(np.square(fitted - data).sum()) / variation
+    is_chance = (1 - unexplained) * (len(data) - model.n) < _CHANCE * model.n * unexplained
+    return FitQuality(unexplained, pattern, is_chance)
 
 
 def _neighbour_correlation(residuals: Vector) -> float:
+    """The larger in size of those at the lags 1 and 2, one of which shows a wave of any frequency."""
     squares = float(residuals @ residuals)
-    correlation = float(residuals[1:] @ residuals[:-1]) / squares if squares else 0.0
+    correlation = max(abs(float(residuals[lag:] @ residuals[:-lag])) for lag in (1, 2)) / (squares or 1.0)
     return correlation if correlation * math.sqrt(len(residuals)) > _SIGNIFICANT else 0.0
 
 

@@ -18,6 +18,7 @@ from symopt.solvers.search.projection import Trials, project, refine
 
 # The observations that a search works on: the next number is tried if the fit stays doubtful.
 _SUBSAMPLES = (250, 2000)
+_OBSERVATIONS_PER_UNKNOWN = 10  # at least
 _RANKING_SAMPLE = 20_000  # observations, on which the finalists of a subsample are compared
 _WORK = 6e8  # operations on numbers for each subsample: a few seconds, which only a doubtful fit uses up
 _ROUND_WORK = 1.5e7  # of which one round's draws take this much,
@@ -27,6 +28,7 @@ _FIRST_STEPS, _FURTHER_STEPS = 10, 40  # for all the promising trials, and then 
 _PARENTS, _FINALISTS = 4, 3
 _PATIENCE, _PATIENCE_IN_DOUBT = 2, 8  # rounds with no gain
 _SAME_COST = 1e-5  # relative
+_ALIAS_PRICE = 1.05  # times the sum of squares
 _ROUNDING = 1e-24  # of a typical trial's sum of squares: nothing lower means anything
 
 
@@ -52,7 +54,7 @@ def fit_starts(
                 return []
             if part is not whole:
                 finalists = project(whole, found.points[: 2 * _FINALISTS])
-                found = refine(whole, finalists, _FIRST_STEPS)[0].distinct(_SAME_COST)
+                found = search.ranked(whole, refine(whole, finalists, _FIRST_STEPS, search.sizes))
             points = found.points[:_FINALISTS] if len(found.costs) else points
             if part is survey or not is_doubtful(points[0]):
                 break
@@ -61,6 +63,7 @@ def fit_starts(
 
 def _subsample(survey: FitSurvey, size: int, random: np.random.Generator) -> FitSurvey:
     """One observation at random from each of `size` runs: evenly spaced ones would alias a fast wave."""
+    size = max(size, _OBSERVATIONS_PER_UNKNOWN * (len(survey.solved) + len(survey.drawn)))
     if survey.size <= 2 * size:
         return survey
     edges = np.linspace(0, survey.size, size + 1).astype(int)
@@ -72,19 +75,20 @@ class _Search:
 
     def __init__(self, survey: FitSurvey, points: np.ndarray, random: np.random.Generator) -> None:
         self.survey, self.random, self.origin = survey, random, points[0]
-        linear, width = len(survey.solved), len(survey.solved) + len(survey.drawn)
-        self._draw_cost = survey.cost + survey.size * (linear + 1) * (2 + linear // 4)
-        self._step_cost = self._draw_cost + survey.cost * 3 + survey.size * width * (2 + width // 4)
-        self.count = int(np.clip(_ROUND_WORK / self._draw_cost, _FEWEST_DRAWS, _MOST_DRAWS))
-        self.work = self.floor = 0.0
+        cost = survey.cost + survey.size * (len(survey.solved) + 2) ** 2 / 2
+        self.count = int(np.clip(_ROUND_WORK / cost, _FEWEST_DRAWS, _MOST_DRAWS))
+        self.floor = 0.0
         self.best = project(survey, points)
+        self.sizes = np.zeros(len(survey.drawn))
         self.terms = np.zeros((0, len(self.origin)), dtype=bool)
 
     def run(self, is_doubtful: Callable[[Vector], bool], has_time: Callable[[], bool]) -> Trials:
         """The distinct minima that were found, lowest first."""
         self._first_round()
         idle, patience = 0, None
-        while self.work < _WORK and len(self.survey.drawn) and has_time() and self._lowest > self.floor:
+        while (
+            self.survey.work < _WORK and len(self.survey.drawn) and has_time() and self._lowest > self.floor
+        ):
             if patience is None:
                 in_doubt = not len(self.best.costs) or is_doubtful(self.best.points[0])
                 patience = (_PATIENCE_IN_DOUBT if in_doubt else _PATIENCE) + len(self.terms) // 2
@@ -103,12 +107,12 @@ class _Search:
         fresh = self._drawn(np.tile(self.origin, (self.count, 1)), np.ones(1, dtype=bool))
         if len(finite := fresh.costs[np.isfinite(fresh.costs)]):
             self.floor = _ROUNDING * float(np.quantile(finite, 0.1))
+        self.sizes = np.median(np.abs(fresh.points[:, self.survey.drawn]), axis=0)
         promising = self._promising(fresh)
-        self._keep(self._refined(self.best.joined(promising)))
+        self.best = self._refined(self.best.joined(promising))
         self.terms = _terms(self.survey, promising.points)
 
     def _drawn(self, points: np.ndarray, redraw: np.ndarray) -> Trials:
-        self.work += len(points) * self._draw_cost
         return project(self.survey, self.survey.draw(points, redraw, self.random))
 
     def _variations(self) -> Trials:
@@ -129,14 +133,22 @@ class _Search:
         return trials.at(costs.argmin(axis=1) + _DRAWS_PER_REFINED * np.arange(runs))
 
     def _refined(self, trials: Trials) -> Trials:
-        first, steps = refine(self.survey, trials, _FIRST_STEPS)
-        leaders = first.distinct(_SAME_COST).at(slice(max(_PARENTS, len(trials.costs) // 4)))
-        leaders, more = refine(self.survey, leaders, _FURTHER_STEPS)
-        self.work += (steps + more) * self._step_cost
-        return leaders
+        if not np.isfinite(trials.costs).any():
+            return trials.at(slice(0))
+        first = refine(self.survey, trials, _FIRST_STEPS, self.sizes)
+        leaders = self.ranked(self.survey, first).at(slice(max(_PARENTS, len(trials.costs) // 4)))
+        leaders = refine(self.survey, project(self.survey, leaders.points), _FURTHER_STEPS, self.sizes)
+        return self.ranked(self.survey, leaders)
+
+    def ranked(self, survey: FitSurvey, trials: Trials) -> Trials:
+        """The distinct trials, best first. An alias fits as well as the true wave, so it is marked down."""
+        priced = _ALIAS_PRICE * (trials.costs + self.floor)
+        return trials._replace(
+            costs=np.where(survey.is_aliased(trials.points), priced, trials.costs)
+        ).distinct(_SAME_COST)
 
     def _keep(self, found: Trials) -> None:
-        """A newcomer must be clearly lower to displace its twin, which may be an alias or a relabelling."""
+        """A newcomer must be clearly lower to displace its twin, which may be a relabelling of it."""
         old = self.best.costs[None, :]
         is_twin = (np.abs(found.costs[:, None] - old) <= _SAME_COST * found.costs[:, None]).any(axis=1)
         self.best = self.best.joined(found.at(~is_twin)).distinct(_SAME_COST).at(slice(2 * _PARENTS))

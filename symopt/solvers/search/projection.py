@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symopt.model import Vector
 from symopt.model.survey import FitSurvey
 
 _RIDGE = 1e-11  # beside columns scaled to 1: it keeps dependent columns from cancelling in rounding error
@@ -16,6 +17,7 @@ _SMALLEST_COLUMN = 1e-140  # its coefficient could not be squared
 _BOUND_PASSES = 3  # each holds more of the linear unknowns at their bounds
 _FIRST_DAMPING, _LEAST_DAMPING, _HOPELESS_DAMPING = 1e-2, 1e-18, 1e6
 _SETTLED = 1e-7  # the share of the sum of squares that a Gauss-Newton step could still remove
+_LONGEST_STEP = 3.0  # times an unknown's size
 _ENTRIES_AT_ONCE = 1_000_000
 
 
@@ -89,16 +91,18 @@ def _triangular(system: np.ndarray, ridged: int) -> tuple[np.ndarray, np.ndarray
     return np.asarray(np.linalg.qr(padded, mode="r")), scales
 
 
-def refine(survey: FitSurvey, trials: Trials, iterations: int) -> tuple[Trials, int]:
-    """Levenberg-Marquardt steps from each trial, with Kaufman's Jacobian; also the number of steps in all."""
+def refine(survey: FitSurvey, trials: Trials, iterations: int, sizes: Vector) -> Trials:
+    """Levenberg-Marquardt steps from each trial, with Kaufman's Jacobian.
+
+    `sizes` are typical of the drawn unknowns. They keep one that has little effect from flying off.
+    """
     points, costs = trials.points.copy(), trials.costs.copy()
-    drawn, steps = survey.drawn, 0
+    drawn = survey.drawn
     damping, norms = np.full(len(costs), _FIRST_DAMPING), np.zeros((len(costs), len(drawn)))
     live = np.flatnonzero(np.isfinite(costs) & (costs > 0))
     for _ in range(iterations if len(drawn) else 0):
         if not len(live):
             break
-        steps += len(live)
         jacobian, residuals = _reduced_system(survey, points[live])
         # As in Moré's method, but the largest norm is slowly forgotten: a trial may travel far.
         norms[live] = np.maximum(norms[live] / 2, np.linalg.norm(jacobian, axis=1))
@@ -107,6 +111,8 @@ def refine(survey: FitSurvey, trials: Trials, iterations: int) -> tuple[Trials, 
         along = np.einsum("bij,bi->bj", left, residuals)
         step = np.einsum("bji,bj->bi", right, along * singular / (singular**2 + damping[live, None])) / scales
         moved = points[live]
+        reach = _LONGEST_STEP * np.maximum(np.abs(moved[:, drawn]), sizes)
+        step /= np.nanmax(np.abs(step) / reach, axis=1, keepdims=True, initial=1.0)
         moved[:, drawn] = np.clip(moved[:, drawn] - step, survey.lower[drawn], survey.upper[drawn])
         new = project(survey, moved)
         is_better = new.costs < costs[live]
@@ -114,7 +120,7 @@ def refine(survey: FitSurvey, trials: Trials, iterations: int) -> tuple[Trials, 
         damping[live] = np.maximum(damping[live] * np.where(is_better, 0.1, 8.0), _LEAST_DAMPING)
         within_reach = np.square(along * (singular > _RIDGE)).sum(axis=1)
         live = live[(within_reach > _SETTLED * costs[live]) & (damping[live] < _HOPELESS_DAMPING)]
-    return Trials(points, costs), steps
+    return Trials(points, costs)
 
 
 def _reduced_system(survey: FitSurvey, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -12,6 +12,7 @@ import numpy as np
 from symopt.solvers.external.progress import Goal, Progress, State, next_report
 
 _STRICT_FEASIBILITY = 1e-9
+_SAME_CLUSTER = 0.01  # the relative distance within which scattered points share one local solve
 _HUGE = 1e15  # SCIP's own limit for arithmetic that it trusts
 _MOST_NODES_WITHOUT_BOUND = 10_000  # a bound that is still infinite then is waiting for bounds on unknowns
 _STATES = {
@@ -92,6 +93,9 @@ def _settings(program: Program, goal: Goal) -> dict[str, Any]:
         settings["limits/time"] = max(0.0, goal.seconds)
     if math.isfinite(goal.nodes):
         settings["limits/totalnodes"] = int(goal.nodes)
+    if goal.local_solves:
+        settings["heuristics/multistart/maxncluster"] = goal.local_solves
+        settings["heuristics/multistart/maxreldist"] = _SAME_CLUSTER
     if goal.is_strict:
         settings["numerics/feastol"] = _STRICT_FEASIBILITY
     if program.start is not None:
