@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import time
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -23,6 +24,7 @@ from symopt.solvers.start import starting_point
 
 if TYPE_CHECKING:
     from symopt.analysis.statistics import Errors
+    from symopt.graph.dynamics.collocation import Collocation
     from symopt.problem import Problem
 
 
@@ -44,10 +46,24 @@ def prepare(problem: Problem, name: str | None, given: Mapping[str, Any]) -> tup
     method, options = choose(problem, name, given)
     model = problem.compile().view()
     with model.lock, _blaming_the_file(problem, name is None):
+        _require_suited_to_domain(method, options, model)
         registry.require_applicable(method, model)
     with _blaming_the_file(problem, name is None and not given):
         method.check_options(model, options)
     return registry.adapted(method, model), options
+
+
+def _require_suited_to_domain(method: Method, options: Options, model: Model) -> None:
+    if not _collocation(model):
+        for name in sorted(options.given & {"mesh", "mesh_tol"}):
+            raise MethodError(f"the option `{name}` is for a problem with a `domain`", fix="leave it out")
+    elif method.name == "global":
+        cause = "`global` takes no differential equations: a bound for one mesh proves nothing of the problem"
+        raise MethodError(cause, fix="`--multistart 20` tries other starts")
+
+
+def _collocation(model: Model) -> Collocation | None:
+    return getattr(getattr(model, "formulation", None), "collocation", None)
 
 
 @contextlib.contextmanager
@@ -83,6 +99,15 @@ def _solve(
     if isinstance(start, Result):
         start = {"variables": start.variables, "multipliers": start.multipliers, "labels": start.labels}
     began, counted = time.perf_counter(), model.evaluations.copy()
+    if collocation := _collocation(model):
+        from symopt.dynamics.naming import is_fit_to_data, named_fields
+        from symopt.dynamics.strategy import solve_in_time
+
+        answer = solve_in_time(collocation, model, method, options, start, callback)
+        _, model, outcome, _ = answer.solution
+        errors = _standard_errors(model, outcome) if is_fit_to_data(answer) else None
+        fields = named_fields(answer, _fields(model, method, outcome, errors, Counter()), options.mesh_tol)
+        return _result(problem, options, began, fields)
     first = starting_point(model, start)
     model = model if start is None else model.view(start=first.x)  # so that the file's start plays no part
     if (opening := model.opened()) and not method.refusal(opening.model):
@@ -90,9 +115,22 @@ def _solve(
     else:
         outcome = Run(model, method, options, first, callback).execute()
         errors = _standard_errors(model, outcome)
+    return _result(problem, options, began, _fields(model, method, outcome, errors, counted))
+
+
+def _result(problem: Problem, options: Options, began: float, fields: dict[str, Any]) -> Result:
+    seconds = {"compile": problem.compile_seconds, "solve": time.perf_counter() - began}
+    fields["shown"] = dict(fields["shown"])
+    return Result(**fields, seconds=seconds, problem=problem, tolerance=options.tol)
+
+
+def _fields(
+    model: Model, method: Method, outcome: Outcome, errors: Errors | None, counted: Counter[str]
+) -> dict[str, Any]:
+    """Those of the result that come from the outcome. `counted` has the evaluations made before the run."""
     verdict, x = outcome.verdict, outcome.point.x
     shown = model.shown(x)
-    return Result(
+    return dict(  # noqa: C408
         status=Status(outcome.status),
         message=outcome.message,
         method=outcome.method,
@@ -100,13 +138,12 @@ def _solve(
         variables=model.unpack(x + 0.0),
         multipliers=model.unpack_multipliers(model.sense * verdict.multipliers + 0.0),
         bound_multipliers=model.unpack(model.sense * verdict.bound_multipliers + 0.0),
-        shown=dict(shown),
+        shown=shown,
         labels=labels_of(model, shown),
         residuals={"feasibility": verdict.feasibility, "optimality": verdict.optimality},
         iterations=outcome.iterations,
         evaluations={kind: model.evaluations[kind] - counted[kind] for kind in EVALUATIONS},
         standard_errors=None if errors is None else model.unpack(errors.values),
-        seconds={"compile": problem.compile_seconds, "solve": time.perf_counter() - began},
         history=outcome.history,
         details=outcome.details,
         warnings=[
@@ -115,8 +152,6 @@ def _solve(
             *outcome.warnings,
             *undetermined(model, errors),
         ],
-        problem=problem,
-        tolerance=options.tol,
         bound=None if outcome.bound is None else model.sense * outcome.bound + 0.0,
         gap=outcome.gap,
     )

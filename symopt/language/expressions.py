@@ -123,6 +123,9 @@ class ExpressionBuilder:
     def index(self, base: Node, _: Token, indices: list[Node], closing: Token) -> Node:
         return syntax.Index(self.span(base, closing), base, tuple(indices))
 
+    def at(self, operand: Node, _: Token, time: Node, closing: Token) -> Node:
+        return syntax.At(self.span(operand, closing), operand, time)
+
     def tupled(self, opening: Token, first: Node, _: Token, rest: list[Node], closing: Token) -> Node:
         return syntax.Tuple(self.span(opening, closing), (first, *rest))
 

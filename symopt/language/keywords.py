@@ -5,7 +5,7 @@ RESERVED_STATEMENTS = ("param", "var", "let", "minimize", "maximize")
 RESERVED_OPERATORS = ("if", "then", "else", "for", "in", "and", "or", "not")
 
 # These open a statement when a name follows them, and are ordinary names anywhere else.
-SOFT_STATEMENTS = ("show", "set")
+SOFT_STATEMENTS = ("show", "set", "domain")
 # These are keywords after an operand, where no name could stand.
 SOFT_OPERATORS = ("by", "implies")
 # These are keywords among the attributes of a `var`.

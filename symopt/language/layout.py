@@ -59,9 +59,10 @@ class Layout:
         self._first: Token | None = None  # Of the statement being read.
         self._relation = _Relation()
         self._doubtful_line: Token | None = None
+        self._has_domain = False
 
     def __iter__(self) -> Iterator[Token]:
-        depth, previous = 0, Token("END", "", 0, 0)
+        depth, previous, earlier = 0, Token("END", "", 0, 0), "END"
         while token := self._ahead.popleft() if self._ahead else next(self._scanned, None):
             kind = token.kind
             if kind == "NEWLINE":
@@ -72,6 +73,8 @@ class Layout:
                 token = self._in_context(token, previous, depth)
                 self._relation.see(token.kind)
             elif kind in OPENING:
+                if kind == "(" and self._has_domain and self._opens_time(earlier, previous.kind, depth):
+                    token = token._replace(kind="OF")
                 depth += 1
             elif kind in CLOSING:
                 depth -= 1
@@ -88,7 +91,8 @@ class Layout:
                 self._first, self._relation, self._doubtful_line = None, _Relation(), None
             elif self._first is None:
                 self._first = token
-            previous = token
+                self._has_domain |= token.kind == "domain"
+            earlier, previous = previous.kind, token
             yield token
         if previous.kind != "END" or previous.end == 0:
             yield _end_after(previous)
@@ -114,6 +118,11 @@ class Layout:
         else:
             is_keyword = word in SOFT_STATEMENTS and previous.kind == "END" and self._peek().kind == "NAME"
         return Token(word, word, name.start, name.end) if is_keyword else name
+
+    def _opens_time(self, earlier: str, previous: str, depth: int) -> bool:
+        """Whether a `(` after these two tokens is that of `x'(0)`, `x[1](0)`, `der(x)(0)` or `var x(t)`."""
+        is_declared = previous == "NAME" and earlier in ("var", ",") and not depth
+        return previous in ("'", "]", ")") or (is_declared and self._declares_unknowns())
 
     def _declares_unknowns(self) -> bool:
         return self._first is not None and self._first.kind == "var"

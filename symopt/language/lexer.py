@@ -18,7 +18,7 @@ class Token(NamedTuple):
     end: int
 
 
-OPENING = frozenset("([{")
+OPENING = frozenset({*"([{", "OF"})  # the layout turns a `(` that holds a time into OF
 CLOSING = frozenset(")]}")
 OPERAND_ENDS = CLOSING | {"NAME", "NUMBER", "STRING", "SUPERSCRIPT", "'"}
 

@@ -19,6 +19,7 @@ _NESTING = frozenset(
         "group",
         "call",
         "index",
+        "at",
         "vector",
         "matrix",
         "braces",

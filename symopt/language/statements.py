@@ -28,6 +28,7 @@ class Declared(NamedTuple):
     span: Span
     name: Name
     axes: tuple[syntax.Axis, ...]
+    time: Name | None = None
 
 
 class Attribute(NamedTuple):
@@ -61,6 +62,21 @@ class StatementBuilder(ExpressionBuilder):
         self, name: Name, _: object = None, axes: list[syntax.Axis] | None = None, end: Token | None = None
     ) -> Declared:
         return Declared(self.span(name, end), name, tuple(axes or ()))
+
+    def of_time(self, head: Declared, _: Token, time: Node, closing: Token) -> Declared:
+        if not isinstance(time, Name):
+            name, inside = head.span.brief, time.span.brief
+            fix = f"write `{name}[{inside}]` for an array; a value at one time goes under `subject to`"
+            raise ParseError("a function is declared with the variable of the domain", time.span, fix)
+        return Declared(Span(self.source, head.span.start, closing.end), head.name, head.axes, time)
+
+    def domain(self, word: Token, name: Name, _: Token, ends: Node) -> None:
+        span = self.span(word, ends)
+        if not (isinstance(ends, syntax.ArrayLiteral) and len(ends.items) == 2):
+            fix = f"write as in `domain {name.name} in [0, 10]`; the mesh is chosen for you"
+            raise ParseError(f"`{ends.span.brief}` is not an interval", ends.span, fix)
+        self._only_one("`domain`", span, "keep one, and write any other direction as an array of functions")
+        self._add(syntax.Domain(span, name, *ends.items))
 
     def unlabelled(self, value: Node) -> Labelled:
         return None, value
@@ -218,7 +234,7 @@ class StatementBuilder(ExpressionBuilder):
                     cause = f"the {_ROLES[role]} of `{names[-1].name.name}` is given twice"
                     raise ParseError(cause, attribute.span, "keep one of them")
                 given[role] = value
-        for span, name, axes in names:
+        for span, name, axes, time in names:
             whole = Span(self.source, span.start, attributes[-1].span.end) if attributes else span
             self._add(
                 syntax.Var(
@@ -230,6 +246,7 @@ class StatementBuilder(ExpressionBuilder):
                     given.get("start"),
                     given.get("kind"),
                     given.get("in"),
+                    time,
                 )
             )
             if name is not names[-1].name:  # the next has its own indices, so its names may mean other things

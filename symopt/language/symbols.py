@@ -21,6 +21,7 @@ class Kind(Enum):
 
     PARAM = "a param"
     VARIABLE = "a variable"
+    DOMAIN = "the variable of the domain"
     SET = "a set"
     LET = "a `let`"
     FUNCTION = "a function of the problem"
@@ -59,6 +60,7 @@ class Symbol:
     definition: Definition | None = None  # of a FUNCTION
     # An argument of a function is an INDEX, since it too may differ between the members of a scope.
     is_argument: bool = False
+    varies: bool = False  # it may be a function of time, so that `x(c)` is its value at c
     is_labelled: bool = False  # declared over a set, so that one axis may take several subscripts
 
     @property

@@ -76,9 +76,10 @@ class Power(Node):
 
 @dataclass(slots=True, eq=False)
 class Transpose(Node):
-    """`A'`"""
+    """`A'`, which on a scalar function of time is the derivative."""
 
     operand: Node
+    is_derivative: bool = False  # known once it has been lowered
 
 
 @dataclass(slots=True, eq=False)
@@ -126,6 +127,14 @@ class Index(Node):
 
     base: Node
     indices: tuple[Node, ...]
+
+
+@dataclass(slots=True, eq=False)
+class At(Node):
+    """`x'(0)` or `x[1](T)`: a function of time at some times. After a plain name, it is a `Call`."""
+
+    operand: Node
+    time: Node
 
 
 @dataclass(slots=True, eq=False)
@@ -219,6 +228,15 @@ class Param(Node):
 
 
 @dataclass(slots=True, eq=False)
+class Domain(Node):
+    """`domain name in [first, last]`"""
+
+    name: Name
+    first: Node
+    last: Node
+
+
+@dataclass(slots=True, eq=False)
 class Var(Node):
     """One declared name. Names that share attributes each have a copy of them."""
 
@@ -229,6 +247,7 @@ class Var(Node):
     start: Node | None
     kind: str | None = None  # "integer" or "binary"
     among: Node | None = None  # the set of `in {1, 2, 5}`
+    time: Name | None = None  # the `t` of `var x(t)`
 
 
 @dataclass(slots=True, eq=False)
@@ -314,6 +333,7 @@ Expression = (
     | Range
     | Colon
     | Index
+    | At
     | ArrayLiteral
     | SetLiteral
     | Pairs
@@ -322,7 +342,7 @@ Expression = (
     | Iteration
     | Call
 )
-Declaration = Set | Param | Var | Let | Function
+Declaration = Set | Param | Domain | Var | Let | Function
 Statement = Declaration | Objective | Constraint | LogicalConstraint | Show | Solve
 
 

@@ -15,6 +15,7 @@ from symopt.language.symbols import Kind, Rank, Signature, entrywise_rank
 from symopt.limits import MAX_AXES
 from symopt.lowering import (
     arrays,
+    calculus,
     interpolation,
     linear_algebra,
     reading,
@@ -81,7 +82,10 @@ def _reduction(reduce: Callable[[Terms], Value], keeps_shape: bool = True) -> Fu
 def _extreme(op: str) -> Function:
     def evaluate(node: syntax.Call, scope: Scope) -> Value:
         if len(node.arguments) == 1:
-            return Terms.of_call(node, scope, True).fold(op, op)
+            terms = Terms.of_call(node, scope, True)
+            if node.keywords or isinstance(node.arguments[0], syntax.Iteration):
+                return terms.fold(op, op)
+            return calculus.over_time(op, terms.fold(op, op), not terms.body.shape, node.span, scope)
         if node.keywords:
             raise ModelError("`axis` goes with one array", node.span, f"write `{op}(A, axis=1)`")
         values = [scope.dense(scope.lower(argument), node.span) for argument in node.arguments]
@@ -185,6 +189,8 @@ FUNCTIONS: dict[str, Function] = {
     "median": Function(statistics.median, usage="v", keywords=_AXIS, rank=_always(0)),
     "std": Function(statistics.std, usage="v", keywords=_AXIS, rank=_always(0)),
     "cov": Function(statistics.cov, usage="X", most=2),
+    "der": Function(calculus.derivative, usage="x", rank=entrywise_rank),
+    "integral": Function(calculus.integral, usage="f", rank=entrywise_rank),
     "read": Function(
         reading.read,
         usage='"data.csv", "header"',

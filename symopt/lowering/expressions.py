@@ -11,6 +11,7 @@ from symopt.graph import build
 from symopt.language import syntax
 from symopt.language.symbols import Kind
 from symopt.language.walk import descendants
+from symopt.lowering import calculus
 from symopt.lowering.builtins import FUNCTIONS
 from symopt.lowering.calls import call_defined
 from symopt.lowering.conditions import conditional
@@ -19,7 +20,7 @@ from symopt.lowering.indexing import subscripted
 from symopt.lowering.labelling import as_numbers, set_as_vector
 from symopt.lowering.literals import array_literal, from_pairs
 from symopt.lowering.loops import Ragged, range_vector
-from symopt.lowering.products import matrix_product, transpose
+from symopt.lowering.products import matrix_product
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Value
 
@@ -59,10 +60,14 @@ def _by_kind(node: syntax.Expression, scope: Scope) -> Value:
             return _power(node, scope)
         case syntax.Call():
             if definition := node.function.symbol.definition:
-                return call_defined(node, definition, scope)
+                return calculus.call_at_time(node, definition, call_defined(node, definition, scope), scope)
+            if node.function.symbol.varies:
+                return calculus.at(node.function, node.arguments[0], node, scope)
             return FUNCTIONS[node.function.symbol.name].evaluate(node, scope)
         case syntax.Transpose():
-            return transpose(scope.lower(node.operand), node.span)
+            return calculus.prime(node, scope)
+        case syntax.At():
+            return calculus.at(node.operand, node.time, node, scope)
         case syntax.Range():
             return range_vector(node, scope)
         case syntax.Conditional():

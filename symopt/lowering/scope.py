@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from symopt.errors import Span
+from symopt.graph.dynamics.nodes import Domain
 from symopt.graph.expr import Origin
 from symopt.language import syntax
 from symopt.language.symbols import CONSTANTS, Kind, Symbol
@@ -18,6 +19,9 @@ from symopt.lowering.data import DataFiles
 from symopt.lowering.values import Members, Shape, Value
 from symopt.model.blocks import AxisLabels
 from symopt.model.labels import LabelSet, Vocabulary
+
+if TYPE_CHECKING:
+    from symopt.graph.dynamics.trajectory import Trajectory
 
 
 class Evaluators(NamedTuple):
@@ -55,6 +59,8 @@ class Declarations:
     statements: tuple[syntax.Statement, ...] = ()
     axes_filled: Sequence[LabelSet] = ()  # of the labelled array whose value is being evaluated
     warnings: list[str] = field(default_factory=list)
+    domain: Domain | None = None  # once it is declared
+    trajectory: Trajectory | None = None  # the functions of time as solved, in a `show`
 
     @contextmanager
     def filling(self, axes: Sequence[LabelSet]) -> Iterator[None]:

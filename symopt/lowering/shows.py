@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from symopt.errors import SymoptError
+from symopt.graph.dynamics.nodes import varies
 from symopt.graph.evaluate import evaluate_all
 from symopt.graph.expr import Expr
 from symopt.language import syntax
@@ -18,14 +19,19 @@ from symopt.limits import room_to_recurse
 from symopt.lowering.axes import Axes
 from symopt.lowering.calls import shared
 from symopt.lowering.scope import Declarations, Scope
+from symopt.lowering.values import Value
 from symopt.model.blocks import labels_of_axes
 from symopt.model.labels import LabelSet
+
+if TYPE_CHECKING:
+    from symopt.graph.dynamics.trajectory import Trajectory
 
 
 class Shown(dict[str, Any]):
     """The `show` values by name. Their labels come with them, since a set in a `show` may depend on x."""
 
     axes: dict[str, tuple[LabelSet, ...]]
+    functions: list[str]  # those that change with time
 
 
 class Shows:
@@ -41,25 +47,32 @@ class Shows:
         self.used |= free_symbols((node.value, node.axes))
         self.statements[node.name.name] = node
 
-    def evaluate(self, x: np.ndarray) -> dict[str, Any]:
-        """Each value at x. A later `show` may use an earlier one."""
+    def evaluate(self, x: np.ndarray, trajectory: Trajectory | None = None) -> dict[str, Any]:
+        """Each value at x, or along a trajectory. A later `show` may use an earlier one."""
         symbols = self.declared.symbols
         values = {name: value for name, value in self.declared.values.items() if symbols[name] in self.used}
         varying = {name: value for name, value in values.items() if not value.is_constant}
-        numbers = evaluate_all([value.data for value in varying.values()], x)
+        if trajectory:  # Functions of time stay formulas, until they are sampled or integrated.
+            varying = {name: value for name, value in varying.items() if not varies(value.data)}
+            numbers = {value.data: trajectory.value(value.data) for value in varying.values()}
+        else:
+            numbers = evaluate_all([value.data for value in varying.values()], x)
         values |= {
             name: dataclasses.replace(value, data=numbers[value.data]) for name, value in varying.items()
         }
         solved = {symbols[name] for name in varying} | {each for each in self.used if each.kind is Kind.SHOW}
-        declared = dataclasses.replace(self.declared, values=values, shown={}, solved=frozenset(solved))
+        declared = dataclasses.replace(
+            self.declared, values=values, shown={}, solved=frozenset(solved), trajectory=trajectory
+        )
         scope = Scope(declared, strict=False)
         for name, node in self.statements.items():
             value = Axes(node.name, node.axes, scope).evaluate(node.value, "its value")
             declared.shown[name] = scope.dense(value, node.span)
-        found = declared.shown.items()
+        found = [(name, _along(each, trajectory)) for name, each in declared.shown.items()]
         shown = Shown(
             {name: each.array[0].copy() if each.shape else float(each.data[0]) for name, each in found}
         )
+        shown.functions = [name for name, each in declared.shown.items() if not each.is_constant]
         shown.axes = {
             name: labels_of_axes(each.shape, each.origins, each.labels) for name, each in found if each.labels
         }
@@ -77,10 +90,21 @@ class Shows:
                     declared.shown[name] = shared(scope.dense(value, node.span))
         return {name: value.expression() for name, value in declared.shown.items()}
 
-    def at_solution(self, x: np.ndarray) -> dict[str, Any]:
+    def at_solution(self, x: np.ndarray, trajectory: Trajectory | None = None) -> dict[str, Any]:
         """The same, but a `show` that fails here, and did not at the start, must not cost the answer."""
         try:
             with room_to_recurse(), np.errstate(all="ignore"):
-                return self.evaluate(x)
+                return self.evaluate(x, trajectory)
         except SymoptError:
             return dict.fromkeys(self.statements, np.nan)
+
+
+def _along(value: Value, trajectory: Trajectory | None) -> Value:
+    """A function of time gains a last axis, for the times of the result."""
+    if value.is_constant or not trajectory:
+        return value
+    nodes = trajectory.mesh.nodes
+    labels = value.labels and (*value.labels, None)
+    return Value(
+        trajectory.at(value.data, nodes).ravel(), (*value.shape, len(nodes)), 1, value.origins, labels=labels
+    )

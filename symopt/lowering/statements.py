@@ -16,6 +16,7 @@ from symopt.language.resolve import resolve_program
 from symopt.limits import room_to_recurse
 from symopt.lowering.axes import Axes
 from symopt.lowering.builtins import FUNCTIONS
+from symopt.lowering.calculus import require_static
 from symopt.lowering.constraints import constraint_rows
 from symopt.lowering.data import DataFiles
 from symopt.lowering.expressions import lower_expression
@@ -27,6 +28,7 @@ from symopt.lowering.scope import Declarations, Evaluators, Scope
 from symopt.lowering.sets import lower_set
 from symopt.lowering.settings import option_value
 from symopt.lowering.shows import Shows
+from symopt.lowering.timeline import Timeline
 from symopt.lowering.unknowns import Unknowns
 
 
@@ -63,6 +65,7 @@ class _FormulationBuilder:
         self.constraints: list[Rows] = []
         self.shows = Shows(declared)
         self.method: dict[str, Any] = {}
+        self.timeline: Timeline | None = None
 
     def add(self, node: syntax.Statement) -> None:
         match node:
@@ -70,6 +73,10 @@ class _FormulationBuilder:
                 self.declared.sets[node.name.name] = self.parameters.set(node)
             case syntax.Param():
                 self.declared.values[node.name.name] = self.parameters.param(node)
+            case syntax.Domain():
+                self.timeline = Timeline(node, self.scope)
+            case syntax.Var() if node.time and self.timeline:
+                self.declared.values[node.name.name] = self.timeline.declare(node)
             case syntax.Var():
                 self.declared.values[node.name.name] = self.unknowns.declare(node)
             case syntax.Let():
@@ -102,6 +109,7 @@ class _FormulationBuilder:
             raise ModelError(
                 f"the objective must be a scalar, but this is {value.describe()}", node.value.span, fix
             )
+        require_static(value, "the objective", node.value.span, self.scope)
         value = self.scope.dense(value, node.span)
         if value.is_constant and not np.isfinite(value.data[0]):
             raise ModelError("the objective is infinite", node.value.span)
@@ -119,13 +127,14 @@ class _FormulationBuilder:
 
     def finish(self) -> Formulation:
         program = self.program
-        if not self.unknowns.count:
+        if not (self.unknowns.count or self.timeline and any(f.block.size for f in self.timeline.functions)):
             span = program.statements[0].span if program.statements else Span(program.source, 0, 0)
             raise ModelError("the problem has no unknowns", span, "declare one, as `var x`")
         start, low, high, integer = self.unknowns.attributes()
-        self.shows.evaluate(start)
+        if not self.timeline:
+            self.shows.evaluate(start)
         goal = self.objective or build.number(0)
-        return Formulation(
+        written = Formulation(
             self.unknowns.blocks,
             start,
             low,
@@ -144,3 +153,4 @@ class _FormulationBuilder:
             implications=[each for each in self.logic if isinstance(each, Implication)],
             disjunctions=[each for each in self.logic if isinstance(each, Disjunction)],
         )
+        return self.timeline.collocated(written, self.shows) if self.timeline else written

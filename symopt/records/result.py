@@ -30,7 +30,7 @@ REQUIRED_FIELDS = (
     "evaluations",
     "seconds",
 )
-OPTIONAL_FIELDS = ("standard_errors", "details", "warnings", "multistart")
+OPTIONAL_FIELDS = ("standard_errors", "details", "warnings", "multistart", "mesh")
 PROOF_FIELDS = ("bound", "gap")  # always written, but older files lack them
 
 
@@ -63,6 +63,8 @@ class ResultRecord:
     # What `uncertainty` and `sensitivity` have last given, which the report and the files then include.
     asked_uncertainty: Uncertainty | None = None
     sensitivities: dict[str, dict[str, Any]] | None = None
+    # With a domain: the mesh, the estimated error, and which values by name have a last axis along time.
+    mesh: dict[str, Any] | None = None
 
     @property
     def success(self) -> bool:

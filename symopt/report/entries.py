@@ -97,6 +97,8 @@ def variable_entries(result: ResultRecord) -> list[Entries]:
     if result.problem is None:
         return _unplaced_entries(result, "variables", {})
     model = result.problem.compile()
+    if result.mesh:
+        return _variables_in_time(result, model)
     multipliers = flatten(result.bound_multipliers.values())
     # Variables may be tiny, so nearness counts only with a multiplier to confirm it.
     states = _states(result.x, model.lower, model.upper, multipliers, slack_allowed=0.0)
@@ -112,6 +114,8 @@ def constraint_entries(result: ResultRecord) -> list[Entries]:
     if result.problem is None:
         return _unplaced_entries(result, "multipliers", {})
     model = result.problem.compile()
+    if result.mesh:
+        return _constraints_in_time(result, model)
     blocks = list(one_for_each_name(model.constraint_blocks))
     named = [np.asarray(result.multipliers[block.name]) for block in blocks]
     multipliers = flatten(
@@ -128,6 +132,41 @@ def constraint_entries(result: ResultRecord) -> list[Entries]:
         Entries(block, values, states[block.entries].reshape(block.parts, values.size).max(0))
         for block, values in zip(blocks, named, strict=True)
     ]
+
+
+def _variables_in_time(result: ResultRecord, model: Any) -> list[Entries]:
+    """The model is that of the first mesh, so it has the bounds of the plain unknowns only."""
+    blocks = {block.name: block for block in model.variable_blocks}
+    items = _unplaced_entries(result, "variables", {name: block.origins for name, block in blocks.items()})
+    for item in items:
+        if not along_time(result, "variables", item):
+            entries, pressure = blocks[item.block.name].entries, result.bound_multipliers[item.block.name]
+            limits = model.lower[entries], model.upper[entries]
+            item.states = _states(item.values.ravel(), *limits, np.ravel(pressure), slack_allowed=0.0)
+    return items
+
+
+def _constraints_in_time(result: ResultRecord, model: Any) -> list[Entries]:
+    """What binds is read from the multipliers, which mean nothing unless the problem was solved."""
+    written = {rows.block.name: rows for rows in model.formulation.collocation.system.written.constraints}
+    items = _unplaced_entries(result, "multipliers", {})
+    for item in items:
+        block, _, lower, upper = written[item.block.name]
+        if result.success and item.values.size:
+            is_equation = np.repeat(
+                (lower == upper)[: block.size // block.parts], item.values.size * block.parts // block.size
+            )
+            is_held = np.abs(item.values.ravel()) > _ON_LIMIT
+            item.states = np.select([is_equation, is_held], [State.EQUAL, State.AT_UPPER], State.SLACK)
+        if not along_time(result, "multipliers", item):
+            item.block = block
+    return items
+
+
+def along_time(result: ResultRecord, kind: str, item: Entries) -> bool:
+    """Whether the last axis of one of the `variables`, `multipliers` or `shown` values is time."""
+    mesh, name = result.mesh, item.block.name
+    return mesh is not None and (name in mesh[kind] or (kind == "variables" and name == mesh["domain"]))
 
 
 def shown_entries(result: ResultRecord) -> list[Entries]:

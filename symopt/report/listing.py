@@ -10,8 +10,16 @@ import numpy as np
 
 from symopt.model.blocks import ConstraintBlock
 from symopt.records.result import ResultRecord, flatten
-from symopt.report.entries import Entries, State, constraint_entries, shown_entries, variable_entries
+from symopt.report.entries import (
+    Entries,
+    State,
+    along_time,
+    constraint_entries,
+    shown_entries,
+    variable_entries,
+)
 from symopt.report.fit_summary import interval_text, interval_title, reported_uncertainty, to_error
+from symopt.report.functions_of_time import function_table
 from symopt.report.numbers import Precision
 from symopt.report.tables import WIDTH, Table, counted, shorten
 
@@ -45,7 +53,18 @@ class _Section:
 
 def result_tables(result: ResultRecord, precision: Precision, rows: int | None = SCREEN_ROWS) -> list[Table]:
     """Variables, constraints, shown values and minima, in `rows` rows altogether; None lists every entry."""
+    if not result.mesh:
+        return _tables(result, precision, rows)
+    functions = function_table(result, precision, rows and rows * 2 // 3)
+    tables = _tables(result, precision, rows and max(rows // 2, rows - len(functions.rows)))
+    place = int(bool(tables) and tables[0].header[0] == "variable")
+    return [*tables[:place], *[functions] * bool(functions.rows), *tables[place:]]
+
+
+def _tables(result: ResultRecord, precision: Precision, rows: int | None) -> list[Table]:
     sections = [_variables(result, precision), _constraints(result, precision), _shown(result, precision)]
+    for section, kind in zip(sections, ("variables", "multipliers", "shown"), strict=True):
+        section.items = [item for item in section.items if not along_time(result, kind, item)]
     minima = result.multistart["minima"] if result.multistart else []
     if rows is None:
         tables = [_table(section, None, precision) for section in sections] + [

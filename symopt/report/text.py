@@ -14,6 +14,7 @@ from symopt.model.status import Status
 from symopt.records.result import ResultRecord
 from symopt.report.entries import statements_of
 from symopt.report.fit_summary import fit_facts
+from symopt.report.functions_of_time import mesh_summary
 from symopt.report.listing import SCREEN_ROWS, result_tables
 from symopt.report.numbers import Precision, byte_size, duration
 from symopt.report.tables import WIDTH, counted
@@ -91,6 +92,7 @@ def facts(result: ResultRecord, stable: bool = False) -> list[tuple[str, str]]:
     lines = [
         *fit_facts(result),
         ("bound", _bound(result, stable)),
+        ("mesh", mesh_summary(result, stable)),
         ("method", method),
         ("details", "; ".join(details)),
         ("starts", _starts(result)),

@@ -65,6 +65,7 @@ POSITIVE = number("a positive number", lambda value: 0 < value < math.inf)
 NON_NEGATIVE = number("a number, 0 or more", lambda value: 0 <= value < math.inf)
 FRACTION = number("a number from 0 up to, but not including, 1", lambda value: 0 <= value < 1)
 COUNT = number("a whole number, 0 or more", lambda value: value >= 0 and value.is_integer(), int)
+INTERVALS = number("a whole number, 1 or more", lambda value: value >= 1 and value.is_integer(), int)
 SECONDS = number("a number of seconds", lambda value: value >= 0)
 
 
@@ -101,6 +102,8 @@ class Options:
     time_limit: float | None = option(None, SECONDS, "most seconds to spend")
     step_tol: float | None = option(None, POSITIVE, "stop when the step is shorter than this")
     f_tol: float | None = option(None, POSITIVE, "stop when the objective changes by less than this")
+    mesh: int | None = option(None, INTERVALS, "with a `domain`: a fixed number of intervals")
+    mesh_tol: float = option(1e-6, POSITIVE, "with a `domain`: the relative error to refine the mesh to")
     given: frozenset[str] = frozenset()  # the names that the user set
 
     @classmethod

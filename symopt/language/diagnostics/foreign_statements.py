@@ -19,6 +19,7 @@ _FIXES = {
     "display print printf disp": "write `show name = ...`",
     "solve option options method solver using": "leave it out, or write as in `solve with ala(tol=1e-5)`",
     "set sets range rangeset": 'write as in `set V = 1..n` or `set Foods = {"rice", "milk"}`',
+    "domain time horizon": "write as in `domain t in [0, 10]`",
     "import from": "leave it out, since `exp`, `log`, `sum` and the rest are built in",
     "data": 'give values where they are declared, as in `param c = [5, 7]` or `param c = read("c.csv")`',
     "end model reset clear clc cvx_begin cvx_end": "leave it out",
@@ -44,5 +45,5 @@ def foreign_statement(statement: Span) -> ParseError | None:
     if not fix:
         return None
     span = Span(statement.source, statement.start + opening.start(1), statement.start + opening.end(1))
-    cause = "is incomplete" if word.lower() in ("show", "solve", "set") else "is not a keyword"
+    cause = "is incomplete" if word.lower() in ("show", "solve", "set", "domain") else "is not a keyword"
     return ParseError(f"`{word}` {cause}", span, fix)

@@ -206,6 +206,11 @@ FOREIGN_FORMS = (
         "the name comes first",
         "write `var {2} in [{1}, {3}]`",
     ),
+    ForeignForm(
+        _VAR + r"§\(\s*(t|time)\s*\)",
+        "a function of time needs a domain",
+        "write as in `domain {1} in [0, 10]` on an earlier line; the axes of an array go in square brackets",
+    ),
     ForeignForm(rf"^\s*var\s+({_WORD})\s*§\(([^)]*)\)", "axes go in square brackets", "write `var {1}[{2}]`"),
     ForeignForm(
         rf"^\s*(let|param)\s+({_WORD})\s*§\(",

@@ -15,7 +15,7 @@ from symopt.language.keywords import KEYWORDS, STATEMENT_WORDS
 from symopt.language.lexer import CLOSING, OPENING, OPERAND_ENDS, Token, scan
 
 _REACH = 200  # Characters on each side of the token, so that a very long line costs no more.
-_PARTNER = {"(": ")", "[": "]", "{": "}"}
+_PARTNER = {"(": ")", "OF": ")", "[": "]", "{": "}"}
 _OPERAND_STARTS = frozenset({"NAME", "NUMBER", "STRING", "("})
 _BRACKETS = re.compile(r'#[^\n]*|"[^"\n]*"|([(\[{])|([)\]}])')
 _MIN_OR_MAX = re.compile(r"(?i)\s*(?:min|max)[\s:_(]")
@@ -86,7 +86,7 @@ def _unclosed(place: _Place) -> ParseError | None:
         if depth == 0 and kind not in STATEMENT_WORDS:
             return None
     return ParseError(
-        f"this `{bracket.kind}` is never closed", place.at(bracket), f"add `{_PARTNER[bracket.kind]}`"
+        f"this `{bracket.value}` is never closed", place.at(bracket), f"add `{_PARTNER[bracket.kind]}`"
     )
 
 
@@ -109,7 +109,7 @@ def _unmatched(place: _Place) -> ParseError | None:
         return None
     opened = place.at(bracket)
     where = f"line {opened.line}, column {opened.column}"
-    cause = f"this `{kind}` does not match the `{bracket.kind}` opened at {where}"
+    cause = f"this `{kind}` does not match the `{bracket.value}` opened at {where}"
     return ParseError(cause, place.span, f"close that with `{_PARTNER[bracket.kind]}`")
 
 

@@ -44,6 +44,13 @@ def not_a_function(node: syntax.Call, symbol: Symbol) -> ModelError:
     return ModelError(f"`{name}` is {symbol.description}, not a function", node.span, fix)
 
 
+def not_one_time(node: syntax.Call) -> ModelError:
+    """For `x(1, 2)`, where x is a function of time."""
+    name = node.function.name
+    fix = f"write `{name}([1, 2])` for several times, or `{name}[i](1)` for one entry"
+    return ModelError(f"`{name}` is a function of time, so it takes one argument", node.span, fix)
+
+
 def no_such_function(function: syntax.Name, functions: Collection[str]) -> ModelError:
     """For a call of a name that stands for nothing."""
     name = function.name

@@ -43,6 +43,7 @@ class ExpressionResolver:
         self.defining: str | None = None  # the function whose body is being resolved
         self.recurring: str | None = None  # the array whose value is being resolved, and may use its entries
         self.own_uses: list[syntax.Name] = []  # where it does
+        self.domain: Symbol | None = None  # once it is declared
         self._expanded = 0  # the nodes that all the calls outside functions write out
 
     def resolve(self, tree: syntax.Node, context: Context) -> Rank:
@@ -55,6 +56,8 @@ class ExpressionResolver:
                 return 0
             case syntax.Index():
                 return self._index(node, context)
+            case syntax.At():
+                return _sampled_rank(*self.each((node.operand, node.time), context))
             case syntax.Sum():
                 return entrywise_rank(self.each(node.terms, context))
             case syntax.Product():
@@ -190,6 +193,13 @@ class ExpressionResolver:
         return None if None in ranks else sum(filter(None, ranks))
 
     def _call(self, node: syntax.Call, context: Context) -> Rank:
+        name = node.function.name
+        called = self.look_up(name, context) or (name.lower() not in self.functions and self.shown.get(name))
+        if called and called.varies:
+            if len(node.arguments) != 1 or node.keywords:
+                raise advice.not_one_time(node)
+            node.function.meaning = called
+            return _sampled_rank(called.rank, self.resolve(node.arguments[0], context))
         node.function.meaning = meaning = self._function(node, context)
         if isinstance(meaning, ModelError) and not context.guarded:
             raise meaning
@@ -228,6 +238,10 @@ class ExpressionResolver:
         return advice.wrong_arguments(node, self.functions[name.lower()]) or Symbol(
             name.lower(), Kind.BUILTIN
         )
+
+
+def _sampled_rank(function: Rank, times: Rank) -> Rank:
+    return None if function is None or times is None else function + times
 
 
 def _is_variable(node: syntax.Node) -> bool:

@@ -75,6 +75,8 @@ _WRITTEN_HERE = {
     "lstsq pinv": "solve(A' @ A, A' @ b)",
     "matrix_frac": "x' @ solve(P, x)",
     "interp1 interp1d interpolate lookup pwl": "interp(at, xs, ys)",
+    "d dt deriv derivative grad gradient": "der(x)",
+    "int integrate quad trapz trapezoid": "integral(f)",
     "cubicspline pchip": "spline(at, xs, ys)",
 }
 

@@ -11,7 +11,7 @@ from symopt.language.resolve.expansion import definition_of
 from symopt.language.resolve.expressions import Context, ExpressionResolver
 from symopt.language.resolve.warnings import likely_slips
 from symopt.language.symbols import Kind, Rank, Signature, Symbol
-from symopt.language.walk import mentions
+from symopt.language.walk import free_symbols, mentions
 from symopt.limits import MAX_AXES
 
 _OPTIONAL = Context(guarded=True, optional=True)
@@ -92,15 +92,22 @@ class _StatementResolver(ExpressionResolver):
                 inside = self._axes(node.name, node.axes)._replace(guarded=True, optional=True)
                 rank = self._value(node, inside)
                 self._declare(node.name, Kind.PARAM, rank, node.axes)
+            case syntax.Domain():
+                self.each((node.first, node.last), Context())
+                self._declare(node.name, Kind.DOMAIN, 0)
+                self.domain = node.name.symbol
             case syntax.Var():
                 inside = self._axes(node.name, node.axes)
                 self.each(
                     [value for value in (node.start, node.lower, node.upper, node.among) if value], inside
                 )
                 self._declare(node.name, Kind.VARIABLE, 0, node.axes)
+                if node.time:
+                    self._of_time(node.name, node.time)
             case syntax.Let():
                 rank = self._value(node, self._axes(node.name, node.axes))
                 self._declare(node.name, Kind.LET, rank, node.axes)
+                node.name.symbol.varies = self._may_vary(node.value)
             case syntax.Function():
                 self._define(node)
             case syntax.Objective():
@@ -125,6 +132,16 @@ class _StatementResolver(ExpressionResolver):
             cause = f"`{name.name}` is already declared, as {earlier.kind.value} on line {line}"
             raise ModelError(cause, name.span, "give this one another name")
         self.declared[name.name] = name.meaning = _symbol(name, kind, rank, axes)
+
+    def _of_time(self, name: syntax.Name, time: syntax.Name) -> None:
+        assert self.domain, "the layout admits `var x(t)` only after a domain"
+        if time.name != self.domain.name:
+            fix = f"write `{name.name}({self.domain.name})`, or `{name.name}[{time.name}]` for an array"
+            raise ModelError(f"`{time.name}` is not the variable of the domain", time.span, fix)
+        time.meaning, name.symbol.varies = self.domain, True
+
+    def _may_vary(self, value: syntax.Node) -> bool:
+        return bool(self.domain) and any(each.varies or each is self.domain for each in free_symbols(value))
 
     def _axes(self, name: syntax.Name, axes: Sequence[syntax.Axis]) -> Context:
         """Resolves the axes of a declaration, and returns the context of its value."""
@@ -159,6 +176,7 @@ class _StatementResolver(ExpressionResolver):
             if name.name in local:
                 raise ModelError(f"two arguments are called `{name.name}`", name.span, "rename one")
             local[name.name] = name.meaning = Symbol(name.name, Kind.INDEX, None, name.span, is_argument=True)
+            name.symbol.varies = self.domain is not None
         self.defining = node.name.name
         rank = self.resolve(node.value, Context(local))
         self.defining = None
@@ -182,3 +200,4 @@ class _StatementResolver(ExpressionResolver):
         rank = self.resolve(node.value, self._axes(node.name, node.axes))
         self.shown = {}
         self._shows[name] = node.name.meaning = _symbol(node.name, Kind.SHOW, rank, node.axes)
+        node.name.symbol.varies = self._may_vary(node.value)

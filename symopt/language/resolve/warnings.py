@@ -35,10 +35,16 @@ def _idle_primes(program: syntax.Program, primes: Mapping[syntax.Transpose, Rank
             multiplied |= {*descendants(let.value), *free_symbols(let.value)}
     for node, rank in primes.items():
         is_idle = rank == 0 or (rank == 1 and node not in multiplied)
-        if is_idle and not isinstance(node.operand, syntax.Transpose) and varying & free_symbols(node):
+        if not is_idle or isinstance(node.operand, syntax.Transpose):
+            continue
+        symbols, operand = free_symbols(node), node.operand.span.brief
+        is_function = any(each.varies or each.kind is Kind.DOMAIN for each in symbols)
+        if varying & symbols and not (is_function and rank == 0):
+            fix = "for one, declare `domain t in [0, 1]` and a function, as `var x(t)`"
             yield (
-                f"{node.span.place}: `{node.span.brief}` is the same as `{node.operand.span.brief}`: "
-                "`'` is the transpose here, not a derivative"
+                f"{node.span.place}: `{node.span.brief}` is the same as `{operand}`: "
+                "`'` is the transpose here, not a derivative; "
+                + (f"that of an array is `der({operand})`" if is_function else fix)
             )
 
 

@@ -11,6 +11,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, cast
 
 from symopt.errors import ModelError
+from symopt.language import syntax
 from symopt.limits import room_to_recurse
 from symopt.report.formulas import latex as typeset
 from symopt.report.formulas.text import as_text
@@ -21,13 +22,15 @@ if TYPE_CHECKING:
 
 def show(problem: AnyProblem, latex: bool = False) -> str:
     """As text in the language's own spelling, or as a LaTeX document."""
+    from symopt.report.formulas.dynamics import collocation_section
     from symopt.report.formulas.sheet import derivative_sections
 
     if not hasattr(problem, "program"):
         raise ModelError("a problem made of callables has no formulas to show")
     problem = cast("WrittenProblem", problem)
     with room_to_recurse():
-        sections = derivative_sections(problem)
+        is_dynamic = any(isinstance(each, syntax.Domain) for each in problem.program.statements)
+        sections = [collocation_section(problem)] if is_dynamic else derivative_sections(problem)
         return typeset.as_document(problem, sections) if latex else as_text(problem, sections)
 
 

@@ -53,7 +53,7 @@ def translate_node(tree: syntax.Node, names: Names, indices: Indices) -> Array:
             return translation.applied("tuple", node.items, names, indices)
         case syntax.Membership():
             return sets.membership(node, names, indices)
-        case syntax.Colon() | syntax.Pairs() | syntax.Iteration():
+        case syntax.Colon() | syntax.At() | syntax.Pairs() | syntax.Iteration():
             raise Unprintable(f"`{node.span.brief}` has no value")
         case _:
             assert_never(node)

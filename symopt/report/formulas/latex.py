@@ -95,6 +95,9 @@ def _statement(
         case syntax.Objective():
             label = [f"{typeset(statement.label)} ="] if statement.label else []
             return "maximize" if statement.maximize else "minimize", label + typeset.terms(statement.value)
+        case syntax.Domain():
+            ends = rf"\left[{typeset(statement.first)},\, {typeset(statement.last)}\right]"
+            return "domain", [rf"{typeset(statement.name)} \in {ends}"]
         case syntax.Var():
             return "variables", _variable(statement, typeset)
         case syntax.Param() | syntax.Set():
@@ -110,6 +113,8 @@ def _statement(
 
 def _variable(statement: syntax.Var, typeset: Typesetter) -> list[str]:
     name, ranges = _declared(statement, typeset)
+    if statement.time:
+        name += f"({typeset(statement.time)})"
     if statement.among:
         name += rf" \in {typeset(statement.among)}"
     if statement.kind:
@@ -132,7 +137,7 @@ def _definition(
 
 def _declared(statement: syntax.Declaration, typeset: Typesetter) -> tuple[str, list[str]]:
     """The name with its indices, and their ranges; or else its size."""
-    axes = () if isinstance(statement, syntax.Set | syntax.Function) else statement.axes
+    axes = () if isinstance(statement, syntax.Set | syntax.Domain | syntax.Function) else statement.axes
     if not axes:
         return typeset(statement.name), []
     ranges = [

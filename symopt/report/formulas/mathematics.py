@@ -16,6 +16,8 @@ _NOTATION = {
     **{name: record.latex for name, record in OPERATIONS.items()},
     "ln": r"\ln",
     "sumsq": (r"{\left\|", r"\right\|^2}"),
+    "der": (r"{\left(", r"\right)'}"),
+    "integral": (r"\int\left(", r"\right)"),
     "norm": (r"\left\|", r"\right\|"),
 }
 _BIG = {"sum": r"\sum", "prod": r"\prod", "max": r"\max", "min": r"\min"}
@@ -59,6 +61,9 @@ class Typesetter:
                 return self._colon(node)
             case syntax.Index():
                 return self._index(node)
+            case syntax.At():
+                is_prime = isinstance(node.operand, syntax.Transpose)
+                return (self if is_prime else self._base)(node.operand) + _bracketed(self(node.time))
             case syntax.ArrayLiteral():
                 return self._array(node)
             case syntax.SetLiteral():
@@ -211,6 +216,9 @@ class Typesetter:
         return f"{self._base(node.base)}^{{{self(node.exponent)}}}"
 
     def _transpose(self, node: syntax.Transpose) -> str:
+        if node.is_derivative:
+            is_repeated = isinstance(node.operand, syntax.Transpose) and node.operand.is_derivative
+            return (self if is_repeated else self._base)(node.operand) + "'"
         return rf"{self._base(node.operand)}^{{\top}}"
 
     def _comparison(self, node: syntax.Comparison) -> str:
@@ -261,7 +269,7 @@ class Typesetter:
 
     def _call(self, node: syntax.Call) -> str:
         name, arguments = node.function.name.lower(), node.arguments
-        if node.function.is_a(Kind.FUNCTION):
+        if node.function.meaning and not node.function.is_a(Kind.BUILTIN):
             return self(node.function) + _bracketed(", ".join(self._some(arguments)))
         if isinstance(iteration := arguments[0] if arguments else None, syntax.Iteration) and _is_big(node):
             return self._limits(_BIG[name], iteration.loops) + " " + self._factor(iteration.body)

@@ -75,11 +75,15 @@ def _statement(statement: syntax.Declaration | syntax.Objective, problem: Writte
             return (
                 f"{'maximize' if statement.maximize else 'minimize'} {label}{_written(statement.value.span)}"
             )
+        case syntax.Domain():
+            ends = f"[{_written(statement.first.span)}, {_written(statement.last.span)}]"
+            return f"domain {statement.name.name} in {ends}"
         case syntax.Var():
             bounds = ((">=", statement.lower), ("<=", statement.upper), ("in", statement.among))
             attributes = [f" {op} {_written(end.span, _LONGEST_DATA)}" for op, end in bounds if end]
             kind = [f" {statement.kind}"] if statement.kind else []
-            return f"var {_head(statement)}{','.join(kind + attributes)}"
+            time = f"({statement.time.name})" if statement.time else ""
+            return f"var {_head(statement)}{time}{','.join(kind + attributes)}"
         case syntax.Param():
             if given := supplied_value(problem, statement):
                 return f"param {_head(statement)}   # set to {given}"

@@ -54,7 +54,7 @@ def _find_axes(statement: syntax.Declaration, names: Names) -> tuple[Axis, ...]:
     name = statement.name.name
     if isinstance(statement, syntax.Set):
         return (sets.named_axis(name, names),)
-    assert not isinstance(statement, syntax.Function)
+    assert not isinstance(statement, syntax.Function | syntax.Domain)
     shape, labels = names.declared.values[name].shape, names.declared.values[name].labels
     if syntax.is_irregular(statement.axes):
         loops = [syntax.Loop(axis.span, axis.indices, axis.extent, axis.condition) for axis in statement.axes]

@@ -1,0 +1,150 @@
+"""Solves on one mesh after another, under one set of limits and with one history."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import time
+from collections import Counter
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symopt.compiler.compiled import CompiledModel
+from symopt.graph.dynamics.collocation import Collocation
+from symopt.graph.dynamics.mesh import Mesh, interpolated
+from symopt.graph.dynamics.trajectory import Trajectory
+from symopt.graph.transform.logarithms import with_logarithms_apart
+from symopt.model import Model
+from symopt.model.status import SUCCESSES, Status
+from symopt.solvers.driver import Observer, Run
+from symopt.solvers.method import Method, Outcome, Point
+from symopt.solvers.options import Options
+
+
+class Effort(Enum):
+    """How hard one solve tries."""
+
+    FIRST = auto()  # from one of several starts, so it gives up early
+    PRECISE = auto()  # from the last solution, and to more digits
+    FULL = auto()  # with the user's own options
+
+
+_ITERATIONS = {Effort.FIRST: 300, Effort.PRECISE: 100}
+# Of `tol`. The gradient by one node's value is as small as its interval, so `tol` itself leaves that loose.
+_PRECISE = 1e-3
+
+
+class Start(NamedTuple):
+    """Functions to start from. A warm start has multipliers, as `Collocation.densities` gives them."""
+
+    trajectory: Trajectory
+    multipliers: tuple[np.ndarray, np.ndarray] | None = None
+    moving: np.ndarray = np.zeros(0)  # the times of the edges that the solver may move
+
+    def on(self, mesh: Mesh) -> Start:
+        """The same on another mesh."""
+        if self.multipliers is None:
+            return Start(self.trajectory.on(mesh))
+        points, densities = self.multipliers
+        carried = interpolated(mesh.nodes[1:], self.trajectory.mesh.nodes[1:], densities)
+        return Start(self.trajectory.on(mesh), (points, carried), self.moving)
+
+
+class Solution(NamedTuple):
+    """The outcome on one mesh."""
+
+    collocation: Collocation
+    model: CompiledModel
+    outcome: Outcome
+    trajectory: Trajectory
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.trajectory.mesh
+
+    @property
+    def is_solved(self) -> bool:
+        return self.outcome.status in SUCCESSES
+
+    @property
+    def objective(self) -> float:
+        return self.outcome.verdict.objective
+
+    @property
+    def switching_times(self) -> np.ndarray:
+        """The edges that were free to move, and have found their place."""
+        return self.mesh.edges[self.collocation.layout.settled(self.outcome.point.x)]
+
+    def as_start(self) -> Start:
+        """A warm one."""
+        multipliers = self.outcome.verdict.multipliers
+        return Start(self.trajectory, self.collocation.densities(multipliers, self.trajectory.length))
+
+
+class Solver:
+    """A method with its options. The history, and so `iterations`, runs on through all the meshes."""
+
+    def __init__(
+        self, method: Method, options: Options, switches: np.ndarray, first: Model, observer: Observer | None
+    ) -> None:
+        self.method, self.options, self.switches, self.observer = method, options, switches, observer
+        self.deadline = time.perf_counter() + (math.inf if options.time_limit is None else options.time_limit)
+        self.history: list[dict[str, Any]] = []
+        self.evaluations: Counter[str] = Counter()
+        self.stop: Status | None = None  # how one of the user's own limits has ended the work
+        self._first = first  # whose bounds on the statics the caller may have changed
+
+    def solve(self, start: Start, effort: Effort) -> Solution:
+        """On the mesh of the start."""
+        collocation = Collocation(start.trajectory, self.switches, start.moving)
+        model = CompiledModel(with_logarithms_apart(collocation.formulation()))
+        statics = len(start.trajectory.statics)
+        model.lower[:statics], model.upper[:statics] = (
+            self._first.lower[:statics],
+            self._first.upper[:statics],
+        )
+        model = model.view(start=model.x0)
+        multipliers = start.multipliers and collocation.multipliers(*start.multipliers)
+        if multipliers is not None:
+            limits = np.where(multipliers > 0, model.constraint_upper, model.constraint_lower)
+            multipliers = np.where(np.isfinite(limits) & np.isfinite(multipliers), multipliers, 0.0)
+        inner_before = self.history[-1]["inner"] if self.history else 0
+
+        def observe(row: dict[str, Any]) -> object:
+            row = row | {"iteration": len(self.history), "inner": inner_before + row["inner"]}
+            x = row.pop("x")
+            self.history.append(row | {"intervals": collocation.mesh.count})
+            return self.observer and self.observer(self.history[-1] | {"x": x})
+
+        first = Point(model.x0.copy(), multipliers)
+        outcome = Run(model, self.method, self._options(effort), first, observe).execute()
+        self.evaluations.update(model.evaluations)
+        out_of_iterations = "max_iter" in self.options.given and len(self.history) > self.options.max_iter
+        if outcome.status in (Status.INTERRUPTED, Status.TIME_LIMIT):
+            self.stop = outcome.status
+        elif out_of_iterations and outcome.status not in SUCCESSES:
+            self.stop = Status.ITERATION_LIMIT
+        return Solution(collocation, model, outcome, collocation.trajectory(outcome.point.x))
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether we may set the limits of each solve. A method held against a textbook keeps its own."""
+        return self.method.name in ("auto", "ipm") and not self._first.is_discrete
+
+    def _options(self, effort: Effort) -> Options:
+        options = self.options
+        changes: dict[str, Any] = {}
+        if options.time_limit is not None:
+            changes["time_limit"] = max(0.0, self.deadline - time.perf_counter())
+        if "max_iter" in options.given:
+            changes["max_iter"] = max(0, options.max_iter - len(self.history))
+        elif effort is not Effort.FULL and self.is_ours:
+            changes |= {"max_iter": _ITERATIONS[effort], "given": options.given | {"max_iter"}}
+        if effort is Effort.PRECISE and self.is_ours and "tol" not in options.given:
+            changes["tol"] = _PRECISE * options.tol
+        # Points drawn at random, node by node, are no functions, so a search is made only on request.
+        if hasattr(options, "search") and not (effort is Effort.FIRST and options.search == "always"):
+            changes["search"] = "never"
+        return dataclasses.replace(options, **changes)

@@ -1,0 +1,116 @@
+"""One solve of a problem in continuous time, from its start to the words on its accuracy."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from symopt.dynamics.given_start import read_start
+from symopt.dynamics.refinement import Answer, Refinement
+from symopt.dynamics.solution import Solver
+from symopt.dynamics.starts import own_starts
+from symopt.graph.dynamics import forcing
+from symopt.graph.dynamics.collocation import Collocation
+from symopt.graph.dynamics.conditions import measurements
+from symopt.graph.dynamics.mesh import Mesh
+from symopt.limits import check_entries
+from symopt.model import Model
+from symopt.model.status import Status
+from symopt.solvers.driver import Observer
+from symopt.solvers.method import Method, Outcome
+from symopt.solvers.options import Options
+
+
+def solve_in_time(
+    collocation: Collocation,
+    model: Model,
+    method: Method,
+    options: Options,
+    start: Any,
+    observer: Observer | None,
+) -> Answer:
+    """`model` is that of the collocation. The outcome of the answer has the history of all the meshes."""
+    system, guess, given = collocation.system, collocation.start, []
+    breaks = forcing.breaks(system, collocation.switches)
+    if start is not None:
+        first, has_functions = read_start(collocation, model, start, breaks)
+        guess, given = first.trajectory, [first] * has_functions
+    solver = Solver(method, options, collocation.switches, model, observer)
+    starts = chain(given, own_starts(guess, options.mesh_tol, solver.deadline))
+    if options.mesh:
+        check_entries(
+            options.mesh * len(guess.mesh.nodes) / guess.mesh.count,
+            model.max_entries,
+            "this mesh",
+            system.domain.span,
+        )
+        mesh = Mesh.uniform(options.mesh).snapped(breaks)
+        starts = chain(each.on(mesh) for each in starts)
+    refinement = Refinement(solver, breaks)
+    # The misfit of an oscillation has many minima, and starts that follow the data find better ones.
+    tries_all = not given and len(measurements(system, guess.statics).values) > 0
+    answer = Answer(refinement.first_solution(starts, tries_all, bool(options.mesh)))
+    if answer.solution.is_solved:
+        answer = (refinement.on_fixed_mesh if options.mesh else refinement.refine)(answer.solution)
+    answer.solution.model.evaluations.clear()
+    answer.solution.model.evaluations.update(solver.evaluations)
+    return answer._replace(solution=answer.solution._replace(outcome=_concluded(answer, solver)))
+
+
+def _concluded(answer: Answer, solver: Solver) -> Outcome:
+    """A bound, or a proof that there is no solution, holds for one mesh only, and so is dropped."""
+    outcome = answer.solution.outcome
+    status, message = _verdict(answer, solver)
+    return dataclasses.replace(
+        outcome,
+        status=status,
+        message=message,
+        history=solver.history,
+        iterations=max(0, len(solver.history) - 1),
+        warnings=outcome.warnings + _open_choices(answer),
+        bound=None,
+        gap=None,
+    )
+
+
+def _verdict(answer: Answer, solver: Solver) -> tuple[Status, str]:
+    solution, accuracy, tolerance = answer.solution, answer.accuracy, solver.options.mesh_tol
+    status, message = solution.outcome.status, solution.outcome.message
+    if not solution.is_solved:
+        return solver.stop or status, f"{message}; on a mesh of {solution.mesh.count:,} intervals"
+    if accuracy.worst <= tolerance:
+        return status, message
+    missed = f"mesh_tol = {tolerance:g} was not reached"
+    if (
+        accuracy.is_feasible_and_optimal(tolerance)
+        and solution.model.structure.objective != "constant"
+        and not (solver.options.mesh or solver.stop)
+    ):
+        flat = f"the unknowns, which hardly change the objective, are settled only to {accuracy.unknowns:.0e}"
+        return status, f"{missed}: the objective and the equations meet it, but {flat}. It is {message}"
+    known = [each for each in accuracy if math.isfinite(each)]
+    about = "about" if len(known) == len(accuracy) else "at least"
+    missed += f": the relative error is {about} {max(known):.1e}" if known and max(known) > tolerance else ""
+    if solver.options.mesh and not solver.stop:
+        return Status.CONVERGED, f"{missed}. This is the solution for mesh = {solver.options.mesh} only"
+    return solver.stop or Status.STALLED, f"{missed}; {answer.obstacle}"
+
+
+def _open_choices(answer: Answer) -> list[str]:
+    """With no objective, a missing condition would otherwise give one solution of many in silence."""
+    model = answer.solution.model
+    if model.structure.objective != "constant" or not answer.solution.is_solved:
+        return []
+    spare = int(np.count_nonzero((model.lower < model.upper) & ~model.unused) - model.equalities.sum())
+    if spare <= 0:
+        return []
+    lacking = (
+        "an equation"
+        if spare >= len(answer.solution.mesh.nodes) - 1
+        else f"{spare} more initial or boundary value{'s' * (spare > 1)}"
+    )
+    return [f"the solution is one of many: it takes {lacking}, or an objective, to settle it"]
