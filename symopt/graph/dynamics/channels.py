@@ -35,7 +35,7 @@ class Channels:
         self._stand_ins: dict[Expr, Signal] = {}
         rates = [node for node in nodes if isinstance(node, Rate)]
         for rate in rates:
-            if self._derivatives(rate.source) is None:
+            if self._derivatives(rate) is None:
                 own = self._stand_ins[rate.source] = Signal(self.count + np.arange(rate.size))
                 self.count += rate.size
                 self.definitions.append((rate, build.subtract(own, rate.source)))
@@ -80,13 +80,14 @@ class Channels:
 
     def _derivatives(self, node: Expr) -> np.ndarray | None:
         """The function and the order of derivative that each entry is, as two rows; None for a formula."""
-        while isinstance(node, Shared) and node not in self._stand_ins:
+        while isinstance(node, Shared):
             node = node.args[0]
-        node = self._stand_ins.get(node, node)
         if isinstance(node, Signal):
             return np.stack([node.index, np.zeros_like(node.index)])
         if isinstance(node, Rate | Gather):
-            inner = self._derivatives(node.source if isinstance(node, Rate) else node.args[0])
+            inner = self._derivatives(
+                self._stand_ins.get(node.source, node.source) if isinstance(node, Rate) else node.args[0]
+            )
             if inner is None:
                 return None
             return inner + [[0], [1]] if isinstance(node, Rate) else inner[:, node.index]
