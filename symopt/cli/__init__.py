@@ -18,7 +18,7 @@ from symopt.cli.process import tune_process
 from symopt.errors import SymoptError
 
 
-def main(argv: Sequence[str] | None = None, owns_process: bool = False) -> int:
+def main(argv: Sequence[str] | None = None) -> int:
     """Runs one command and returns its exit status."""
     console = Console()
     try:
@@ -27,7 +27,7 @@ def main(argv: Sequence[str] | None = None, owns_process: bool = False) -> int:
             from symopt.cli import ampl
 
             return ampl.execute(argv, console)
-        return _dispatch(parse_arguments(argv), console, owns_process)
+        return _dispatch(parse_arguments(argv), console)
     except SystemExit as leaving:  # from argparse, which has printed the help or the mistake
         return int(leaving.code or 0)
     except KeyboardInterrupt:
@@ -59,7 +59,7 @@ def entry() -> NoReturn:
         warnings.simplefilter("ignore")
     if "--json" in sys.argv:
         _reserve_standard_output()
-    status = main(owns_process=True)
+    status = main()
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:
             stream.flush()
@@ -71,7 +71,7 @@ def entry() -> NoReturn:
     os._exit(status)  # Taking SymPy and SciPy apart takes longer than a small solve.
 
 
-def _dispatch(arguments: Namespace, console: Console, owns_process: bool) -> int:
+def _dispatch(arguments: Namespace, console: Console) -> int:
     if arguments.command == "methods":
         from symopt.cli.methods import list_methods
 
@@ -79,7 +79,7 @@ def _dispatch(arguments: Namespace, console: Console, owns_process: bool) -> int
     from symopt.cli.job import Job
 
     # Before the command's imports, so that a syntax error comes at once.
-    job = Job(arguments, console, owns_process)
+    job = Job(arguments, console)
     return import_module(f"symopt.cli.commands.{arguments.command}").execute(job)
 
 

@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from symopt.cli.console import Console
-from symopt.compiler import sympy_worker
 from symopt.errors import DataError, Source
 from symopt.formats import format_of
 from symopt.language.parser import parse_program
@@ -30,11 +29,9 @@ if TYPE_CHECKING:
 class Job:
     """One command's arguments, its console, and the problem that it has loaded."""
 
-    def __init__(self, arguments: Namespace, console: Console, owns_process: bool = False) -> None:
+    def __init__(self, arguments: Namespace, console: Console) -> None:
         self.arguments, self.console = arguments, console
         source = None if format_of(arguments.file) else _read_source(arguments.file)
-        if owns_process and arguments.command in ("run", "check", "export"):
-            sympy_worker.start()  # It forks, so it comes before the progress thread.
         console.progress.start()
         self.problem: GraphProblem = (
             self._parsed(source)

@@ -6,18 +6,11 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-from symopt.compiler import sympy_worker
-from symopt.compiler.patterns import Derivatives, Pattern, kernel_name
-from symopt.graph.ops import OPERATIONS
+from symopt.compiler.kernel_cache import derivatives_for
+from symopt.compiler.patterns import REFERENCES, Derivatives, Pattern
 from symopt.graph.ops.record import resolve
 
 Evaluator = Callable[..., list[Any]]
-
-# For each name that a kernel may call, the function that it stands for.
-REFERENCES = {
-    **{kernel_name(name): record.numpy for name, record in OPERATIONS.items() if name.isidentifier()},
-    "whole_power": "numerics.whole_power",
-}
 
 
 class Kernel:
@@ -42,4 +35,4 @@ def _define(source: str) -> Evaluator:
 @lru_cache(maxsize=20_000)
 def kernel_for(pattern: Pattern, variable_count: int, constant_count: int) -> Kernel:
     """The pattern's kernel, from the cache if it has been made before."""
-    return Kernel(sympy_worker.differentiate(pattern, variable_count, constant_count))
+    return Kernel(derivatives_for(pattern, variable_count, constant_count))

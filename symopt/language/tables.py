@@ -7,11 +7,12 @@ runs. They are kept as JSON, which is only data, and never in a folder that user
 from __future__ import annotations
 
 import json
-import os
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
+
+from symopt.cache import cache_folder, save_whole
 
 _CACHE_NAME = "opt-tables-1.json"  # The number changes with the fields of Tables.
 _STARTS = ("program", "lone_expression")
@@ -49,7 +50,7 @@ def cached_tables(grammar: str, folders: list[Path]) -> Tables:
     tables = build_tables(grammar)
     for folder in folders:
         with suppress(OSError):
-            _save(json.dumps({"grammar": grammar, "tables": tables}), folder)
+            save_whole(json.dumps({"grammar": grammar, "tables": tables}), folder / _CACHE_NAME)
             break
     return tables
 
@@ -75,18 +76,4 @@ def build_tables(grammar: str) -> Tables:
 
 
 def _cache_folders() -> list[Path]:
-    folders = [Path(__file__).with_name("__pycache__")]
-    personal = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
-    folder = Path(os.path.expanduser(personal), "symopt")
-    return [*folders, folder] if folder.is_absolute() else folders
-
-
-def _save(text: str, folder: Path) -> None:
-    """Another process may be reading, so the file appears only once it is whole."""
-    folder.mkdir(parents=True, exist_ok=True)
-    partial = folder / f"{_CACHE_NAME}.{os.getpid()}"
-    try:
-        partial.write_text(text, encoding="utf-8")
-        partial.replace(folder / _CACHE_NAME)
-    finally:
-        partial.unlink(missing_ok=True)
+    return [folder for folder in (Path(__file__).with_name("__pycache__"), cache_folder()) if folder]

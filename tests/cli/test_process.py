@@ -6,15 +6,11 @@ import os
 import signal
 import subprocess
 import sys
-import threading
 from pathlib import Path
 from subprocess import PIPE
 
 import pytest
 from command_line import BOWL, ENDLESS, PROGRAM, run_program
-
-from symopt.cli import main
-from symopt.compiler import sympy_worker
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and terminals")
 
@@ -137,27 +133,12 @@ def test_a_files_name_cannot_drive_the_terminal(shell):
     assert "\x1b" not in shell("run", "a\x1b[2Jb.opt").err
 
 
-def test_the_sympy_process_is_started_before_the_progress_thread(shell, monkeypatch):
-    threads = []
-    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    monkeypatch.setattr(sympy_worker, "start", lambda: threads.append(set(threading.enumerate())))
-    before = set(threading.enumerate())
-    assert main(["check", shell.file(BOWL)], owns_process=True) == 0
-    assert len(threads) == 1 and threads[0] <= before
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux gets a second process")
-@pytest.mark.parametrize("has_thread", [False, True])
-def test_nothing_is_forked_beside_a_thread(has_thread):
-    script = f"""
-import os, threading
-from symopt.compiler import sympy_worker
-os.sched_getaffinity, os.fork = lambda _: [0, 1], lambda: print("forked")
-if {has_thread}:
-    threading.Thread(target=threading.Event().wait, daemon=True).start()
-sympy_worker.start()
-"""
-    assert (b"forked" in subprocess.check_output([sys.executable, "-c", script])) != has_thread
+def test_a_second_run_does_not_import_sympy(shell, monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    path = shell.file("var x\nminimize exp(x) - 2*x")
+    (first, at_first), (second, later) = imported_by("run", path), imported_by("run", path)
+    assert "sympy" in at_first and "sympy" not in later
+    assert "0.693147" in first.out and "0.693147" in second.out
 
 
 @posix

@@ -1,7 +1,6 @@
 """The table of scalar operations: one record says all that the rest of symopt knows about each.
 
-Importing it imports no NumPy, SciPy or SymPy. The SymPy worker reads the derivative rules without waiting for
-NumPy, and the main process reads the rest without waiting for SymPy.
+Importing it imports neither SciPy nor SymPy, which most runs never need for it.
 """
 
 from symopt.graph.ops import elementary, nonsmooth, operators, special, stable, statistical

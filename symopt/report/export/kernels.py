@@ -6,7 +6,8 @@ import inspect
 import re
 from collections.abc import Sequence
 
-from symopt.compiler.kernels import REFERENCES, Kernel
+from symopt.compiler.kernels import Kernel
+from symopt.compiler.patterns import REFERENCES
 from symopt.graph.ops import numerics
 
 _CALL = re.compile(r"(?<![\w.])(?<!def )([a-z]\w*)\(")
