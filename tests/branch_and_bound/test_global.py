@@ -152,3 +152,10 @@ def test_only_the_json_reaches_the_streams(tmp_path):
     command = [sys.executable, "-m", "symopt", "run", tmp_path / "camel.opt", "--global", "--json"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=100)
     assert json.loads(done.stdout)["gap"] <= 1e-4 and done.stderr == ""
+
+
+def test_a_problem_whose_jacobian_is_sparse():
+    """The rows force every x up to y, and y - y² is least at the end y = 3."""
+    text = "var y in [-1, 3]; var x[300] in [-5, 5]\nminimize mean(x) - y^2\ns.t. x >= y"
+    result = symopt.parse(text).solve("global")
+    assert result.status == "optimal" and result.bound == pytest.approx(-6, rel=1e-3)
