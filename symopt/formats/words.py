@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from itertools import repeat
+from operator import length_hint
 
 import numpy as np
 
 from symopt.errors import LimitError, ParseError, Source, Span, SymoptError, did_you_mean
 
-_NUMBER = re.compile(rb"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|inf(?:inity)?)", re.IGNORECASE)
-_FORTRAN_EXPONENT = bytes.maketrans(b"dD", b"ee")
+# Fortran writes an exponent with D, and `float` would take an underscore between digits.
+_AS_PYTHON_READS = bytes.maketrans(b"dD_", b"ee?")
+_NOT_A_NUMBER = "expected a number, but found {}"
 _MOST_CANDIDATES = 2000  # for a suggested spelling, which compares with each in turn
 GLUE = b"\x01"  # stands for a blank inside a name
 
@@ -46,14 +47,15 @@ class WordList(ABC):
     def numbers(self, at: np.ndarray, infinite: bool = False) -> np.ndarray:
         """The words as numbers, which must be finite unless `infinite` is set."""
         words = self.text[at].tolist()
+        joined = b" ".join(words)
+        if b"_" in joined or b"D" in joined or b"d" in joined:
+            words = joined.translate(_AS_PYTHON_READS).split()
+        remaining = iter(words)
         try:
-            values = np.fromiter(map(float, words), float, len(words))
+            values = np.fromiter(map(float, remaining), float, len(words))
         except ValueError:
-            values = None
-        if values is None or np.isnan(values).any() or b"_" in b"".join(words):
-            known = {word: _number(word) for word in set(words)}
-            values = np.fromiter(map(known.__getitem__, words), float, len(words))
-            self.require(~np.isnan(values), at, "expected a number, but found {}")
+            raise self.error(int(at[len(words) - length_hint(remaining) - 1]), _NOT_A_NUMBER) from None
+        self.require(~np.isnan(values), at, _NOT_A_NUMBER)
         if not infinite and np.isinf(values).any():
             cause = "{} is past double precision, and this number must be finite"
             raise self.error(int(at[np.isinf(values)].min()), cause, kind=LimitError)
@@ -127,7 +129,3 @@ def span_of_bytes(source: Source, start: int, end: int) -> Span:
 def as_text(names: list[bytes]) -> list[str]:
     """Names as results give them."""
     return b"\n".join(names).replace(GLUE, b" ").decode(errors="replace").split("\n") if names else []
-
-
-def _number(word: bytes) -> float:
-    return float(word.translate(_FORTRAN_EXPONENT)) if len(word) < 400 and _NUMBER.fullmatch(word) else np.nan

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -32,15 +32,17 @@ _HEADING = re.compile(rf"(?i)\n[ \t]*+(?:{ANY_KEYWORD})(?=\s)(?![ \t]*+(?:[:<>=]
 _LETTER = rb"[^\s+\-*^<>=:\[\]]"
 _NAME = rb"%s++(?:\[[^\s\[\]]{0,255}+\]%s*+)*+" % (_LETTER, _LETTER)  # Gurobi writes x[1,2]
 _NUMBER = rb"(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?\d++)?+"
-_TOKEN = re.compile(
-    rb"->|[-+\n]|%s(?:%s{0,255}+[ \t]*+:)?|%s(?:[ \t]*+:)?|[<>]=?|=[<>]?|\]\s*+/\s*+2(?:\.0*+)?+(?![\d.])|\S"
-    % (_NUMBER, _LETTER, _NAME)
+_COLON, _HALVED = rb"[ \t]*+:", rb"\]\s*+/\s*+2(?:\.0*+)?+(?![\d.])"
+_TOKEN = re.compile(  # A label may begin with a digit.
+    rb"\n\s*+|->|[-+]|%s(?:%s{0,255}+%s)?|%s(?:%s)?|[<>]=?|=[<>]?|%s|\S"
+    % (_NUMBER, _LETTER, _COLON, _NAME, _COLON, _HALVED)
 )
 _BLOCK_COMMENT = re.compile(rb"\\\*(?:[^\\\n]*+\n)++[^\\\n]*?\*\\")
 
-# The kinds. N is a name, D a number, I infinity, L a label, and H the end of a bracket that is halved.
-_KINDS = {b"<": "<", b"<=": "<", b"=<": "<", b">": ">", b">=": ">", b"=>": ">", b"->": "A", b".": "?"}
-_KINDS |= {each.encode(): each for each in "+-*^=[]:\n"}
+# The kind of a token by its first byte. N is a name, D a number, and ? fits nowhere.
+_KINDS = np.full(256, ord("N"), dtype=np.uint8)
+_KINDS[list(b"0123456789./+-*^<>=[]:\n")] = list(b"DDDDDDDDDDN?+-*^<>=[]:\n")
+_MOST_SECTIONS = 100
 
 
 class Section(NamedTuple):
@@ -61,9 +63,8 @@ class Tokens(WordList):
         self._content = b"\n" + blanked(data, np.flatnonzero(data == ord("\\"))).tobytes() + b"\n"
         self._parts = self._cut()
         found = [_TOKEN.findall(self._content, start, end) for _, start, end in self._parts]
-        every = [token for part in found for token in part]
-        kind_of = {token: ord(_kind(token)) for token in set(every)}
-        kinds = np.fromiter(map(kind_of.__getitem__, every), np.uint8, len(every))
+        every = list(chain.from_iterable(found))
+        kinds = _kinds(every)
         self._places = np.flatnonzero(kinds != ord("\n"))  # among all tokens, the ends of lines included
         self._ends = np.cumsum([0, *map(len, found)])
         self.text = np.fromiter(every, object, len(every))[self._places]
@@ -91,12 +92,10 @@ class Tokens(WordList):
     def _cut(self) -> list[tuple[str, int, int]]:
         """Each section's name, and where its content begins and ends."""
         content, names = self._content, list(_KEYWORDS)
-        headings = [
-            (names[found.lastindex - 1], found) for found in _HEADING.finditer(content) if found.lastindex
-        ]
-        headings[1:] = [
-            (name, found) for name, found in headings[1:] if name not in names[:2] or _alone(found)
-        ]
+        candidates = ((names[(found.lastindex or 0) - 1], found) for found in _HEADING.finditer(content))
+        headings = list(islice(candidates, 1))
+        later = ((name, found) for name, found in candidates if name not in names[:2] or _alone(found))
+        headings += islice(later, _MOST_SECTIONS - 1)
         first = len(content) - len(content.lstrip())
         if not headings or headings[0][0] not in names[:2] or headings[0][1].start() > first:
             cause = "this is not an LP file in CPLEX's format, which begins with Minimize or Maximize"
@@ -117,6 +116,8 @@ class Tokens(WordList):
                 parts.append((name, found.end(), end))
             elif content[found.end() : end].strip():
                 raise ModelError(f"symopt cannot represent {name}", self._span(*where))
+        if len(headings) == _MOST_SECTIONS:
+            raise ParseError(f"an LP file has fewer than {_MOST_SECTIONS} sections", self._span(*where))
         last = len(content.rstrip())
         cause = "the file ends here without End, so it may have been cut short"
         raise ParseError(cause, self._span(last - 1, last))
@@ -127,13 +128,19 @@ def _alone(heading: re.Match[bytes]) -> bool:
     return heading.string[heading.end()] == ord("\n") and len(heading[0].strip()) == len(heading[0]) - 1
 
 
-def _kind(token: bytes) -> str:
-    if token in _KINDS:
-        return _KINDS[token]
-    if token.endswith(b":"):
-        return "L"
-    if token.startswith(b"]"):
-        return "H"
-    if token[:1].isdigit() or (token.startswith(b".") and token[1:2].isdigit()):
-        return "D"
-    return "?" if token.startswith(b"/") else "I" if token.lower() in (b"inf", b"infinity") else "N"
+def _kinds(tokens: list[bytes]) -> np.ndarray:
+    """Beyond `_KINDS`: L is a label, I infinity, A an arrow, and H the end of a bracket that is halved."""
+    data = np.frombuffer(b"\0".join([*tokens, b"\0\0"]), np.uint8)
+    ends = np.flatnonzero(data == 0)[: len(tokens)]
+    starts = np.append(0, ends + 1)[:-1]
+    first, second = data[starts], data[starts + 1]
+    kinds = _KINDS[first]
+    kinds[(first == ord(".")) & (_KINDS[second] == ord("D"))] = ord("D")
+    kinds[(first == ord("]")) & (second > 0)] = ord("H")
+    kinds[(first == ord("-")) & (second > 0)] = ord("A")
+    kinds = np.where((first == ord("=")) & (second > 0), second, kinds)
+    alike = np.flatnonzero((first | 32 == ord("i")) & (second | 32 == ord("n")))
+    spellings = np.array(list(map(bytes.lower, map(tokens.__getitem__, alike))), "S9")
+    kinds[alike[np.isin(spellings, [b"inf", b"infinity"])]] = ord("I")
+    kinds[(data[ends - 1] == ord(":")) & (ends - starts > 1)] = ord("L")
+    return kinds

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from typing import NamedTuple
 
 import numpy as np
 
 from symopt.errors import ModelError
-from symopt.formats.words import GLUE, Words
+from symopt.formats.words import GLUE, Words, blanked
 
 QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX")
 _WITH_ARGUMENT = ("OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX")
@@ -28,8 +27,6 @@ HEADINGS = {
 }
 HEADINGS |= {name.lower(): k for name, k in HEADINGS.items()}
 _MOST_SECTIONS_WITHOUT_ROW = 100  # Only a quadratic section, which names its row, has reason to repeat.
-# A comment is a line that begins with a star, or the rest of a line from a lone dollar sign.
-_COMMENTS = (re.compile(rb"\n\*.*(?:\n\*.*)*"), re.compile(rb" \$ .*"))
 # In the fixed form: the columns between the fields, and those of the three names, counted from 0.
 _GAPS = [0, 3, 12, 13, 22, 23, 36, 37, 38, 47, 48]
 _NAME_FIELDS = ((4, 12), (14, 22), (39, 47))
@@ -46,11 +43,12 @@ class Section(NamedTuple):
 
 
 def without_comments(content: bytes) -> bytes:
-    """The content with blanks in place of its comments."""
-    content = b"\n" + content
-    for comment in _COMMENTS:
-        content = comment.sub(lambda found: b" " * len(found[0]), content)
-    return content[1:]
+    """With blanks for each line that begins with a star, and for the rest of one from a lone dollar sign."""
+    data = np.frombuffer(b"\n" + content + b"\n", np.uint8)
+    stars, dollars = np.flatnonzero(data == ord("*")), np.flatnonzero(data == ord("$"))
+    is_lone = (data[dollars - 1] <= ord(" ")) & (data[dollars + 1] == ord(" "))
+    starts = np.append(stars[data[stars - 1] == ord("\n")], dollars[is_lone])
+    return blanked(data, starts)[1:-1].tobytes() if len(starts) else content
 
 
 def with_names_glued(content: bytes) -> bytes | None:

@@ -109,7 +109,10 @@ def _column_scales(box: Bounds, start: Vector | None) -> Vector:
 
 def _row_factors(model: Model, x: Vector, scales: Vector) -> Vector:
     """A factor for each row that is very flat, or is very steep both at x and near it; 1 for the others."""
-    slopes = [row_maxima(scale_columns(model.jacobian_matrix(point), scales)) for point in (x, nearby(model, x, 0.5))]
+    slopes = [
+        row_maxima(scale_columns(model.jacobian_matrix(point), scales))
+        for point in (x, nearby(model, x, 0.5))
+    ]
     flat, steep = nearest_power_of_two(np.maximum(*slopes)), nearest_power_of_two(np.minimum(*slopes))
     return np.where(flat < _SMALLEST_SIZE, 1 / flat, np.minimum(1.0, _LARGEST_SIZE / steep))
 
