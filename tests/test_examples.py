@@ -157,6 +157,20 @@ def test_decay_fit():
     assert (abs(result.x - [5, 0.7, 1]) < 2 * errors).all()
 
 
+def test_spectrum():
+    def curve(x, a, b, m, n, width, level, slope):
+        return (
+            a * np.exp(-(((x - m) / width) ** 2))
+            + b * np.exp(-(((x - n) / width) ** 2))
+            + level
+            + slope * (x - 589)
+        )
+
+    x, true = np.linspace(587, 592, 120), [1200, 600, 588.995, 589.592, 0.25, 200, 8]
+    values, _ = optimize.curve_fit(curve, x, curve(x, *true) + 15 * randn(120, seed=1), true)
+    assert_allclose(optimum("spectrum").x, values, rtol=1e-5)
+
+
 def test_can():
     # The best free radius, (330/2π)^(1/3) = 3.74, is too wide to grip. The area is 2πr² + 660/r.
     r, result = 3.3, optimum("can")

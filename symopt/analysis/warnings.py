@@ -30,7 +30,4 @@ def undetermined(model: Model, errors: Errors | None) -> list[str]:
     loose = np.flatnonzero(errors.undetermined)
     if not len(loose):
         return []
-    return [
-        f"the data do not determine {model.variable_names(loose)} here: other values fit as well; "
-        "if the fit is poor, give a `start` of the right size"
-    ]
+    return [f"the data do not determine {model.variable_names(loose)} here: other values fit as well"]

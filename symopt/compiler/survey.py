@@ -19,6 +19,7 @@ from symopt.model import Vector
 
 _MOST_SITED = 60  # unknowns: ordering them takes quadratic time, and past this number sampling finds little
 _STEP_COST = 10  # of a step of a recurrence, in entries of an array: it is taken for a few points at a time
+_LARGEST_ANGLE = 1e6  # past it, rounding error can pass for a better fit
 _NODE_OVERHEAD = 1000  # a call of NumPy takes about as long as this many operations
 _ENTRIES_AT_ONCE = 2_000_000  # over all the nodes, which bounds the memory that a batch takes
 
@@ -95,7 +96,9 @@ class GraphSurvey:
         with np.errstate(all="ignore"):
             values = evaluate_batch(bottom_up(self._angles), points.T)
             gaps = [close_spacing(np.sort(values[angle], axis=0)) for angle in self._angles]
-        return reduce(np.fmax, gaps, np.zeros(len(points))) > np.pi * self._thinning
+        sizes = [np.abs(values[angle]).max(axis=0) for angle in self._angles]
+        gap, size = (reduce(np.fmax, each, np.zeros(len(points))) for each in (gaps, sizes))
+        return (gap > np.pi * self._thinning) | (size > _LARGEST_ANGLE)
 
     def subsample(self, rows: np.ndarray) -> GraphSurvey:
         if self.cost > 2 * self._entries:  # A recurrence runs in full, whichever of its entries are wanted.
@@ -108,9 +111,8 @@ class GraphSurvey:
 
 def _cost(node: Expr) -> int:
     if isinstance(node, MatVec):
-        return (
-            node.size + node.matrix.size // 10
-        )  # a matrix product does about ten operations in the time of one
+        # A matrix product does about ten operations in the time of one.
+        return node.size + node.matrix.size // 10
     if isinstance(node, Implicit):
         return node.routine.cost
     return 1 if isinstance(node, Constant) else node.size

@@ -44,7 +44,7 @@ class FitSurvey(Survey, Protocol):
         """For each unknown that is a phase at x, the change in it that adds π to its angle."""
 
     def is_aliased(self, points: np.ndarray) -> np.ndarray:
-        """Whether each point has a wave that is too fast for the spacing of the data."""
+        """Whether each point has a wave that is too fast for the data's spacing, or a phase of many turns."""
 
     def subsample(self, rows: np.ndarray) -> FitSurvey:
         """The same with only these residuals."""

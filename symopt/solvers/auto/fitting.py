@@ -67,6 +67,8 @@ def search_fit(attempts: Attempts, choice: Choice, survey: FitSurvey) -> None:
             Descent(attempts, choice, first).run(is_brief=True)
             if attempts.is_over(attempts.outcomes[-1]):
                 return
+            if attempts.outcomes[-1].status in SUCCESSES:
+                break
     if feasible := [each.verdict.objective for each in attempts.outcomes if each.verdict.feasible]:
         noise = model.objective_rounding(attempts.best.point.x)
         attempts.forget_above(fit.constant + _MUCH_WORSE * (min(feasible) - fit.constant + noise))

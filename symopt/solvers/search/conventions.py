@@ -29,8 +29,9 @@ def conventional(survey: FitSurvey, x: Vector, given: Vector, terms: np.ndarray)
         inside = ((survey.lower <= found.points) & (found.points <= survey.upper)).all(axis=1)
         return found.points[inside & (found.costs <= limit)]
 
-    for first, second in combinations([np.flatnonzero(term) for term in np.unique(terms, axis=0)[::-1]], 2):
-        if len(first) == len(second) and _are_crossed(x, given, first, second):
+    for one, other in combinations(np.unique(terms, axis=0)[::-1], 2):
+        first, second = np.flatnonzero(one & ~other), np.flatnonzero(other & ~one)  # a shared width stays
+        if len(first) == len(second) > 0 and _are_crossed(x, given, first, second):
             swapped = x.copy()
             swapped[first], swapped[second] = x[second], x[first]
             x = next(iter(equivalents(swapped[None])), x)

@@ -28,7 +28,7 @@ _FIRST_STEPS, _FURTHER_STEPS = 10, 40  # for all the promising trials, and then 
 _PARENTS, _FINALISTS = 4, 3
 _PATIENCE, _PATIENCE_IN_DOUBT = 2, 8  # rounds with no gain
 _SAME_COST = 1e-5  # relative
-_ALIAS_PRICE = 1.05  # times the sum of squares
+_ALIAS_PRICE = 1.5  # times the sum of squares: among countless aliases, some fit the noise a little better
 _ROUNDING = 1e-24  # of a typical trial's sum of squares: nothing lower means anything
 
 
@@ -58,6 +58,8 @@ def fit_starts(
             points = found.points[:_FINALISTS] if len(found.costs) else points
             if part is survey or not is_doubtful(points[0]):
                 break
+        aliased = part.is_aliased(points)
+        points = points[aliased <= aliased[0]]  # an alias is no second best to a wave that the data resolve
         return [conventional(part, point, given, search.terms) for point in points]
 
 
