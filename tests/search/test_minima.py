@@ -73,6 +73,11 @@ def test_a_likelihood_in_odd_units():
     assert result.x == pytest.approx([y.mean(), y.std()], rel=1e-6, abs=0)
 
 
+def test_a_small_start_is_not_pushed_into_another_valley():
+    problem = symopt.parse("var x >= 0, start 1.2e-4\nminimize (log10(x) + 4)^2*(log10(x) + 2)^2 - x")
+    assert problem.solve()["x"] == pytest.approx(1e-4, rel=1e-3)
+
+
 def test_trigamma_far_below_zero():
     # By the reflection formula, π² less the value at 1 - a, which is about 1/|a|.
     assert OPERATIONS["trigamma"](np.array([-1e12 - 0.5])) == pytest.approx(np.pi**2)

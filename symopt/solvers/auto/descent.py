@@ -35,7 +35,7 @@ def first_attempt(model: Model, choice: Choice, start: Point, is_found: bool = F
         if (moved := into_domain(model, start.x)) is None:
             return None
         start = Point(moved)
-    elif start.multipliers is None and not (is_found or rescale) and _loses_start(model, start.x, x):
+    elif start.multipliers is None and not is_found and _loses_start(model, start.x, x):
         start = Point(start.x, np.zeros(model.m))  # a warm run stays where it is put
     after_saddle = method if choice.is_fit else IPM
     return Attempt(
