@@ -65,6 +65,17 @@ def decode(raw: bytes, name: str) -> str:
     return _tidy(text)
 
 
+def is_windows_1252(raw: bytes) -> bool:
+    """Whether `decode` has nothing to go by, and takes these bytes for Windows-1252."""
+    if raw.isascii() or b"\0" in raw or raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return False
+    try:
+        raw.decode()
+    except UnicodeDecodeError:
+        return True
+    return False
+
+
 @contextmanager
 def open_file(path: Path) -> Iterator[BinaryIO]:
     """Opens an ordinary file. A device or a pipe is refused, since reading it might never end."""

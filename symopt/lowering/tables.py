@@ -3,28 +3,31 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from symopt.language.data.labelled import LabelledTable
-from symopt.language.data.labelled_layout import Expected
+from symopt.language.data.labelled_layout import Expected, heading_labels
 from symopt.language.data.request import listing
 from symopt.lowering.matching import Match
 from symopt.lowering.read_call import Column, ReadCall
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Value
-from symopt.model.labels import LabelSet, canonical, label_text
+from symopt.model.labels import LabelSet, label_text
 
 
 def members_in(call: ReadCall, scope: Scope) -> LabelSet:
     """The distinct labels in the columns that the call names, or in all of them."""
-    table = _table(call, (), scope)
+    table = _table(call, {}, scope)
     table.refuse_total()
     columns = [table.position(each) for each in call.columns] or table.layout.columns
     rows = _kept_rows(call, table, scope)
     labels = _labels(table, columns, rows, scope)
     _require_labels(table, columns, rows, scope)
+    for doubtful in filter(None, map(table.guessed_label, columns)):
+        cause = f"{table.request.name} is not Unicode; as Windows-1252, it has the label `{doubtful}`"
+        scope.declared.warn(call.node.span, f"{cause}; if that is wrong, save it as UTF-8")
     names = table.layout.names
     titles = tuple(names[k] for k in columns) if names and all(names[k] for k in columns) else ()
     return dataclasses.replace(labels, titles=titles, source=table.request.name).distinct()
@@ -33,14 +36,11 @@ def members_in(call: ReadCall, scope: Scope) -> LabelSet:
 def values_by_label(call: ReadCall, axes: Sequence[LabelSet], scope: Scope) -> Value:
     """The array over these axes: from a long table if the call names a column, and else from a wide one."""
     vocabulary, subscripts = scope.declared.vocabulary, sum(axis.arity for axis in axes)
-    across = (
-        ()
-        if call.columns
-        else {canonical(each) for each in vocabulary.decode(np.unique(axes[-1].columns[-1]))}
-    )
+    across = {} if call.columns else heading_labels(vocabulary.decode(np.unique(axes[-1].columns[-1])))
     table = _table(call, across, scope)
     names, rows = table.layout.names, _kept_rows(call, table, scope)
-    is_wide = any(canonical(name) in across for name in names)
+    headed = [Expected(across=across).label_of(name) for name in names]
+    is_wide = any(label is not None for label in headed)
     if not call.columns and not is_wide and len(table.layout.columns) not in (subscripts, subscripts + 1):
         fix = f"the headers are {listing([name for name in names if name])}; " if any(names) else ""
         cause = f"no header is a member of `{axes[-1].name}`"
@@ -54,7 +54,7 @@ def values_by_label(call: ReadCall, axes: Sequence[LabelSet], scope: Scope) -> V
     labels = _labels(table, keys, rows, scope).columns
     if is_wide:  # one row for each cell, as in a long table
         scope.allow(len(rows) * len(values), "this table", call.node.span)
-        headers = vocabulary.encode([names[k] for k in values])
+        headers = vocabulary.encode([names[k] if headed[k] is None else headed[k] for k in values])
         labels = (*(np.tile(column, len(values)) for column in labels), np.repeat(headers, len(rows)))
     cells = _Cells(table, rows, values, Match(axes, LabelSet(labels, vocabulary)))
     cells.refuse_doubles()
@@ -145,7 +145,7 @@ class _Cells:
         return found
 
 
-def _table(call: ReadCall, across: set[str | float] | tuple[()], scope: Scope) -> LabelledTable:
+def _table(call: ReadCall, across: Mapping[str | float, str | float], scope: Scope) -> LabelledTable:
     expected = Expected([each for each in (*call.columns, *call.key) if isinstance(each, str)], across)
     return scope.declared.files.labelled(call.file, expected, call.options, scope.declared.max_entries)
 

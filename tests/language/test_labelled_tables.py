@@ -46,7 +46,7 @@ def loaded(folder, text, table=None):
 
 
 def values(problem):
-    return problem.compile().shown(np.zeros(1))["it"].tolist()
+    return np.asarray(problem.compile().shown(np.zeros(1))["it"]).tolist()
 
 
 @pytest.mark.parametrize("writer", WRITERS)
@@ -64,6 +64,8 @@ def test_a_long_and_a_wide_table_however_they_are_saved(writer, tmp_path):
     ("text", "table", "expected"),
     [
         ('param v[F] = 10*read("t.csv", "c", key="food")', "c,food\n2, milk \n1,rice\nx,tea", [10, 20]),
+        ('param v[F, T] = read("t.csv")', "FOOD,BERN,den haag\n,-,-\nrice,1,2\nmilk,3,4", [[1, 2], [3, 4]]),
+        ('set S = read("t.csv", "n"); param v = len(S)', "n,grade\nanna,A\nbob,2", 2),
         ('param v[F] = read("t.csv", 2)', "milk,2\nrice,1", [1, 2]),
         ('param v[F] = read("t.csv")', "food,c\nmilk,2\nrice,1", [1, 2]),
         ('param v[F] = read("t.csv")', "milk,rice\n2,1", [1, 2]),
@@ -173,3 +175,9 @@ def test_many_labels_are_trimmed_and_told_apart_as_few_are(tmp_path):
         table = "".join(["id,c\n", *(f"n{name}{pad},{k}\n" for k, name in enumerate(names))])
         text = 'set S = read("t.csv", "id"); param c[S] = read("t.csv", "c"); param v = [len(S), c["n7x"]]'
         assert values(loaded(tmp_path, text, table)) == [600, 21]
+
+
+def test_labels_in_a_code_page_are_a_warning(tmp_path):
+    (tmp_path / "t.csv").write_text("plant\nLyon\nGdańsk\n", encoding="cp1250")
+    (warning,) = loaded(tmp_path, 'set S = read("t.csv", "plant"); param v = 0').compile().warnings
+    assert "`Gdañsk`" in warning and "UTF-8" in warning

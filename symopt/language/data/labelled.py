@@ -18,7 +18,8 @@ from symopt.language.data.headers import Table
 from symopt.language.data.labelled_layout import Expected, as_data, layout, text_layout
 from symopt.language.data.request import Request
 from symopt.language.data.splitting import COMMENT_MARKS, bare, split_rows
-from symopt.language.text import decode
+from symopt.language.text import decode, is_windows_1252
+from symopt.model.labels import label_text
 
 _SAMPLE_ROWS = 300
 _COMMA_NUMBER = re.compile(r"[-−]?[0-9]+,[0-9]+")
@@ -34,6 +35,7 @@ class LabelledTable:
     delimiter: str
     row_numbers: np.ndarray  # as an editor or a spreadsheet counts them
     columns: Sequence[Column]
+    is_encoding_guessed: bool = False
     _labels: dict[int, tuple[list[Cell], np.ndarray]] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -57,6 +59,11 @@ class LabelledTable:
                 raise self.error(f"the cell is {marked}", WITHOUT_VALUE[marked], row, column)
             self._labels[column] = self._as_labels(cells), which
         return self._labels[column]
+
+    def guessed_label(self, column: int) -> str | None:
+        """A label of the column that another code page would spell differently, if the file names none."""
+        cells = self.labels(column)[0] if self.is_encoding_guessed else ()
+        return next((label_text(cell) for cell in cells if not str(cell).isascii()), None)
 
     def gaps(self, column: int) -> np.ndarray:
         """Whether each row has nothing in this column. Among labels, `NA` may be Namibia."""
@@ -103,7 +110,13 @@ def _bare(cells: list[Cell]) -> list[Cell]:
 def from_text(file: BinaryIO, expected: Expected, request: Request) -> LabelledTable:
     """The table in a delimited file."""
     request.check_bytes(os.fstat(file.fileno()).st_size)
-    text = decode(file.read(), request.name)
+    raw = file.read()
+    text, is_guessed = decode(raw, request.name), is_windows_1252(raw)
+    del raw
+    return replace(_from_lines(text, expected, request), is_encoding_guessed=is_guessed)
+
+
+def _from_lines(text: str, expected: Expected, request: Request) -> LabelledTable:
     sample, start = [], 0
     filled = 0
     while start < len(text) and filled < _SAMPLE_ROWS:

@@ -6,7 +6,7 @@ The headers of such a table may be numbers, and its rows may hold none, so their
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -23,8 +23,8 @@ from symopt.language.data.splitting import (
     split_rows,
     uncommented,
 )
-from symopt.language.data.units import is_units_row
-from symopt.model.labels import canonical
+from symopt.language.data.units import is_unlabelled_units_row
+from symopt.model.labels import Label, canonical
 
 _MOST_TITLE_ROWS = 50
 
@@ -33,17 +33,31 @@ class Expected(NamedTuple):
     """What the header should hold."""
 
     names: Sequence[str] = ()
-    across: Collection[str | float] = ()  # the labels that head the columns of a wide table
+    across: Mapping[str | float, str | float] = {}  # the labels that head a wide table, by `heading_labels`
+
+    def label_of(self, header: Cell) -> str | float | None:
+        """The label that a header stands for, if any."""
+        label = canonical(header)
+        return self.across.get(label, self.across.get(label.casefold()) if isinstance(label, str) else None)
 
     def count_in(self, row: Row) -> int:
         """How much of it a row holds."""
         cells = [cell_name(cell) for cell in row.cells]
         named = [name for name in self.names if any(same_name(cell, name) for cell in cells)]
-        labels = {label for cell in row.cells if (label := canonical(cell)) in self.across}
+        labels = {label for cell in row.cells if (label := self.label_of(cell)) is not None}
         numbers = [label for label in labels if not isinstance(label, str)]
         if any(map(is_number, row.cells)) and len(numbers) < min(2, len(self.across)):
             labels = set()  # A label beside a number is a row of a long table.
         return len(named) + len(labels)
+
+
+def heading_labels(labels: Sequence[Label]) -> dict[str | float, str | float]:
+    """Each label by its spelling, and by that in small letters where it is the only one."""
+    exact = {canonical(label): canonical(label) for label in labels}
+    folded = Counter(label.casefold() for label in exact if isinstance(label, str))
+    return {
+        label.casefold(): label for label in exact if isinstance(label, str) and folded[label.casefold()] == 1
+    } | exact
 
 
 def text_layout(lines: list[str], expected: Expected, request: Request) -> tuple[Table, str]:
@@ -84,7 +98,7 @@ def layout(sample: list[Row], expected: Expected, request: Request, delimiter: s
         place = next((k for k, row in enumerate(sample) if row.width >= _usual_width(sample)), 0)
     names = [cell_name(cell) for cell in _header_cells(sample[place], delimiter)]
     data = [row for row in sample[place + 1 :] if not row.is_comment]
-    data = data[1:] if data and is_units_row(data[0], data[1:]) else data
+    data = data[1:] if data and is_unlabelled_units_row(data[0], data[1:]) else data
     if delimiter and data and all(row.width == len(names) + 1 for row in data) and _has_row_names(data):
         names.insert(0, "")
     width = Row(0, [*names]).width

@@ -20,6 +20,7 @@ _FACTOR = rf"(?:[0-9]+ ?)?(?:{_PREFIX}(?:{_METRIC})|{_OTHER})(?:\^?-?[0-9]|⁻?[
 _UNIT = re.compile(rf"(?:(?:1?/|per )?{_FACTOR})(?:[ *·.]{_FACTOR})*(?: ?(?:/|per) ?[\w^ ·*()]+)?")
 _IN_BRACKETS = re.compile(r"[\[(][^\d<>].*[\])]|[\[(]1?/.*[\])]|\[1\]")
 _LONGEST_UNIT = 30
+_NOTHING = ("", "-", "–", "—")
 
 
 def is_units_row(row: Row, below: Sequence[Row]) -> bool:
@@ -33,6 +34,18 @@ def is_units_row(row: Row, below: Sequence[Row]) -> bool:
     if len(words) > 1 and len(set(words)) > 1:  # Two cells of one row are seldom both damaged.
         return any(map(_is_unit, words))
     return bool(words) and _is_unit(words[0])
+
+
+def is_unlabelled_units_row(row: Row, below: Sequence[Row]) -> bool:
+    """The same in a table with labels, where a row that has a label of its own is a member."""
+    if all(cell in _NOTHING for cell in row.cells):
+        return True
+    labels = [cell for k, cell in enumerate(row.cells) if not any(is_number(each.cell(k)) for each in below)]
+    is_unlabelled = all(
+        str(cell).lower() in (*_NOTHING, "unit", "units") or _IN_BRACKETS.fullmatch(str(cell))
+        for cell in labels
+    )
+    return is_unlabelled and is_units_row(row, below)
 
 
 def _is_unit(cell: Cell) -> bool:
