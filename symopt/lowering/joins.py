@@ -47,12 +47,25 @@ class _Side(NamedTuple):
         return [np.broadcast_to(value.data, self.scope.size) for value in values]
 
 
-def candidates(loop: syntax.Loop, outer: Scope, domain: Scope) -> Pairs | None:
-    """Pairs in order, among them all for which the loop's condition holds; None if it makes no join."""
-    assert loop.condition
+def filter_of(loop: syntax.Loop, later: Sequence[syntax.Loop]) -> syntax.Node | None:
+    """The loop's condition, and the parts of later conditions that use none of the later indices."""
+    unknown = {index.symbol for each in later for index in each.indices}
+    tests = [test for each in (loop, *later) if each.condition for test in _conjuncts(each.condition)]
+    known = tuple(test for test in tests if not unknown & free_symbols(test))
+    return syntax.Logical(loop.span, "and", known) if known else None
+
+
+def _conjuncts(node: syntax.Node) -> Sequence[syntax.Node]:
+    if isinstance(node, syntax.Logical) and node.operator == "and":
+        return [test for operand in node.operands for test in _conjuncts(operand)]
+    return [node]
+
+
+def candidates(loop: syntax.Loop, test: syntax.Node, outer: Scope, domain: Scope) -> Pairs | None:
+    """Pairs in order, among them all for which the test holds; None if it makes no join."""
     sides = (_Side(scope, np.arange(scope.size)) for scope in (outer, domain))
     try:
-        return _Join(loop, domain).pairs(loop.condition, *sides)
+        return _Join(loop, domain).pairs(test, *sides)
     except ModelError:  # Testing every pair either reports it too, or never reaches it.
         return None
 
@@ -72,10 +85,7 @@ class _Join:
                 if len(found) == len(branches)
                 else None
             )
-        is_and = isinstance(node, syntax.Logical) and node.operator == "and"
-        return self._all_of(
-            node.operands if isinstance(node, syntax.Logical) and is_and else (node,), outer, inner
-        )
+        return self._all_of(_conjuncts(node), outer, inner)
 
     def _all_of(self, tests: Sequence[syntax.Node], outer: _Side, inner: _Side) -> Pairs | None:
         """Tests of one side are filters up to the first equality, since they may be what guards it."""
@@ -103,6 +113,16 @@ class _Join:
         """`(i, v) in Arcs` is two joins: from v to the arcs, and from the arcs to i."""
         if isinstance(test, syntax.Logical) and test.operator != "not":
             return self.pairs(test, outer, inner)
+        if (
+            isinstance(test, syntax.Membership)
+            and isinstance(test.set, syntax.SetLiteral)
+            and test.set.items
+            and self._is_outer(test.element)
+        ):
+            each = tuple(
+                syntax.Comparison(test.span, (item, test.element), ("=",)) for item in test.set.items
+            )
+            return self.pairs(syntax.Logical(test.span, "or", each), outer, inner)  # for `v in {i, j}`
         if not isinstance(test, syntax.Membership) or not isinstance(test.element, syntax.Tuple):
             return None
         parts = test.element.items

@@ -13,7 +13,7 @@ from symopt.language.symbols import Kind
 from symopt.language.walk import mentions
 from symopt.lowering.conditions import condition
 from symopt.lowering.constants import scalars
-from symopt.lowering.joins import candidates
+from symopt.lowering.joins import candidates, filter_of
 from symopt.lowering.labelling import constant_labels, wrong_arity
 from symopt.lowering.scope import Cursor, Scope
 from symopt.lowering.values import Value
@@ -55,8 +55,8 @@ def range_vector(node: syntax.Range, scope: Scope) -> Value:
 def expand(loops: Sequence[syntax.Loop], scope: Scope) -> tuple[Scope, np.ndarray]:
     """The scope inside the loops, and for each of its members the member of `scope` that it belongs to."""
     owners = np.arange(scope.size)
-    for loop in loops:
-        scope, members = _entered(loop, scope)
+    for k, loop in enumerate(loops):
+        scope, members = _joined(loop, loops[k + 1 :], scope) or _entered(loop, scope)
         owners = owners[members]
         if loop.condition and scope.size:
             holds = condition(loop.condition, scope)
@@ -69,14 +69,20 @@ def expand(loops: Sequence[syntax.Loop], scope: Scope) -> tuple[Scope, np.ndarra
     return scope, owners
 
 
+def _joined(loop: syntax.Loop, later: Sequence[syntax.Loop], scope: Scope) -> tuple[Scope, np.ndarray] | None:
+    """As `_entered`, but with only the members that a join leaves; None if the conditions make none."""
+    if scope.size < 2 or not (test := filter_of(loop, later)) or mentions(loop.domain, Kind.INDEX):
+        return None
+    domain, _ = _entered(loop, scope.outermost())
+    if not (domain.size and (pairs := candidates(loop, test, scope, domain))):
+        return None
+    outer, inner = scope.select(pairs[0]), domain.select(pairs[1])
+    indices, cursors = {**outer.indices, **inner.indices}, {**outer.cursors, **inner.cursors}
+    return dataclasses.replace(outer, indices=indices, cursors=cursors), pairs[0]
+
+
 def _entered(loop: syntax.Loop, scope: Scope) -> tuple[Scope, np.ndarray]:
     """The scope inside one loop, before its condition is tested, and the owner of each member."""
-    if loop.condition and scope.size > 1 and not mentions(loop.domain, Kind.INDEX):
-        domain, _ = _entered(loop, scope.outermost())
-        if domain.size and (pairs := candidates(loop, scope, domain)):
-            outer, inner = scope.select(pairs[0]), domain.select(pairs[1])
-            indices, cursors = {**outer.indices, **inner.indices}, {**outer.cursors, **inner.cursors}
-            return dataclasses.replace(outer, indices=indices, cursors=cursors), pairs[0]
     names = [index.name for index in loop.indices]
     if not scope.size:
         return scope.select(np.arange(0), **dict.fromkeys(names, np.zeros(0))), np.arange(0)

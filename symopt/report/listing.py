@@ -97,7 +97,11 @@ def _open_in_part(section: _Section, share: int, spare: int) -> int:
     """Gives the spare rows to the first array that has labels or many zeros, and says how many it took."""
     items = _select(section, share)[0]
     for item, is_whole in zip(items, _opened(section, items, share), strict=True):
-        if not is_whole and spare >= _FEWEST_IN_PART and (item.is_labelled or item in section.parts):
+        if (
+            not is_whole
+            and _FEWEST_IN_PART <= spare < section.rows_for(item) - 1
+            and (item.is_labelled or item in section.parts)
+        ):
             positions = section.parts[item][0] if item in section.parts else np.arange(item.values.size)
             more = f"{len(positions) - spare:,} more{' that are not 0' * (item in section.parts)}"
             section.parts[item] = positions[:spare], f"{more} (--output saves them all)"

@@ -136,6 +136,10 @@ CONDITIONS = {
     "h[k]/3 = v/3 + 1e-12": lambda k, v, h, t: False,
     "(h[k], t[k]) = (v, v)": lambda k, v, h, t: h[k] == t[k] == v,
     "(t[k], v) in P": lambda k, v, h, t: (t[k], v) in zip(h[1:], t[1:], strict=True),
+    "v in {h[k], t[k], 5}": lambda k, v, h, t: v in (h[k], t[k], 5),
+    "v in {h[k], t[k]}": lambda k, v, h, t: v in (h[k], t[k]),
+    "v in {j for j in 1..h[k]}": lambda k, v, h, t: v <= h[k],
+    "v in {}": lambda k, v, h, t: False,
     "not h[k] = v": lambda k, v, h, t: h[k] != v,
 }
 
@@ -158,6 +162,8 @@ def test_a_join_keeps_what_testing_every_pair_would(condition):
         "sum(f[k] for k in 1..n if head[k] = v)",
         "sum(f[i] for (i, j) in Arcs if j = v)",
         "sum(f[i] for i in 1..n if (i, v) in Arcs)",
+        "sum(f[i] for (i, j) in Arcs, t in 1..2 if j = v and t > 1)",
+        "sum(f[i] for (i, j) in Arcs if v in {j, -i})",
         "sum(f[i] for (i, j) in Arcs if j = v or i = v + n)",
     ],
 )

@@ -123,3 +123,8 @@ def test_the_command_line_replaces_and_sweeps_a_set(tmp_path, capsys):
     assert [run["objective"] for run in runs] == pytest.approx([11, 22])
     assert main(["check", str(path), "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["sets"] == {"S": 1}
+
+
+def test_an_empty_set_reports_an_empty_array():
+    result = symopt.parse("set S = {}\nvar x[S], y\nminimize y^2 + sum(x)").solve()
+    assert result.table("x") == {} and "more" not in str(result)

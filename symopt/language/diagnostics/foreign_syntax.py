@@ -91,6 +91,22 @@ FOREIGN_FORMS = (
         "write `set {1} = {{{2}, {3}, ...}}`",
     ),
     ForeignForm(
+        rf"^\s*set\s+({_WORD})\s*§:=(?!.*\.\.)",
+        "members follow `=`, in braces",
+        'write as in `set {1} = {{"a", "b"}}` or `{{("a", "b"), ("b", "c")}}`',
+    ),
+    ForeignForm(
+        rf"^\s*param\s+({_WORD}\[[^\]]*\])\s*§:=\s*(\w+)\s+([-\d.]+)",
+        "values by label follow `=`, in braces",
+        'write `param {1} = {{"{2}": {3}, ...}}`',
+    ),
+    ForeignForm(
+        r"^\s*§@variable", "this is JuMP", "write as in `var x[S] >= 0, integer` or `var open[S] binary`"
+    ),
+    ForeignForm(
+        r"^\s*§@(?:NL)?(?:objective|constraint)", "this is JuMP", "write `minimize ...` or `subject to ...`"
+    ),
+    ForeignForm(
         r"^\s*set\b.*§(within|dimen|ordered|circular)\b",
         "a set needs no `{1}`",
         "leave it out: a set keeps its order, and its members may be tuples",
@@ -131,7 +147,9 @@ FOREIGN_FORMS = (
     ),
     ForeignForm(r"§:=|:§=|<§-", "this is not how a value is given", "write `=`"),
     ForeignForm(
-        r"^\s*param\b.*§default\b", "there is no `default`", "write `=`; `--set` overrides any `param`"
+        r"^\s*param\b.*§default\b",
+        "there is no `default`",
+        "write `=`, or `read(..., default=0)` for a table",
     ),
     ForeignForm(rf"^\s*var\s+(integer|binary)\s+§({_WORD})", "the name comes first", "write `var {2} {1}`"),
     ForeignForm(

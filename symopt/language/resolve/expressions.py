@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, assert_never, cast
 
-from symopt.errors import ModelError, Span
+from symopt.errors import ModelError, Span, did_you_mean
 from symopt.language import syntax
 from symopt.language.resolve import advice, expansion
 from symopt.language.symbols import CONSTANTS, Kind, Rank, Signature, Symbol, entrywise_rank
@@ -144,7 +144,15 @@ class ExpressionResolver:
 
     def _label(self, node: syntax.Node, context: Context) -> Rank:
         """An expression where a bare word may be meant as text."""
-        if isinstance(node, syntax.Name) and node.name not in self.upcoming and len(node.name) > 1:
+        is_new = isinstance(node, syntax.Name) and not (
+            node.name in self.upcoming or self.look_up(node.name, context)
+        )
+        if (
+            isinstance(node, syntax.Name)
+            and is_new
+            and len(node.name) > 1
+            and not did_you_mean(node.name, [*self.declared, *context.local])
+        ):
             return self._name(node, context, f'if it is a label, write it in quotes: `"{node.name}"`')
         return self.resolve(node, context)
 
