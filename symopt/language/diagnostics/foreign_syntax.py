@@ -7,22 +7,12 @@ The first that matches wins, and its groups fill the `{1}`, `{2}` of the cause a
 from __future__ import annotations
 
 import re
-from typing import NamedTuple
 
-
-class ForeignForm(NamedTuple):
-    """A way of writing from another language, and the message for it."""
-
-    pattern: str
-    cause: str
-    fix: str
-
+from symopt.language.diagnostics.modelling_languages import MODELLING_FORMS, VAR, WORD, ForeignForm
 
 HERE = "§"
 
-_WORD = r"[^\W\d]\w*"
 _NUMBER = r"(?<![\w.])[0-9]+(?:\.[0-9]+)?"
-_VAR = r"^\s*var\b.*"
 _SUM = "write as in `sum(x[i] for i in 1..n)`"
 _FAMILY = "write a family as in `label: x[i] >= 0 for i in 1..n`"
 _RANGE = "write `1..n`, which includes both ends, or `1..n by 2`"
@@ -78,92 +68,8 @@ FOREIGN_FORMS = (
         "the loop of a sum comes last",
         _SUM,
     ),
-    ForeignForm(rf"({_WORD})_§\{{([^}}]*)\}}", "an index goes in square brackets", "write `{1}[{2}]`"),
-    # AMPL
-    ForeignForm(
-        rf"^\s*set\s+({_WORD})\s*(?:§:=|:?=)\s*(?!\d)(\w+)[\s,]*§?[\s,]+§?(?!(?:union|inter|diff|cross)\b)(\w+)",
-        "members go in braces, and text in quotes",
-        'write `set {1} = {{"{2}", "{3}", ...}}`',
-    ),
-    ForeignForm(
-        rf"^\s*set\s+({_WORD})\s*(?:§:=|:?=)\s*(\d+)[\s,]*§?[\s,]+§?(\d+)",
-        "members go in braces",
-        "write `set {1} = {{{2}, {3}, ...}}`",
-    ),
-    ForeignForm(
-        rf"^\s*set\s+({_WORD})\s*§:=(?!.*\.\.)",
-        "members follow `=`, in braces",
-        'write as in `set {1} = {{"a", "b"}}` or `{{("a", "b"), ("b", "c")}}`',
-    ),
-    ForeignForm(
-        rf"^\s*param\s+({_WORD}\[[^\]]*\])\s*§:=\s*(\w+)\s+([-\d.]+)",
-        "values by label follow `=`, in braces",
-        'write `param {1} = {{"{2}": {3}, ...}}`',
-    ),
-    ForeignForm(
-        r"^\s*§@variable", "this is JuMP", "write as in `var x[S] >= 0, integer` or `var open[S] binary`"
-    ),
-    ForeignForm(
-        r"^\s*§@(?:NL)?(?:objective|constraint)", "this is JuMP", "write `minimize ...` or `subject to ...`"
-    ),
-    ForeignForm(
-        r"^\s*set\b.*§(within|dimen|ordered|circular)\b",
-        "a set needs no `{1}`",
-        "leave it out: a set keeps its order, and its members may be tuples",
-    ),
-    ForeignForm(r"(\w+)\s*§(?:union\b|∪)\s*(\w+)", "a union is a function", "write `union({1}, {2})`"),
-    ForeignForm(
-        r"(\w+)\s*§(?:inter\b|∩)\s*(\w+)", "this is not an operator", "write `{{k for k in {1} if k in {2}}}`"
-    ),
-    ForeignForm(
-        r"(\w+)\s*§(?:diff\b|∖)\s*(\w+)",
-        "this is not an operator",
-        "write `{{k for k in {1} if not k in {2}}}`",
-    ),
-    ForeignForm(
-        r"(\w+)\s+§cross\s+(\w+)", "this is not an operator", "write `{{(i, j) for i in {1}, j in {2}}}`"
-    ),
-    ForeignForm(r"\bsetof\s*§\{", "the loop comes last", "write as in `{{2*i for i in 1..n}}`"),
-    ForeignForm(r"§∉", "this is not an operator", "write `not in`"),
-    ForeignForm(
-        r"^\s*(var|param|let)\s+\w+\[[^\]]*(?:\bin\b[^\]]*§[:;]|\w\s*§=)",
-        "an axis is written with `in`, and its filter with `if`",
-        "write as in `{1} x[i in V, j in V if i != j]`",
-    ),
-    ForeignForm(
-        rf"(?:^|;)\s*(var|param|let)\s+({_WORD})\s*§\{{([^}}]*)\}}",
-        "axes go in square brackets",
-        "write `{1} {2}[{3}]`",
-    ),
-    ForeignForm(
-        rf"§\{{\s*((?:{_WORD}|\([^)]*\))\s+in\b[^}}]*)\}}\s*:",
-        "the loop comes last",
-        "write `label: ... for {1}`",
-    ),
-    ForeignForm(
-        _VAR + r"(?:§:=|§(?:init|initial|default|starts?)\b)",
-        "a first guess is a `start`",
-        "write `var x start 1`",
-    ),
-    ForeignForm(r"§:=|:§=|<§-", "this is not how a value is given", "write `=`"),
-    ForeignForm(
-        r"^\s*param\b.*§default\b",
-        "there is no `default`",
-        "write `=`, or `read(..., default=0)` for a table",
-    ),
-    ForeignForm(rf"^\s*var\s+(integer|binary)\s+§({_WORD})", "the name comes first", "write `var {2} {1}`"),
-    ForeignForm(
-        _VAR + r"§:+\s*(?:int|bin|bool)", "there are no types", "write `var n integer` or `var b binary`"
-    ),
-    ForeignForm(r"==§>|-§->|-§>|§[⇒⟹→]|=§>\s*\{", "this is not an operator", "write `implies`"),
-    ForeignForm(
-        r"\bimplies\b.*§(?:else|implies)\b",
-        "`implies` has one condition and one consequence",
-        "write a constraint for each",
-    ),
-    ForeignForm(
-        r"§[{}]", "braces are not brackets here", "group with `( )`, and write arrays and indices with `[ ]`"
-    ),
+    ForeignForm(rf"({WORD})_§\{{([^}}]*)\}}", "an index goes in square brackets", "write `{1}[{2}]`"),
+    *MODELLING_FORMS,
     # Operators
     ForeignForm(
         r"§\.(\*\*|[\^*/'])",
@@ -186,13 +92,11 @@ FOREIGN_FORMS = (
         "write `{1}'`, and `@` for a matrix product",
     ),
     ForeignForm(
-        rf"\b(np|numpy|math|sp|sympy|cp|cvxpy|jnp|torch|scipy)§\.(?:{_WORD}\.)*({_WORD})",
+        rf"\b(np|numpy|math|sp|sympy|cp|cvxpy|jnp|torch|scipy)§\.(?:{WORD}\.)*({WORD})",
         "functions need no `{1}.`",
         "write `{2}`",
     ),
-    ForeignForm(
-        rf"({_WORD})§\.({_WORD})\(", "there are no methods", "write `{2}({1})`, or `@` for a product"
-    ),
+    ForeignForm(rf"({WORD})§\.({WORD})\(", "there are no methods", "write `{2}({1})`, or `@` for a product"),
     ForeignForm(
         r"§(?:\|\||‖|∥)[^|‖∥]+(?:\|\||‖|∥)",
         "bars do not make a norm",
@@ -220,18 +124,18 @@ FOREIGN_FORMS = (
     ForeignForm(r"\bthen\b.*§(?:elif|elseif|elsif)\b", "this is not a keyword", "write `else if`"),
     # Declarations
     ForeignForm(
-        rf"^\s*var\s+§([-\w.]+)\s*(?:<=|≤)\s*({_WORD})\s*(?:<=|≤)\s*([-\w.]+)",
+        rf"^\s*var\s+§([-\w.]+)\s*(?:<=|≤)\s*({WORD})\s*(?:<=|≤)\s*([-\w.]+)",
         "the name comes first",
         "write `var {2} in [{1}, {3}]`",
     ),
     ForeignForm(
-        _VAR + r"§\(\s*(t|time)\s*\)",
+        VAR + r"§\(\s*(t|time)\s*\)",
         "a function of time needs a domain",
         "write as in `domain {1} in [0, 10]` on an earlier line; the axes of an array go in square brackets",
     ),
-    ForeignForm(rf"^\s*var\s+({_WORD})\s*§\(([^)]*)\)", "axes go in square brackets", "write `var {1}[{2}]`"),
+    ForeignForm(rf"^\s*var\s+({WORD})\s*§\(([^)]*)\)", "axes go in square brackets", "write `var {1}[{2}]`"),
     ForeignForm(
-        rf"^\s*(let|param)\s+({_WORD})\s*§\(",
+        rf"^\s*(let|param)\s+({WORD})\s*§\(",
         "functions cannot be defined",
         "write `{1} {2} = ...` or `{1} {2}[i in 1..n] = ...`",
     ),
@@ -246,21 +150,19 @@ FOREIGN_FORMS = (
         "write `{1} {2}[i in 1..n] ...`",
     ),
     ForeignForm(
-        _VAR + r"§(?:free|real|continuous)\b",
+        VAR + r"§(?:free|real|continuous)\b",
         "unknowns are real and free unless bounded",
         "leave the word out",
     ),
-    ForeignForm(_VAR + r"§(?:nonneg\w*|non|positive)\b", "a sign is given as a bound", "write `>= 0`"),
+    ForeignForm(VAR + r"§(?:nonneg\w*|non|positive)\b", "a sign is given as a bound", "write `>= 0`"),
     ForeignForm(
-        _VAR + r"(?:in|∈)\s*[(\[][^\[(]*,[^\[(]*§\)|in\s*\([^,]*§,",
+        VAR + r"(?:in|∈)\s*[(\[][^\[(]*,[^\[(]*§\)|in\s*\([^,]*§,",
         "an interval is closed",
         "write `in [0, 1]`",
     ),
+    ForeignForm(rf"^\s*var\s+({WORD})\s+§({WORD})", "names need commas between them", "write `var {1}, {2}`"),
     ForeignForm(
-        rf"^\s*var\s+({_WORD})\s+§({_WORD})", "names need commas between them", "write `var {1}, {2}`"
-    ),
-    ForeignForm(
-        rf"^\s*(param|let)\b.*§,\s*{_WORD}\s*(?:[=,]|$)",
+        rf"^\s*(param|let)\b.*§,\s*{WORD}\s*(?:[=,]|$)",
         "a `{1}` declares one name",
         "write `{1} a = 1; {1} b = 2`",
     ),
@@ -272,15 +174,15 @@ FOREIGN_FORMS = (
     ForeignForm(r"^\s*(?:subject to\s*)?§for\b|^\s*for\b.*§:\s*$", "the loop comes last", _FAMILY),
     ForeignForm(r"^\s*(?:minimi|maximi)[^(]*§for\b", "an objective is one number", _SUM),
     ForeignForm(r"\bfor\s+(?:all|each|every)\s+§", "`for` is enough", _FAMILY),
-    ForeignForm(rf"\bfor\s+({_WORD})\s*§=", "a loop is written with `in`", "write `for {1} in 1..n`"),
+    ForeignForm(rf"\bfor\s+({WORD})\s*§=", "a loop is written with `in`", "write `for {1} in 1..n`"),
     ForeignForm(
-        rf"\bfor\s+({_WORD})\s*§,\s*({_WORD})",
+        rf"\bfor\s+({WORD})\s*§,\s*({WORD})",
         "each index has its own range",
         "write `for i in 1..n, j in 1..n`, or `for (i, j) in Arcs`",
     ),
-    ForeignForm(rf"\b(?:sum|prod)\s*\(.*\b{_WORD}\s+§in\b", "the loop of a sum follows `for`", _SUM),
+    ForeignForm(rf"\b(?:sum|prod)\s*\(.*\b{WORD}\s+§in\b", "the loop of a sum follows `for`", _SUM),
     ForeignForm(
-        rf"(?:§,\s*|\(|\s§)(?:{_WORD}\s*(?:=\s*\w+\s*(?:,\s*\.|,?\s*…|\.\.|:)|§?in\b|∈)|forall)",
+        rf"(?:§,\s*|\(|\s§)(?:{WORD}\s*(?:=\s*\w+\s*(?:,\s*\.|,?\s*…|\.\.|:)|§?in\b|∈)|forall)",
         "a loop begins with `for`",
         _FAMILY,
     ),

@@ -9,6 +9,7 @@ import sympy
 from sympy import Expr, S
 
 from symopt.graph.ops import OPERATIONS, Algebra
+from symopt.report.formulas.declared import let_body
 from symopt.report.formulas.names import Names
 from symopt.report.formulas.nodes import (
     Entry,
@@ -24,7 +25,6 @@ from symopt.report.formulas.nodes import (
     verbatim,
     weight,
 )
-from symopt.report.formulas.translation import let_body
 
 _HEAVIEST = 1500
 

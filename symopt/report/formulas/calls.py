@@ -10,9 +10,9 @@ from sympy import Expr
 from symopt.language import syntax
 from symopt.language.symbols import Definition
 from symopt.report.formulas.arrays import Array
+from symopt.report.formulas.declared import translate
 from symopt.report.formulas.names import Indices, Names
 from symopt.report.formulas.nodes import Unprintable, weight
-from symopt.report.formulas.translation import translate
 
 _HEAVIEST_ARGUMENT = 1500
 

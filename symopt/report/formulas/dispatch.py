@@ -7,6 +7,7 @@ from typing import assert_never, cast
 from symopt.language import syntax
 from symopt.report.formulas import arrays, sets, translation
 from symopt.report.formulas.arrays import Array
+from symopt.report.formulas.declared import translate
 from symopt.report.formulas.functions import translate_call
 from symopt.report.formulas.iteration import comprehension
 from symopt.report.formulas.names import Indices, Names
@@ -28,7 +29,7 @@ def translate_node(tree: syntax.Node, names: Names, indices: Indices) -> Array:
         case syntax.Power():
             return translation.translate_power(node, names, indices)
         case syntax.Transpose():
-            return arrays.transpose(translation.translate(node.operand, names, indices))
+            return arrays.transpose(translate(node.operand, names, indices))
         case syntax.Comparison():
             return translation.translate_comparison(node, names, indices)
         case syntax.Logical():

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from sympy import Expr, S
 
 from symopt.report.formulas.arrays import axis_loops
+from symopt.report.formulas.declared import declared_axes
 from symopt.report.formulas.names import Names
 from symopt.report.formulas.nodes import (
     Entry,
@@ -26,7 +27,6 @@ from symopt.report.formulas.nodes import (
     total,
 )
 from symopt.report.formulas.ranges import coefficient, tighten
-from symopt.report.formulas.translation import declared_axes
 
 _ENTRY_INDICES = "klpqrsuvw"
 

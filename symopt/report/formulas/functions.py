@@ -14,10 +14,11 @@ from symopt.lowering.operands import keyword
 from symopt.report.formulas import arrays, sets
 from symopt.report.formulas.arrays import Array, Axis, entrywise, scalar
 from symopt.report.formulas.calls import written_out
+from symopt.report.formulas.declared import measured, translate, value_of
 from symopt.report.formulas.iteration import clauses_of
 from symopt.report.formulas.names import Indices, Names
 from symopt.report.formulas.nodes import Unprintable, entry, linear, op, over, total, verbatim
-from symopt.report.formulas.translation import applied, evaluated, measured, number_of, translate, value_of
+from symopt.report.formulas.translation import applied, evaluated, number_of
 from symopt.report.formulas.whole_arrays import WHOLE_ARRAY_FUNCTIONS, along, chosen_axis
 
 _MOST_UNROLLED = 30

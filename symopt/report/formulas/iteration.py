@@ -10,6 +10,7 @@ from sympy import Expr, S
 from symopt.language import syntax
 from symopt.report.formulas import arrays, sets
 from symopt.report.formulas.arrays import Array, Axis
+from symopt.report.formulas.declared import translate, value_of
 from symopt.report.formulas.names import Indices, Names
 from symopt.report.formulas.nodes import (
     Loop,
@@ -23,7 +24,7 @@ from symopt.report.formulas.nodes import (
     substitute,
     total,
 )
-from symopt.report.formulas.translation import range_of, translate, value_of
+from symopt.report.formulas.translation import range_of
 
 
 def clauses_of(

@@ -18,13 +18,13 @@ from symopt.model.blocks import listing
 from symopt.report.formulas import entries
 from symopt.report.formulas.arrays import axis_loops, entrywise
 from symopt.report.formulas.calculus import partials
+from symopt.report.formulas.declared import declared_axes, let_body, translate
 from symopt.report.formulas.dispatch import translate_node
 from symopt.report.formulas.entries import Term
 from symopt.report.formulas.iteration import clauses_of
 from symopt.report.formulas.names import Names
 from symopt.report.formulas.nodes import Entry, Index, Over, Unprintable, entry, loops_in, total, weight
 from symopt.report.formulas.outline import MOST_CONSTRAINTS, Equation, Section
-from symopt.report.formulas.translation import declared_axes, let_body, translate
 from symopt.report.formulas.writing import Writer
 
 if TYPE_CHECKING:

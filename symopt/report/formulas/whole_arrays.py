@@ -14,9 +14,10 @@ from symopt.language.symbols import Kind
 from symopt.lowering.operands import keyword
 from symopt.report.formulas import arrays
 from symopt.report.formulas.arrays import Array, Axis, scalar
+from symopt.report.formulas.declared import translate, value_of
 from symopt.report.formulas.names import Indices, Names
 from symopt.report.formulas.nodes import Unprintable, entry, fresh, linear, op, span, total, verbatim
-from symopt.report.formulas.translation import number_of, translate, value_of
+from symopt.report.formulas.translation import number_of
 
 _HIGHEST_DIFFERENCE = 10
 
