@@ -10,8 +10,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from symopt.errors import DataError, MissingParameterError, ModelError, Source, Span
 from symopt.formats import export_format_of, format_of, read_model, stub_of, texts_of
+from symopt.errors import (
+    AnalysisError,
+    DataError,
+    MissingParameterError,
+    ModelError,
+    Source,
+    Span,
+    did_you_mean,
+)
 from symopt.language.parser import parse_program
 from symopt.language.text import make_source, read_source
 from symopt.limits import MAX_ENTRIES
@@ -21,6 +29,7 @@ if TYPE_CHECKING:
     from symopt.graph.formulation import Formulation
     from symopt.language.syntax import Program
     from symopt.lowering.scope import Declarations
+    from symopt.lowering.varied import VariedParam
     from symopt.model import Model
     from symopt.result import Result
     from symopt.solvers.driver import Observer
@@ -43,6 +52,12 @@ class Problem(ABC):
     def method_span(self) -> Span | None:
         """Where the `solve with` line is, if there is one."""
         return None
+
+    def varying(self, name: str) -> tuple[Formulation, VariedParam]:
+        """The problem with fixed unknowns in place of one `param`, if it has any."""
+        raise AnalysisError(
+            f"the problem has no `param {name}`", fix="only a text or SymPy problem has params"
+        )
 
     def solve(
         self,
@@ -166,6 +181,29 @@ class TextProblem(GraphProblem):
         """The value of each name that the problem declares."""
         self.formulation()
         return self._declared
+
+    def varying(self, name: str) -> tuple[Formulation, VariedParam]:
+        """The problem with fixed unknowns in place of one `param`, so that it can be differentiated by it."""
+        from symopt.lowering.data import DataFiles
+        from symopt.lowering.statements import formulate
+        from symopt.lowering.varied import VariedParam
+
+        self.require_param(name)
+        varied, files = VariedParam(name), DataFiles(self.folder, self._tables)
+        try:
+            return formulate(self.program, self.params, files, self.max_entries, varied)[0], varied
+        except ModelError as error:
+            cause = error.cause.replace("holds a variable", "changes with it")
+            fix = "a param that sets a size, an index or a set has none; `symopt sweep` tries other values"
+            raise AnalysisError(f"there is no derivative by `{name}`: {cause}", error.span, fix) from None
+
+    def require_param(self, name: str) -> None:
+        """Refuses a name that is not that of a numeric `param`."""
+        known = list(self.formulation().parameters)
+        if name not in known:
+            listed = f"its params are {', '.join(known[:20])}" if known else "it has none"
+            fix = did_you_mean(name, known) or listed
+            raise AnalysisError(f"the problem has no `param {name}` that is a number", fix=fix)
 
     def default_method(self) -> tuple[str, dict[str, Any]]:
         """The method and options of the `solve with` line, or else `auto`."""

@@ -64,8 +64,31 @@ class Result(ResultRecord):
         self.asked_uncertainty = self.uncertainty_of_kind(kind)
         return self.asked_uncertainty
 
+    def sensitivity(self, param: object) -> dict[str, Any]:
+        """The derivatives by a `param` of `"objective"`, of each variable and of each `show` value.
+
+        Each has the shape of its value, and then that of the param. Integers stay as they are. The report
+        and the files of this result then give these derivatives.
+        """
+        name, known = str(param), self.sensitivities or {}
+        if name not in known:
+            from symopt.analysis.sensitivity import sensitivity
+            from symopt.compiler.compiled import CompiledModel
+            from symopt.graph.transform.logarithms import with_logarithms_apart
+            from symopt.solvers.start import starting_point
+
+            self.solved_problem(f"derivatives by `{name}`")
+            assert self.problem
+            formulation, varied = self.problem.varying(name)
+            model = CompiledModel(with_logarithms_apart(formulation))
+            point = starting_point(model, {"variables": self.variables, "multipliers": self.multipliers})
+            found = sensitivity(model, point, varied)
+            self.sensitivities = known = known | {name: found.derivatives}
+            self.warnings += found.warnings
+        return known[name]
+
     def save(self, path: str | os.PathLike[str], history: bool = False) -> None:
-        """Writes `.json`, `.csv` or `.txt`, replacing an earlier file only once the new one is whole."""
+        """Writes `.json`, `.csv`, `.txt` or `.html`. An earlier file stays until the new one is whole."""
         from symopt.report.saving import save_result
 
         save_result(self, path, history)

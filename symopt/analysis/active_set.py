@@ -34,12 +34,18 @@ class ActiveSet:
 
     bounds: Limits
     rows: Limits
-    sizes: Vector  # of the unknowns: their values, or their units where those are larger
+    sizes: Vector  # of the unknowns
 
     @property
     def free(self) -> np.ndarray:
         """True for each unknown that no bound holds."""
         return ~self.bounds.held
+
+
+def sizes_at(model: Model, x: Vector) -> Vector:
+    """The size of each unknown: its value, or its unit where that is larger."""
+    units = odd_units(model)
+    return np.maximum(np.abs(x), units.unknowns if units else 1.0)
 
 
 def active_set(model: Model, x: Vector, multipliers: Vector, curvatures: Vector) -> ActiveSet:
@@ -49,8 +55,7 @@ def active_set(model: Model, x: Vector, multipliers: Vector, curvatures: Vector)
     counts as reached if its slack is less than its *pull*: how far it would be passed if it were taken away,
     which is its multiplier over the curvature. Both are in the limit's own units.
     """
-    units = odd_units(model)
-    sizes = np.maximum(np.abs(x), units.unknowns if units else 1.0)
+    sizes = sizes_at(model, x)
     jacobian, gradient = finite_part(model.jacobian_matrix(x)), np.nan_to_num(model.gradient(x))
     magnitudes = abs(jacobian)
     with np.errstate(all="ignore"):

@@ -11,7 +11,7 @@ from scipy import sparse
 from symopt.analysis import covariance
 from symopt.analysis.null_space import lengths
 from symopt.analysis.shown import ShownValues, jacobian_of
-from symopt.analysis.solution import Solution, enlarged, with_balanced_multipliers, with_integers_held
+from symopt.analysis.solution import Solution, enlarged, with_balanced_multipliers, with_choices_held
 from symopt.analysis.sparse_covariance import SparseCovariance
 from symopt.analysis.statistics import Errors, errors_of_unknowns, freedom_at
 from symopt.compiler.compiled import CompiledSquares
@@ -35,7 +35,7 @@ class Estimate:
     def __init__(self, model: Model, point: Point, kind: str) -> None:
         require_kind(model, kind)
         self.original, self.x, self.kind = model, point.x, kind
-        solution = with_integers_held(model, point)
+        solution = with_choices_held(model, point)
         self.model, self.point = self._balanced(enlarged(solution, solution.model.opened()))
         self.noise_variance = 1.0
         self.degrees_of_freedom: int | None = None

@@ -14,6 +14,7 @@ from symopt.model import Matrix, Vector
 _EQUILIBRATION_PASSES = 3
 _REGULARIZATION = 1e-13  # of the equilibrated matrix, for dependent rows and flat directions
 _ACCURACY, _MOST_REFINEMENTS = 1e-11, 3
+_RESIDUE = 1e-22  # of the multipliers: what two passes leave of the regularization, where u is exactly 0
 _INCONSISTENT = 1e-6  # a relative residual that refinement would have removed, if there were a solution
 # A push of 1 that moves an unknown this far meets no curvature but what the solver's tolerance has left.
 # A larger system is softer by nature, as a long beam is, so the limit grows with its order.
@@ -34,15 +35,15 @@ class KktSystem:
         if n:
             self._solver = saddle_solver(self.hessian, self.rows, m, max_entries)
             shifts = np.full(n, _REGULARIZATION), np.full(m, _REGULARIZATION)
-            self.inertia = self._solver.factorise(self.hessian, self.rows, *shifts)
+            self._solver.factorise(self.hessian, self.rows, *shifts)
 
     def solve(self, top: Vector, bottom: Vector) -> tuple[Vector, Vector] | None:
         """The u and v with Hu + Aᵀv = top and Au = bottom; None if there are none."""
         top, bottom = top * self.units * self.objective_unit, bottom * self.row_units
         u, v, size = np.zeros(len(top)), np.zeros(len(bottom)), max(largest(top), largest(bottom))
         upper, lower, error = top, bottom, size
-        for _ in range(_MOST_REFINEMENTS if len(u) else 0):
-            if not error > _ACCURACY * size:
+        for done in range(_MOST_REFINEMENTS if len(u) else 0):
+            if not error > _ACCURACY * size * (done > 1):  # The second pass takes the regularization out.
                 break
             du, dv = self._solver.solve(upper, lower, _ACCURACY * size / error)
             u, v = u + du, v + dv
@@ -50,19 +51,20 @@ class KktSystem:
             error = max(largest(upper), largest(lower))
         if not error <= _INCONSISTENT * size:
             return None
+        u[np.abs(u) < _RESIDUE * largest(v)] = 0.0
         return u * self.units, v * self.row_units / self.objective_unit
 
     @cached_property
-    def slack(self) -> np.ndarray:
-        """True for each unknown that can move along the rows without meeting any curvature."""
+    def drift(self) -> Vector:
+        """A general direction along the rows that meets no curvature; 0 if there is none."""
         m, n = self.rows.shape
         if not n:
-            return np.zeros(0, dtype=bool)
+            return np.zeros(0)
         push = np.random.default_rng(0).standard_normal((1, n))[0]
-        response = np.abs(self._solver.solve(push, np.zeros(m), _INCONSISTENT)[0])
+        response = self._solver.solve(push, np.zeros(m), _INCONSISTENT)[0]
         if largest(response) <= min(_SLACKEST_RESPONSE, _SLACK_RESPONSE * max(1.0, (n + m) / _SMALL_ORDER)):
-            return np.zeros(n, dtype=bool)
-        return ~(response <= _ROUNDING_SHARE * largest(response))
+            return np.zeros(n)
+        return np.where(np.abs(response) <= _ROUNDING_SHARE * largest(response), 0.0, response * self.units)
 
 
 def _equilibration(hessian: Matrix, rows: Matrix, sizes: Vector) -> tuple[Vector, Vector]:

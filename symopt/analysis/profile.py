@@ -14,7 +14,7 @@ import numpy as np
 from scipy import optimize, special
 
 from symopt.analysis.estimate import Estimate
-from symopt.analysis.solution import discrete_unknowns, solve_nearby
+from symopt.analysis.solution import solve_nearby
 from symopt.compiler.compiled import CompiledModel
 from symopt.graph import build
 from symopt.graph.evaluate import evaluate_all
@@ -99,7 +99,7 @@ class Profiles:
                 name = model.variable_names(np.array([k]))
                 ends[row] = self._traced(model, estimate.point, int(k), errors[k], direction, name)
         ends = np.clip(ends, model.lower[places, None], model.upper[places, None])
-        return np.where(discrete_unknowns(estimate.original)[places, None], np.nan, ends)
+        return np.where(estimate.original.discrete[places, None], np.nan, ends)
 
     def _of_shown(self, name: str, formula: Expr | None) -> np.ndarray:
         estimate = self.estimate
@@ -235,8 +235,6 @@ def _with_unknown_for(formula: Expr, model: CompiledModel, x: Vector) -> Compile
             lower=np.append(formulation.lower, -np.inf),
             upper=np.append(formulation.upper, np.inf),
             constraints=[*formulation.constraints, Rows(ConstraintBlock("show", model.m), row, zero, zero)],
-            integer=np.zeros(0, dtype=bool),
-            choices=(),
         )
     )
 

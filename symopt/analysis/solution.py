@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symopt.compiler.compiled import CompiledModel
+from symopt.graph.transform.fixing import rows_in_force, with_rows
 from symopt.linalg.matrices import largest
 from symopt.model import Lifting, Model, Vector
 from symopt.model.point import Point
@@ -30,20 +31,18 @@ class Solution(NamedTuple):
     point: Point
 
 
-def discrete_unknowns(model: Model) -> np.ndarray:
-    """True for each unknown that takes only whole or listed values."""
-    discrete = np.zeros(model.n, dtype=bool)
-    if isinstance(model, CompiledModel):
-        discrete[: len(model.formulation.integer)] = model.formulation.integer
-        for choice in model.formulation.choices:
-            discrete[choice.unknowns] = True
-    return discrete
-
-
-def with_integers_held(model: Model, point: Point) -> Solution:
-    """The continuous problem that is left when every discrete choice stays as it is."""
-    held, x = discrete_unknowns(model), point.x
-    return Solution(model.view(np.where(held, x, model.lower), np.where(held, x, model.upper)), point)
+def with_choices_held(model: Model, point: Point) -> Solution:
+    """The continuous problem that is left when every integer and every logical choice stays as it is."""
+    held, x = model.discrete, point.x
+    view = model.view(np.where(held, x, model.lower), np.where(held, x, model.upper))
+    if not (isinstance(view, CompiledModel) and model.is_discrete):
+        return Solution(view, point)
+    in_force = list(rows_in_force(view.formulation, x))
+    view = view.continuous()
+    if not in_force:
+        return Solution(view, point)
+    larger = CompiledModel(with_rows(view.as_formulation(), in_force))
+    return enlarged(Solution(view, point), Lifting(larger, np.copy))
 
 
 def enlarged(solution: Solution, lifting: Lifting | None) -> Solution:

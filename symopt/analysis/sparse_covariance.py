@@ -24,7 +24,7 @@ class SparseCovariance:
         self._system = KktSystem(information, rows, sizes, max_entries)
         m, self._n = rows.shape
         self.rank = self._n - m
-        if (count := np.count_nonzero(self._system.slack)) or (m and self._has_dependent_rows()):
+        if (count := np.count_nonzero(self._system.drift)) or (m and self._has_dependent_rows()):
             cause = f"the data leave {count:,} unknowns open" if count else "its constraints are dependent"
             raise AnalysisError(
                 f"the errors of so large a problem cannot be found while {cause}",

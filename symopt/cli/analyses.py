@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 from symopt.cli.job import Job
 from symopt.errors import SymoptError
+from symopt.problem import TextProblem
 from symopt.records.uncertainty import require_level
 from symopt.result import Result
 
@@ -12,6 +16,9 @@ def check(job: Job) -> None:
     """Refuses, before the solve, what no solution could give."""
     if job.arguments.intervals is not None:
         require_level(job.arguments.intervals)
+    for name in _params(job):
+        if isinstance(job.problem, TextProblem):
+            job.problem.require_param(name)
     if kind := _kind(job):
         from symopt.analysis.estimate import require_kind
 
@@ -22,12 +29,20 @@ def add_to(result: Result, job: Job) -> SymoptError | None:
     """Works out what the flags ask for. A refusal is returned, so that it does not cost the solution."""
     if not result.success:
         return None
-    try:
-        if kind := _kind(job):
-            _add_uncertainty(result, kind, job)
-    except SymoptError as refusal:
-        return refusal
-    return None
+    tasks: list[Callable[[], object]] = [partial(result.sensitivity, name) for name in _params(job)]
+    if kind := _kind(job):
+        tasks.insert(0, partial(_add_uncertainty, result, kind, job))
+    first = None
+    for task in tasks:
+        try:
+            task()
+        except SymoptError as refusal:
+            first = first or refusal
+    return first
+
+
+def _params(job: Job) -> list[str]:
+    return [name.strip() for names in job.arguments.sensitivity for name in names.split(",") if name.strip()]
 
 
 def _kind(job: Job) -> str | None:

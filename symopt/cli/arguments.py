@@ -139,7 +139,9 @@ def _json_flag(parser: ArgumentParser) -> None:
 
 def _solving_flags(parser: ArgumentParser) -> None:
     parser.add_argument("--trace", action="store_true", help="print the iterations; with --json, the history")
-    parser.add_argument("-o", "--output", metavar="FILE", help="save the result as .json, .csv or .txt")
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help="save the result as .json, .csv or .txt; for run, also .html"
+    )
     parser.add_argument("--start", metavar="FILE.json", help="warm start from a saved result")
     parser.add_argument("--plot", metavar="FILE", help="draw pictures as .png, .svg or .pdf")
 
@@ -147,6 +149,9 @@ def _solving_flags(parser: ArgumentParser) -> None:
 def _analysis_flags(parser: ArgumentParser) -> None:
     parser.add_argument("--errors", metavar="KIND", help="give errors: scaled, absolute or likelihood")
     parser.add_argument("--intervals", type=float, metavar="LEVEL", help="give profile intervals, as at 0.95")
+    parser.add_argument(
+        "--sensitivity", action="append", default=[], metavar="P,Q", help="differentiate by these params"
+    )
 
 
 def _multistart_flags(parser: ArgumentParser) -> None:

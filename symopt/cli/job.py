@@ -83,7 +83,8 @@ class Job:
 
     def check_targets(self, inputs: Sequence[Path] = ()) -> None:
         """Applies `check_target` to --output and --plot."""
-        self.check_target(self.arguments.output, files.RESULT_SUFFIXES, inputs)
+        suffixes = files.REPORT_SUFFIXES if self.arguments.command == "run" else files.RESULT_SUFFIXES
+        self.check_target(self.arguments.output, suffixes, inputs)
         self.check_target(self.arguments.plot, files.PICTURE_SUFFIXES, inputs)
 
     def deliver(self, outcome: Result | Study, report: str | None = None) -> None:

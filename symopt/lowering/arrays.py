@@ -9,7 +9,7 @@ import numpy as np
 from symopt.errors import ModelError
 from symopt.language import syntax
 from symopt.lowering.constants import allow_shape, scalars, whole
-from symopt.lowering.entrywise import assemble
+from symopt.lowering.entrywise import assemble, entrywise
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Shape, Value
 
@@ -62,6 +62,14 @@ def diag(node: syntax.Call, scope: Scope) -> Value:
 
 def linspace(node: syntax.Call, scope: Scope) -> Value:
     """`linspace(a, b, n)`: n evenly spaced numbers, both ends included."""
+    if scope.declared.varied:  # whose param may stand in the ends
+        low, high = map(scope.lower, node.arguments[:2])
+        if not (low.is_constant and high.is_constant):
+            shares = np.linspace(0, 1, whole(node.arguments[2], scope, "the length of `linspace`"))
+            ends = [[Value.of(1 - shares), low], [Value.of(shares), high]]
+            return entrywise(
+                "add", [entrywise("mul", each, scope, node.span) for each in ends], scope, node.span
+            )
     first, last = (scalars(argument, scope, "an end of `linspace`") for argument in node.arguments[:2])
     count = whole(node.arguments[2], scope, "the length of `linspace`")
     batch = max(len(first), len(last))

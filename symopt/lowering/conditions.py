@@ -25,7 +25,8 @@ from symopt.model.labels import LabelSet, canonical, label_text
 def condition(node: syntax.Node, scope: Scope) -> Value:
     """1 where a condition holds, and 0 where it does not."""
     if isinstance(node, syntax.Comparison):
-        return _comparison(node, scope)
+        holds, varied = _comparison(node, scope), scope.declared.varied
+        return varied.condition(holds) if varied else holds
     if isinstance(node, syntax.Membership):
         return _membership(node, scope)
     if not isinstance(node, syntax.Logical):

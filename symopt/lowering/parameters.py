@@ -53,7 +53,7 @@ class Parameters:
                 if formula is node.value
                 else axes.evaluate(formula, "the value given")
             )
-        if not value.is_constant:
+        if not (value.is_constant or self.declared.varied):
             raise ModelError(f"`param {name}` holds a variable", node.span, f"write `let {name} = ...`")
         return value
 

@@ -17,6 +17,7 @@ from symopt.language.symbols import CONSTANTS, Kind, Symbol
 from symopt.limits import check_entries
 from symopt.lowering.data import DataFiles
 from symopt.lowering.values import Members, Shape, Value
+from symopt.lowering.varied import VariedParam
 from symopt.model.blocks import AxisLabels
 from symopt.model.labels import LabelSet, Vocabulary
 
@@ -61,6 +62,7 @@ class Declarations:
     warnings: list[str] = field(default_factory=list)
     domain: Domain | None = None  # once it is declared
     trajectory: Trajectory | None = None  # the functions of time as solved, in a `show`
+    varied: VariedParam | None = None  # the param that is lowered as unknowns, for a sensitivity
 
     @contextmanager
     def filling(self, axes: Sequence[LabelSet]) -> Iterator[None]:
@@ -81,7 +83,7 @@ class Declarations:
         return {
             name: value.data if value.is_sparse else value.array[0] if value.shape else float(value.data[0])
             for name, value in self.values.items()
-            if self.symbols[name].kind is Kind.PARAM and name not in self.texts
+            if self.symbols[name].kind is Kind.PARAM and name not in self.texts and value.is_constant
         }
 
 

@@ -80,7 +80,8 @@ class Shows:
 
     def formulas(self) -> dict[str, Expr]:
         """Each value as a graph in the unknowns, but for those that need the unknowns as numbers."""
-        declared = dataclasses.replace(self.declared, shown={}, warnings=[])
+        varied = self.declared.varied and dataclasses.replace(self.declared.varied, conditions=[])
+        declared = dataclasses.replace(self.declared, shown={}, warnings=[], varied=varied)
         scope = Scope(declared, strict=False)
         for name, node in self.statements.items():
             needed = {each.name for each in free_symbols((node.value, node.axes)) if each.kind is Kind.SHOW}

@@ -17,6 +17,7 @@ from symopt.limits import room_to_recurse
 from symopt.lowering.axes import Axes
 from symopt.lowering.builtins import FUNCTIONS
 from symopt.lowering.calculus import require_static
+from symopt.lowering.calls import shared
 from symopt.lowering.constraints import constraint_rows
 from symopt.lowering.data import DataFiles
 from symopt.lowering.expressions import lower_expression
@@ -30,10 +31,15 @@ from symopt.lowering.settings import option_value
 from symopt.lowering.shows import Shows
 from symopt.lowering.timeline import Timeline
 from symopt.lowering.unknowns import Unknowns
+from symopt.lowering.varied import VariedParam
 
 
 def formulate(
-    program: syntax.Program, params: Mapping[str, Any], files: DataFiles, max_entries: int
+    program: syntax.Program,
+    params: Mapping[str, Any],
+    files: DataFiles,
+    max_entries: int,
+    varied: VariedParam | None = None,
 ) -> tuple[Formulation, Declarations]:
     """The problem as a graph, and the value of each name that it declares."""
     with room_to_recurse(), np.errstate(all="ignore"):
@@ -44,6 +50,7 @@ def formulate(
             max_entries,
             program.symbols or {},
             statements=program.statements,
+            varied=varied,
         )
         builder = _FormulationBuilder(program, declared, params)
         for statement in program.statements:
@@ -72,7 +79,7 @@ class _FormulationBuilder:
             case syntax.Set():
                 self.declared.sets[node.name.name] = self.parameters.set(node)
             case syntax.Param():
-                self.declared.values[node.name.name] = self.parameters.param(node)
+                self._param(node)
             case syntax.Domain():
                 self.timeline = Timeline(node, self.scope)
             case syntax.Var() if node.time and self.timeline:
@@ -95,6 +102,12 @@ class _FormulationBuilder:
                 self._solve(node)
             case _:
                 assert_never(node)
+
+    def _param(self, node: syntax.Param) -> None:
+        value, varied = self.parameters.param(node), self.declared.varied
+        if varied and varied.name == node.name.name:
+            value = self.unknowns.declare_fixed(varied, value, node.span)
+        self.declared.values[node.name.name] = shared(value)
 
     def _let(self, node: syntax.Let) -> None:
         value = declared_value(node.name, Axes(node.name, node.axes, self.scope), node.value)
@@ -122,6 +135,8 @@ class _FormulationBuilder:
         self.scope.allow(self.rows, "the constraints together", node.span)
 
     def _solve(self, node: syntax.Solve) -> None:
+        if self.declared.varied:  # An option needs numbers, and plays no part in a derivative.
+            return
         options = {key.name: option_value(value, self.scope) for key, value in node.options}
         self.method = {"method": node.method.name.lower(), "options": options, "method_span": node.span}
 

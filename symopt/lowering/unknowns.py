@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from symopt.errors import ModelError
+from symopt.errors import ModelError, Span
 from symopt.graph.expr import Unknown
 from symopt.graph.formulation import Choice
 from symopt.language import syntax
@@ -12,8 +14,11 @@ from symopt.lowering.axes import Axes
 from symopt.lowering.labelling import as_numbers
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Value
+from symopt.lowering.varied import VariedParam
 from symopt.model.blocks import VariableBlock
 from symopt.model.keys import WHOLE_TOLERANCE
+
+_FAR = 1e20  # stands for an infinite entry of a param, since an unknown must be finite
 
 
 class Unknowns:
@@ -74,10 +79,23 @@ class Unknowns:
             Unknown(np.arange(block.offset, self.count)), axes.shape, 1, axes.origins, labels=axes.labels
         )
 
+    def declare_fixed(self, param: VariedParam, value: Value, span: Span) -> Value:
+        """Adds unknowns that are fixed at the value of a `param`, and returns them in its place."""
+        value = self.scope.dense(value, span)
+        param.offset, param.values = self.count, value.data
+        origins = value.origins or (1,) * len(value.shape)
+        self.blocks.append(VariableBlock(param.name, self.count, value.shape, origins, labels=value.labels))
+        finite = np.nan_to_num(value.data, posinf=_FAR, neginf=-_FAR)
+        self._attributes.append((finite, finite, finite, np.zeros(value.width, dtype=bool)))
+        self.count += value.width
+        return replace(value, data=Unknown(np.arange(param.offset, self.count)))
+
     def _attribute(self, axes: Axes, node: syntax.Node | None, what: str, default: float) -> np.ndarray:
         if node is None:
             return np.full(axes.shape, default).ravel()
         value = axes.evaluate(node, what)
+        if varied := self.scope.declared.varied:
+            value = varied.attribute(axes.name, what, value)
         if not value.is_constant:
             fix = None if what == "the start" else "write it as a constraint, under `subject to`"
             raise ModelError(f"{what} of `{axes.name}` holds a variable", node.span, fix)

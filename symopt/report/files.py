@@ -14,6 +14,7 @@ from typing import Any, BinaryIO, TypeAlias
 from symopt.errors import DataError
 
 RESULT_SUFFIXES = (".json", ".csv", ".txt")
+REPORT_SUFFIXES = (".html", *RESULT_SUFFIXES)  # of one result
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 _DESCRIPTOR_FOLDER = re.compile(r"/dev/fd|/proc/.+/fd")

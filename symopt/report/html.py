@@ -24,11 +24,12 @@ def result_html(result: ResultRecord) -> str:
 
 def page(tables: Iterable[Table], notes: Iterable[str]) -> str:
     """Tables, followed by a paragraph for each note."""
-    parts = [*map(_table, tables), *(f"<p>{escape(note)}</p>" for note in notes)]
+    parts = [*map(table_html, tables), *(f"<p>{escape(note)}</p>" for note in notes)]
     return '<div class="tex2jax_ignore mathjax_ignore">\n' + "\n".join(parts) + "\n</div>"
 
 
-def _table(table: Table) -> str:
+def table_html(table: Table) -> str:
+    """One table, with its text escaped."""
     columns = table.used_columns()
     body = "\n".join(_row(table, row, columns, "td") for row in table.rows)
     head = _row(table, table.header, columns, "th")

@@ -21,6 +21,7 @@ from symopt.report.entries import (
 from symopt.report.fit_summary import interval_text, interval_title, reported_uncertainty, to_error
 from symopt.report.functions_of_time import function_table
 from symopt.report.numbers import Precision
+from symopt.report.sensitivities import sensitivity_tables
 from symopt.report.tables import WIDTH, Table, counted, shorten
 
 SCREEN_ROWS = 16
@@ -47,24 +48,36 @@ class _Section:
         default_factory=dict
     )  # some entries, and the rest in words
 
+    has_long_names: bool = False  # for a page, which is wider than a screen
+
     def rows_for(self, item: Entries) -> int:
         return len(self.parts[item][0]) + 1 if item in self.parts else item.values.size
 
 
 def result_tables(result: ResultRecord, precision: Precision, rows: int | None = SCREEN_ROWS) -> list[Table]:
+    """The solution and any sensitivities, in about `rows` rows altogether; None lists every entry."""
+    derivatives = sensitivity_tables(result, precision, rows and rows // 2)
+    taken = sum(len(table.rows) for table in derivatives)
+    return [*solution_tables(result, precision, rows and max(rows - taken, rows // 2)), *derivatives]
+
+
+def solution_tables(
+    result: ResultRecord, precision: Precision, rows: int | None, long_names: bool = False
+) -> list[Table]:
     """Variables, constraints, shown values and minima, in `rows` rows altogether; None lists every entry."""
     if not result.mesh:
-        return _tables(result, precision, rows)
+        return _tables(result, precision, rows, long_names)
     functions = function_table(result, precision, rows and rows * 2 // 3)
-    tables = _tables(result, precision, rows and max(rows // 2, rows - len(functions.rows)))
+    tables = _tables(result, precision, rows and max(rows // 2, rows - len(functions.rows)), long_names)
     place = int(bool(tables) and tables[0].header[0] == "variable")
     return [*tables[:place], *[functions] * bool(functions.rows), *tables[place:]]
 
 
-def _tables(result: ResultRecord, precision: Precision, rows: int | None) -> list[Table]:
+def _tables(result: ResultRecord, precision: Precision, rows: int | None, long_names: bool) -> list[Table]:
     sections = [_variables(result, precision), _constraints(result, precision), _shown(result, precision)]
     for section, kind in zip(sections, ("variables", "multipliers", "shown"), strict=True):
         section.items = [item for item in section.items if not along_time(result, kind, item)]
+        section.has_long_names = long_names
     minima = result.multistart["minima"] if result.multistart else []
     if rows is None:
         tables = [_table(section, None, precision) for section in sections] + [
@@ -128,7 +141,7 @@ def _table(section: _Section, share: int | None, precision: Precision) -> Table:
     names = [
         _names(item, section) if whole else [item.title] for item, whole in zip(items, opened, strict=True)
     ]
-    if share is not None:
+    if share is not None and not section.has_long_names:
         longest = _LONGEST_WITH_LABELS if any(item.is_labelled for item in items) else _LONGEST_NAME
         names = [[shorten(name, longest) for name in group] for group in names]
     room = WIDTH - 2 - max([len(section.header[0]), *(len(name) for group in names for name in group)])

@@ -14,20 +14,26 @@ from symopt.model.labels import product_of
 from symopt.records.result import FORMAT_VERSION, ResultRecord
 from symopt.report import files
 from symopt.report.entries import Entries, constraint_entries, shown_entries, variable_entries
+from symopt.report.sensitivities import differentiated, param_block
 from symopt.report.text import format_result
 from symopt.report.trace import format_history
 
+_ENDS = ("interval_low", "interval_high")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def save_result(result: ResultRecord, path: files.FileName, history: bool) -> None:
-    """Writes a result as `.json`, `.csv` or `.txt`, according to the path's suffix."""
-    suffix = files.suffix_of(path, files.RESULT_SUFFIXES)
+    """Writes a result as `.json`, `.csv`, `.txt` or `.html`, according to the path's suffix."""
+    suffix = files.suffix_of(path, files.REPORT_SUFFIXES)
     files.refuse_inputs(path, getattr(result.problem, "data_files", ()))
     if suffix == ".json":
         text = files.json_text(result.to_dict(history))
     elif suffix == ".csv":
         text = csv_text(_rows(result))
+    elif suffix == ".html":
+        from symopt.report.document import result_document
+
+        text = result_document(result, history)
     else:
         text = (format_history(result.history) + "\n\n") * history + format_result(result, full=True)
     files.write_text(path, text)
@@ -89,3 +95,14 @@ def _arrays(result: ResultRecord) -> Iterator[tuple[str, Entries, list[float]]]:
         for item in items:
             if item.block.name in by_name:
                 yield kind, item, np.ravel(by_name[item.block.name]).tolist()
+    if asked := result.asked_uncertainty:
+        for item in (*variables, *shown_entries(result)):
+            if item.block.name in asked.errors:
+                yield f"{asked.kind}_error", item, np.ravel(asked.errors[item.block.name]).tolist()
+            for kind, ends in zip(_ENDS, asked.latest_intervals.get(item.block.name, ()), strict=False):
+                yield kind, item, np.ravel(ends).tolist()
+    for name in result.sensitivities or ():
+        param = param_block(result, name)
+        for item, derivatives in differentiated(result, name):
+            for k, column in enumerate(derivatives.T):
+                yield f"derivative by {param.entry_name(k)}", item, column.tolist()

@@ -11,6 +11,7 @@ from symopt.errors import Source
 from symopt.graph.formulation import Formulation
 from symopt.language.parser import parse_program
 from symopt.limits import MAX_ENTRIES, room_to_recurse
+from symopt.lowering.varied import VariedParam
 from symopt.problem import TextProblem
 from symopt.sympy_input.statements import ProgramWriter
 
@@ -55,15 +56,25 @@ class SympyProblem(TextProblem):
 
     def formulation(self) -> Formulation:
         if self._formulation is None:
-            found = super().formulation()
-            self._formulation = dataclasses.replace(
-                found,
-                variables=[_renamed(block, self.originals) for block in found.variables],
-                constraints=[
-                    rows._replace(block=_renamed(rows.block, self.labels)) for rows in found.constraints
-                ],
-            )
+            self._formulation = self._in_own_names(super().formulation())
         return self._formulation
+
+    def varying(self, name: str) -> tuple[Formulation, VariedParam]:
+        written = {original: each for each, original in self.originals.items()}
+        found, param = super().varying(written.get(name, name))
+        bounds = [
+            each._replace(variable=self.originals.get(each.variable, each.variable)) for each in param.bounds
+        ]
+        return self._in_own_names(found), dataclasses.replace(param, name=name, bounds=bounds)
+
+    def _in_own_names(self, found: Formulation) -> Formulation:
+        return dataclasses.replace(
+            found,
+            variables=[_renamed(block, self.originals) for block in found.variables],
+            constraints=[
+                rows._replace(block=_renamed(rows.block, self.labels)) for rows in found.constraints
+            ],
+        )
 
     def with_params(self, params: Mapping[Any, Any] | None = None, /, **more: Any) -> SympyProblem:
         written = {original: name for name, original in self.originals.items()}

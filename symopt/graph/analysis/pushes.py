@@ -7,6 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from symopt.graph.analysis.curvature import CurvatureAnalysis
+from symopt.graph.analysis.fixed import fixed_values
+from symopt.graph.evaluate import Values
 from symopt.graph.expr import Apply, Expr, is_op, linear_factor
 from symopt.graph.formulation import Formulation
 from symopt.graph.ops import OPERATIONS, Monotonicity
@@ -25,6 +27,7 @@ def pushes_from(
 ) -> dict[Expr, int]:
     """The same, from the push on each root, within bounds on the unknowns."""
     rules = CurvatureAnalysis(nodes, lower, upper).rules
+    fixed = fixed_values(nodes, lower == upper, lower) if (lower == upper).any() else {}
     pushes: dict[Expr, int] = {}
 
     def push(node: Expr, direction: int) -> None:
@@ -35,12 +38,24 @@ def pushes_from(
     for node in reversed(nodes):
         for position, arg in enumerate(node.args):
             direction = pushes[node] * rules[node].trends[position]
-            if _trend_depends_on_sign(node, position):
+            if (sign := _sign_of_fixed_factors(node, position, fixed)) is not None:
+                direction = pushes[node] * sign
+            elif _trend_depends_on_sign(node, position):
                 # These are monotone only while the argument keeps its sign, and a power smooths |u| anyway.
                 moves_outward = direction * (1 if arg.args and rules[arg].nonnegative else -1) > 0
                 direction = direction if moves_outward and not is_op(arg, "abs", "root") else 0
             push(arg, direction)
     return pushes
+
+
+def _sign_of_fixed_factors(node: Expr, position: int, fixed: Values) -> int | None:
+    """For a factor or a numerator whose partners are all fixed; 0 if their sign differs between entries."""
+    others = [arg for k, arg in enumerate(node.args) if k != position] if fixed and node not in fixed else []
+    is_factor = is_op(node, "mul") or (is_op(node, "div") and not position)
+    if not (is_factor and others and all(arg in fixed for arg in others)) or linear_factor(node):
+        return None
+    signs = OPERATIONS["mul"](*(np.sign(fixed[arg]) for arg in others))
+    return 1 if (signs >= 0).all() else -1 if (signs <= 0).all() else 0
 
 
 def _trend_depends_on_sign(node: Expr, position: int) -> bool:

@@ -55,7 +55,8 @@ def _lift_terms(formulation: Formulation, kinks: bool) -> Larger | None:
         return None
     nodes = bottom_up(formulation.roots)
     if kinks and any(is_op(node, "select") for node in nodes):
-        points = trial_points(len(formulation.start))
+        is_fixed = formulation.lower == formulation.upper
+        points = np.where(is_fixed, formulation.lower, trial_points(len(formulation.start)))
         formulation = rebuilt(formulation, nodes, lambda old, done: as_extremum(done[old], points))
         nodes = bottom_up(formulation.roots)
     epigraphs = _convex_kinks(formulation, nodes) if kinks else set()
