@@ -10,7 +10,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from symopt.formats import export_format_of, format_of, read_model, stub_of, texts_of
 from symopt.errors import (
     AnalysisError,
     DataError,
@@ -20,6 +19,7 @@ from symopt.errors import (
     Span,
     did_you_mean,
 )
+from symopt.formats import export_format_of, format_of, read_model, stub_of, texts_of
 from symopt.language.parser import parse_program
 from symopt.language.text import make_source, read_source
 from symopt.limits import MAX_ENTRIES

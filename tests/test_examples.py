@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from quadratics import EXAMPLES, exact_solution, example
-from scipy import optimize, signal
+from scipy import optimize, signal, stats
 
 from symopt.report.text import format_result
 
@@ -47,6 +47,12 @@ def test_report(name, golden):
 def test_each_example_is_commented_and_in_the_index(name):
     assert (EXAMPLES / f"{name}.opt").read_text(encoding="utf-8").startswith("# ")
     assert f"symopt run examples/{name}.opt" in (EXAMPLES / "README.md").read_text(encoding="utf-8")
+
+
+def test_lifetimes():
+    failed = [152, 277, 340, 418, 465, 529, 611, 688, 731, 806, 893, 957]
+    shape, _, scale = stats.weibull_min.fit(stats.CensoredData(failed, right=[1000] * 8), floc=0)
+    assert_allclose(optimum("lifetimes").x, [shape, scale], rtol=1e-4)
 
 
 def test_garch():
