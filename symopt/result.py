@@ -80,10 +80,15 @@ class Result(ResultRecord):
             self.solved_problem(f"derivatives by `{name}`")
             assert self.problem
             formulation, varied = self.problem.varying(name)
-            model = CompiledModel(with_logarithms_apart(formulation))
-            point = starting_point(model, {"variables": self.variables, "multipliers": self.multipliers})
+            if self.final_mesh:
+                own: Any = self.problem.compile()
+                model, point = self.final_mesh.rebuilt(own.formulation, (formulation, varied))
+            else:
+                model = CompiledModel(with_logarithms_apart(formulation))
+                point = starting_point(model, {"variables": self.variables, "multipliers": self.multipliers})
             found = sensitivity(model, point, varied)
-            self.sensitivities = known = known | {name: found.derivatives}
+            derivatives = {key: found.derivatives[key] for key in ("objective", *self.variables, *self.shown)}
+            self.sensitivities = known = known | {name: derivatives}
             self.warnings += found.warnings
         return known[name]
 

@@ -100,6 +100,7 @@ def _solve(
         start = {"variables": start.variables, "multipliers": start.multipliers, "labels": start.labels}
     began, counted = time.perf_counter(), model.evaluations.copy()
     if collocation := _collocation(model):
+        from symopt.dynamics.final_mesh import FinalMesh
         from symopt.dynamics.naming import is_fit_to_data, named_fields
         from symopt.dynamics.strategy import solve_in_time
 
@@ -107,7 +108,7 @@ def _solve(
         _, model, outcome, _ = answer.solution
         errors = _standard_errors(model, outcome) if is_fit_to_data(answer) else None
         fields = named_fields(answer, _fields(model, method, outcome, errors, Counter()), options.mesh_tol)
-        return _result(problem, options, began, fields)
+        return _result(problem, options, began, fields | {"final_mesh": FinalMesh.of(answer.solution)})
     first = starting_point(model, start)
     model = model if start is None else model.view(start=first.x)  # so that the file's start plays no part
     if (opening := model.opened()) and not method.refusal(opening.model):

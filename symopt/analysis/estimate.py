@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -30,11 +31,19 @@ class Estimate:
 
     `scaled` and `absolute` take the objective as a sum of squared residuals, and `likelihood` as the negative
     of a log-likelihood. Only `scaled` estimates the size of the noise from the residuals.
+
+    With a domain, the model shows the time and the `functions` of the result, and `curves` are the `show`
+    values that run along time. The first `plain_count` unknowns are no part of any function.
     """
 
-    def __init__(self, model: Model, point: Point, kind: str) -> None:
+    def __init__(
+        self, model: Model, point: Point, kind: str, functions: Sequence[str] = (), curves: Sequence[str] = ()
+    ) -> None:
         require_kind(model, kind)
         self.original, self.x, self.kind = model, point.x, kind
+        self.functions, self.along_time = functions, {*functions, *curves}
+        blocks = model.variable_blocks
+        self.plain_count = min((each.offset for each in blocks if each.name in functions), default=model.n)
         solution = with_choices_held(model, point)
         self.model, self.point = self._balanced(enlarged(solution, solution.model.opened()))
         self.noise_variance = 1.0
@@ -105,12 +114,19 @@ class Estimate:
     @cached_property
     def shown_errors(self) -> dict[str, Any]:
         """The error of each `show` value, by the chain rule."""
-        errors = {}
-        for name, jacobian in self.shown.jacobians():
-            size = np.size(self.shown.values[name])
-            flat = np.full(size, np.nan) if jacobian is None else self.errors_of(jacobian)
-            errors[name] = self.shown.shaped(name, flat)
-        return errors
+        return {name: self.shown.shaped(name, self._shown_errors(name)) for name in self.shown.values}
+
+    def _shown_errors(self, name: str) -> Vector:
+        if (jacobian := self.shown.jacobian(name)) is not None:
+            return self.errors_of(jacobian)
+        found, free = self._covariance, self._freedom.free
+        if not isinstance(found, covariance.FactoredCovariance):
+            return np.full(np.size(self.shown.values[name]), np.nan)
+        placing = sparse.eye_array(len(free), format="csr")[: self.original.n][:, np.flatnonzero(free)]
+        slopes = self.shown.differences(
+            name, placing @ found.root, placing @ (found.unseen * found.units[:, None])
+        )
+        return lengths(slopes, 1) * np.sqrt(self.noise_variance)
 
     def errors_of(self, gradients: Matrix) -> Vector:
         """The errors of the functions with these gradients. NaN where the data leave one open."""
@@ -131,12 +147,27 @@ class Estimate:
         return void
 
     def covariance(self) -> np.ndarray:
-        """The whole matrix. An unknown that is held has zeros, and one that the data leave open has NaN."""
-        n, free = self.original.n, self._freedom.free
+        """The whole matrix, in the order of the result's variables."""
+        n = self.original.n
+        if not self.functions:
+            return self.leading_covariance(n)
+        parts = [sparse.eye_array(self.plain_count, n), *map(self.shown.jacobian, self.functions)]
+        readout, own = (
+            sparse.vstack(list(map(sparse.csr_array, parts)), format="csr"),
+            self.leading_covariance(n),
+        )
+        matrix = readout @ (readout @ np.nan_to_num(own)).T
+        is_open = abs(readout) @ np.isnan(own.diagonal()) > 0
+        matrix[is_open] = matrix[:, is_open] = np.nan
+        return matrix
+
+    def leading_covariance(self, n: int) -> np.ndarray:
+        """Of the first n unknowns. One that is held has zeros, and one that the data leave open has NaN."""
+        free = self._freedom.free
         check_entries(float(n) * n, self.model.max_entries, "the covariance matrix")
         own, matrix = np.flatnonzero(free[:n]), np.zeros((n, n))
         matrix[np.ix_(own, own)] = self._covariance.leading_block(len(own)) * self.noise_variance
-        is_open = free[:n] & (self.unknowns.undetermined | self.original.unused)
+        is_open = free[:n] & (self.unknowns.undetermined | self.original.unused)[:n]
         matrix[is_open] = matrix[:, is_open] = np.nan
         return matrix
 

@@ -63,21 +63,36 @@ class Profiles:
             and bool(model.structure.linear_rows.all() and model.equalities.all() and not is_limited.any())
         )
 
-    def intervals(self, names: Sequence[str] | None) -> dict[str, tuple[Any, Any]]:
-        """The ends for these variables and `show` values, or else for all but long arrays."""
-        estimate, found = self.estimate, {}
+    def default_names(self) -> list[str]:
+        """The variables and the `show` values, but for functions of time and arrays that cost too much."""
+        estimate = self.estimate
+        blocks = one_for_each_name(estimate.original.variable_blocks)
+        degrees = {name: formula.degree for name, formula in estimate.shown.formulas.items()}
+        candidates = [
+            (each.name, each.size, 1) for each in blocks if each.offset + each.size <= estimate.plain_count
+        ]
+        candidates += [
+            (name, np.size(value), degrees.get(name, 2)) for name, value in estimate.shown.values.items()
+        ]
+        return [
+            name
+            for name, size, degree in candidates
+            if name not in estimate.along_time
+            and (size <= MOST_TRACED or (degree <= 1 and self._is_parabolic))
+        ]
 
-        def is_wanted(name: str, size: int, is_linear: bool) -> bool:
-            return name in names if names else size <= MOST_TRACED or (is_linear and self._is_parabolic)
-
-        for block in one_for_each_name(estimate.original.variable_blocks):
-            if is_wanted(block.name, block.size, True):
-                ends = self._of_unknowns(np.arange(block.offset, block.offset + block.size))
-                found[block.name] = _shaped(ends, block.shape)
-        for name, value in estimate.shown.values.items():
-            formula = estimate.shown.formulas.get(name)
-            if is_wanted(name, np.size(value), formula is not None and formula.degree <= 1):
-                found[name] = _shaped(self._of_shown(name, formula), np.shape(value))
+    def intervals(self, names: Sequence[str]) -> dict[str, tuple[Any, Any]]:
+        """The ends for these variables and `show` values."""
+        shown, found = self.estimate.shown, {}
+        blocks = {each.name: each for each in one_for_each_name(self.estimate.original.variable_blocks)}
+        for name in names:
+            if name in shown.values:
+                found[name] = _shaped(
+                    self._of_shown(name, shown.formulas.get(name)), np.shape(shown.values[name])
+                )
+            else:
+                block = blocks[name]
+                found[name] = _shaped(self._of_unknowns(block.offset + np.arange(block.size)), block.shape)
         return found
 
     def _symmetric(self, values: Vector, errors: Vector) -> np.ndarray:

@@ -31,7 +31,7 @@ from symopt.graph.transform.zero_norms import with_zero_norms_held
 from symopt.limits import check_entries
 from symopt.linalg.matrices import all_finite, dense, finite_part, largest
 from symopt.lowering.varied import VariedParam
-from symopt.model import Lifting, Matrix, Model, Vector
+from symopt.model import Lifting, Model, Vector
 from symopt.model.point import Point
 
 _UNMOVED = 1e-6  # relative to the largest movement, or to the largest change of force
@@ -76,7 +76,7 @@ def sensitivity(model: CompiledModel, point: Point, param: VariedParam) -> Sensi
         for each in model.variable_blocks:
             if each is not block:
                 flat.setdefault(each.name, np.where(drift[each.entries, None], np.nan, steps[each.entries]))
-        flat |= {name: _of_shown(shown, name, jacobian, steps, drift) for name, jacobian in shown.jacobians()}
+        flat |= {name: _of_shown(shown, name, steps, drift) for name in shown.values}
     shapes = {each.name: each.shape for each in model.variable_blocks} | {"objective": ()}
     shapes |= {name: np.shape(value) for name, value in shown.values.items()}
     derivatives = {}
@@ -119,11 +119,9 @@ def _tied_entries(model: CompiledModel, x: Vector, param: VariedParam) -> list[i
     return np.flatnonzero(is_tied).tolist()
 
 
-def _of_shown(
-    shown: ShownValues, name: str, jacobian: Matrix | None, steps: np.ndarray, drift: Vector
-) -> Any:
-    if jacobian is None:
-        return np.full((np.size(shown.values[name]), steps.shape[1]), np.nan)
+def _of_shown(shown: ShownValues, name: str, steps: np.ndarray, drift: Vector) -> np.ndarray:
+    if (jacobian := shown.jacobian(name)) is None:
+        return shown.differences(name, steps, drift[:, None])
     drifts = np.abs(jacobian @ drift) > _UNMOVED * (abs(jacobian) @ np.abs(drift))
     is_broken = ~np.isfinite(lengths(jacobian, 1))
     values = finite_part(jacobian) @ steps
@@ -173,7 +171,7 @@ class _Movement:
             assert slopes is not None
             placing = sparse.eye_array(model.n, blocks[name].size, k=-blocks[name].offset)
             sides[is_upper] += placing @ sparse.csr_array(slopes[:, param.entries])
-        is_continuous = ~np.pad(own.discrete, (0, model.n - own.n))
+        is_continuous = ~np.pad(own.discrete | own.unused, (0, model.n - own.n))
         reached, is_fixed = (bounds.held | bounds.weak) & is_continuous, model.lower == model.upper
         parting = sparse.diags_array(1.0 * (is_fixed & is_continuous)) @ (sides[0] - sides[1])
         self.faults |= dict.fromkeys(

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from symopt.analysis.active_set import sizes_at
 from symopt.compiler.compiled import CompiledModel
 from symopt.compiler.function import Function
 from symopt.errors import LimitError
 from symopt.graph.expr import Expr
 from symopt.limits import room_to_recurse
-from symopt.linalg.matrices import EPS
+from symopt.linalg.matrices import EPS, largest
 from symopt.model import Matrix, Model, Vector
 
-_MOST_DIFFERENCED = 200  # unknowns, each of which costs two evaluations of every `show`
+_MOST_DIFFERENCED = 200  # directions, each of which costs two evaluations of every `show`
+_STEP = EPS ** (1 / 3)  # relative: it balances rounding against the error of a central difference
 
 
 class ShownValues:
@@ -33,33 +34,38 @@ class ShownValues:
         found = self._model.formulation.show_formulas() if isinstance(self._model, CompiledModel) else {}
         return {name: each for name, each in found.items() if each.size == np.size(self.values[name])}
 
-    def jacobians(self) -> Iterator[tuple[str, Matrix | None]]:
-        """Each name, with a row for each of its entries; None where that is too large to form."""
-        for name, value in self.values.items():
-            formula = self.formulas.get(name)
-            if not np.size(value) or (formula and not formula.degree):
-                yield name, sparse.csr_array((np.size(value), self._model.n))
-            elif formula:
-                yield name, jacobian_of(formula, self._model, self._x)
+    def jacobian(self, name: str) -> Matrix | None:
+        """A row for each entry of a value; None if it has no formula, or that is too large to form."""
+        size, formula = np.size(self.values[name]), self.formulas.get(name)
+        if not size or (formula and not formula.degree):
+            return sparse.csr_array((size, self._model.n))
+        return jacobian_of(formula, self._model, self._x) if formula else None
+
+    def differences(self, name: str, directions: np.ndarray, forbidden: np.ndarray) -> np.ndarray:
+        """For a value with no Jacobian, its central differences along each column of `directions`.
+
+        An entry that changes along any column of `forbidden` is NaN.
+        """
+        value, count = np.ravel(self.values[name]), directions.shape[1]
+        found = np.full((len(value), count), np.nan)
+        if count + forbidden.shape[1] > _MOST_DIFFERENCED:
+            return found
+        sizes = sizes_at(self._model, self._x)
+        for k, direction in enumerate(np.hstack([directions, forbidden]).T):
+            length = _STEP / (largest(direction / sizes) or 1.0)
+            above, below = (
+                np.ravel(self._model.shown(self._x + way * length * direction)[name]) for way in (1, -1)
+            )
+            change = above - below if above.shape == below.shape == value.shape else value * np.nan
+            if k < count:
+                found[:, k] = change / (2 * length)
             else:
-                yield name, self._differenced.get(name)
+                found[~(np.abs(change) <= _STEP**2 * np.abs(value))] = np.nan
+        return found
 
-    @cached_property
-    def _differenced(self) -> dict[str, np.ndarray]:
-        model, x = self._model, self._x
-        if model.n > _MOST_DIFFERENCED:
-            return {}
-        steps = EPS ** (1 / 3) * np.where(x == 0, 1.0, np.abs(x))
-        sides = [(model.shown(x + step), model.shown(x - step)) for step in np.diag(steps)]
-        return {
-            name: np.transpose([np.ravel(above[name] - below[name]) for above, below in sides]) / (2 * steps)
-            for name, value in self.values.items()
-            if all(np.shape(side[name]) == np.shape(value) for pair in sides for side in pair)
-        }
-
-    def shaped(self, name: str, flat: np.ndarray, extra: tuple[int, ...] = ()) -> Any:
-        """Numbers for each entry of a value, in its shape and then `extra`; a float if that is empty."""
-        shape = (*np.shape(self.values[name]), *extra)
+    def shaped(self, name: str, flat: np.ndarray) -> Any:
+        """Numbers for each entry of a value, in its shape; a float for a scalar."""
+        shape = np.shape(self.values[name])
         return flat.reshape(shape) if shape else float(flat.item())
 
 

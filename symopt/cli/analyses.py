@@ -56,7 +56,9 @@ def _add_uncertainty(result: Result, kind: str, job: Job) -> None:
     uncertainty = result.uncertainty(kind)
     if job.arguments.intervals is not None:
         intervals = uncertainty.intervals(job.arguments.intervals)
-        if left_out := [f"`{name}`" for name in uncertainty.errors if name not in intervals]:
+        mesh = result.mesh
+        expected = {*intervals, *([mesh["domain"], *mesh["variables"], *mesh["shown"]] if mesh else ())}
+        if left_out := [f"`{name}`" for name in uncertainty.errors if name not in expected]:
             names = ", ".join(left_out)
             result.warnings.append(f"long arrays get no intervals ({names}); `show` the entries that matter")
     result.warnings += [each for each in uncertainty.warnings if each not in result.warnings]

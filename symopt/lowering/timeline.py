@@ -61,7 +61,11 @@ class Timeline:
         if value.shape != axes.shape:
             fix = f"declare `var {axes.name}[{', '.join(map(str, value.shape))}]({self.domain.name})`"
             raise ModelError(f"`{axes.name}` is a scalar, but {what} is {value.describe()}", node.span, fix)
-        root, allowed = value.expression(), _unknowns(self.domain.first, self.domain.last)
+        allowed = _unknowns(self.domain.first, self.domain.last)
+        if varied := self.scope.declared.varied:
+            value = varied.attribute(axes.name, what, value)
+            allowed |= set(range(varied.offset, varied.entries.stop))
+        root = value.expression()
         if (
             any(isinstance(each, Signal | Operator) for each in bottom_up([root]))
             or _unknowns(root) - allowed

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from symopt.model.result_labels import ResultLabels, to_plain
 from symopt.model.status import SUCCESSES, Status
 from symopt.records.problem import AnyProblem
 from symopt.records.uncertainty import SOLVE_AGAIN, Uncertainty
+
+if TYPE_CHECKING:
+    from symopt.dynamics.final_mesh import FinalMesh
 
 FORMAT_VERSION = 1
 
@@ -60,6 +63,7 @@ class ResultRecord:
     bound: float | None = None  # no feasible point is better than this; None if nothing is proved
     gap: float | None = None  # |objective − bound| / max(1, |objective|)
     labels: ResultLabels | None = None  # of the arrays over sets
+    final_mesh: FinalMesh | None = None  # with a domain: what its errors and sensitivities are found from
     # What `uncertainty` and `sensitivity` have last given, which the report and the files then include.
     asked_uncertainty: Uncertainty | None = None
     sensitivities: dict[str, dict[str, Any]] | None = None
@@ -86,10 +90,17 @@ class ResultRecord:
 
         found = vars(self).setdefault("_uncertainties", {})
         if str(kind) not in found:
-            model = self.solved_problem(f"`{kind}` errors").compile()
-            point = starting_point(model, {"variables": self.variables, "multipliers": self.multipliers})
+            model: Any = self.solved_problem(f"`{kind}` errors").compile()
+            if self.final_mesh and self.mesh:
+                model, point = self.final_mesh.rebuilt(model.formulation)
+                along = [self.mesh["domain"], *self.mesh["variables"]], self.mesh["shown"]
+            else:
+                point = starting_point(model, {"variables": self.variables, "multipliers": self.multipliers})
+                along = [], []
             with model.lock:
-                found[kind] = Uncertainty.of(Estimate(model, point, kind))
+                found[kind] = Uncertainty.of(
+                    Estimate(model, point, kind, *along), [*self.variables, *self.shown]
+                )
         return found[kind]
 
     def solved_problem(self, wanted: str) -> AnyProblem:

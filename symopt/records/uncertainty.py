@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from symopt.analysis.estimate import Estimate
 
 LARGEST_SAVED_COVARIANCE = 100  # unknowns; a larger matrix is formed and saved only if it was asked for
+SOLVE_AGAIN = "solve the problem with this result as its `start`, and ask the new result"
 _STATISTICS = ("degrees_of_freedom", "residual_deviation", "r_squared")
 
 
@@ -37,14 +38,14 @@ class Uncertainty:
     source: Callable[[], Estimate] | None = None  # None once the problem is gone
 
     @classmethod
-    def of(cls, estimate: Estimate) -> Uncertainty:
+    def of(cls, estimate: Estimate, names: Sequence[str]) -> Uncertainty:
         """The errors of an estimate. The covariance and the intervals wait until they are asked for."""
         from symopt.analysis.warnings import undetermined
 
         errors = estimate.original.unpack(estimate.unknowns.values) | estimate.shown_errors
         return cls(
             estimate.kind,
-            errors,
+            {name: errors[name] for name in names},
             **{key: getattr(estimate, key) for key in _STATISTICS},
             warnings=undetermined(estimate.original, estimate.unknowns),
             source=lambda: estimate,
@@ -60,9 +61,18 @@ class Uncertainty:
     @property
     def correlation(self) -> np.ndarray:
         """The covariance over the errors of its row and column; NaN for an unknown that has no error."""
-        errors = np.sqrt(self.covariance.diagonal())
-        with np.errstate(all="ignore"):
-            return np.clip(self.covariance / errors / errors[:, None], -1.0, 1.0)
+        return _correlation(self.covariance)
+
+    def reported_correlation(self) -> np.ndarray | None:
+        """Of the variables that are no functions of time, which come first; None if they are many."""
+        if self.source is None:
+            return None if self.formed_covariance is None else self.correlation
+        count = self.source().plain_count
+        return (
+            _correlation(self.source().leading_covariance(count))
+            if count <= LARGEST_SAVED_COVARIANCE
+            else None
+        )
 
     def small_covariance(self) -> np.ndarray | None:
         """The covariance if it is at hand or cheap, and otherwise None."""
@@ -87,10 +97,11 @@ class Uncertainty:
                     f"there is no variable or `show` `{name}`", fix=did_you_mean(name, self.errors)
                 )
         known = self.latest_intervals if level == self.level else {}
-        is_known = bool(known) and known.keys() >= set(wanted or (() if self.source is None else self.errors))
-        if not is_known:
+        if self.source or not (known and known.keys() >= set(wanted)):
             profiles = Profiles(self._estimate("such intervals"), float(level))
-            known = known | profiles.intervals(wanted)
+            known = known | profiles.intervals(
+                [name for name in wanted or profiles.default_names() if name not in known]
+            )
             self.level, self.latest_intervals = float(level), known
             self.warnings += [each for each in profiles.warnings if each not in self.warnings]
         return {name: known[name] for name in wanted or known}
@@ -142,7 +153,10 @@ class Uncertainty:
         return f"<Uncertainty: {self.kind} errors of {len(self.errors)} names>"
 
 
-SOLVE_AGAIN = "solve the problem with this result as its `start`, and ask the new result"
+def _correlation(covariance: np.ndarray) -> np.ndarray:
+    errors = np.sqrt(covariance.diagonal())
+    with np.errstate(all="ignore"):
+        return np.clip(covariance / errors / errors[:, None], -1.0, 1.0)
 
 
 def require_level(level: Any) -> None:

@@ -112,11 +112,12 @@ def _solution(result: ResultRecord) -> Iterator[str]:
     if lines := fit_facts(result):
         yield _definitions(lines)
     uncertainty = reported_uncertainty(result)
-    if uncertainty and 1 < len(result.x) <= _MOST_CORRELATED and uncertainty.small_covariance() is not None:
+    correlation = uncertainty.reported_correlation() if uncertainty else None
+    if correlation is not None and 1 < len(correlation) <= _MOST_CORRELATED:
         names = [name for item in variable_entries(result) for name in item.names()]
         rows = [
             [name, *("" if np.isnan(value) else f"{value:.3f}" for value in row)]
-            for name, row in zip(names, uncertainty.correlation, strict=False)
+            for name, row in zip(names, correlation, strict=False)
         ]
         yield _wide(Table(("correlation", *names[: len(rows)]), rows))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -92,13 +93,13 @@ def fit_facts(result: ResultRecord) -> list[tuple[str, str]]:
 
 
 def _correlations(result: ResultRecord, uncertainty: Uncertainty) -> str:
-    if uncertainty.small_covariance() is None:
+    if (matrix := uncertainty.reported_correlation()) is None or (result.mesh and not uncertainty.source):
         return ""
-    correlation = np.triu(np.nan_to_num(uncertainty.correlation), 1)
+    correlation = np.triu(np.nan_to_num(matrix), 1)
     first, second = np.nonzero(np.abs(correlation) > _STRONG_CORRELATION)
     if not len(first):
         return ""
-    names = [name for item in variable_entries(result) for name in item.names()]
+    names = [name for item in variable_entries(result) for name in islice(item.names(), len(matrix))]
     strongest = np.argsort(-np.abs(correlation[first, second]).round(6), kind="stable")[:_MOST_CORRELATIONS]
     pairs = [
         f"{names[i]} and {names[j]} {correlation[i, j]:+.3f}"

@@ -84,6 +84,7 @@ class Collocation:
             "objective": self._collocated(written.objective),
             "constraints": constraints,
             "shown": lambda x: system.shown(self.trajectory(x)),
+            "show_formulas": dict,  # The written ones still hold the leaves of time.
             "implications": [
                 each._replace(rows=self._point_rows(each.rows)) for each in written.implications
             ],
@@ -94,6 +95,10 @@ class Collocation:
         }
         kept = {each.name: getattr(written, each.name) for each in dataclasses.fields(written)}
         return Collocated(**kept | changes, collocation=self)
+
+    def written_out(self, root: Expr) -> Expr:
+        """An expression that does not change with time, in the unknowns of the formulation."""
+        return self._collocated(root)
 
     def _point_rows(self, rows: Rows) -> Rows:
         return rows._replace(body=self._collocated(rows.body))

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from symopt.graph.dynamics.conditions import Pins, measurements
 from symopt.records.result import ResultRecord, flatten
 from symopt.report.functions_of_time import Curves, curves_of
+from symopt.report.plots.bands import draw_band, function_band
 from symopt.report.plots.canvas import COLOURS, FEW_POINTS, MANY_POINTS, Panel, drawable, label, literal
 
 _MOST_PANELS, _MOST_CURVES = 8, 60
@@ -34,6 +35,7 @@ def time_panels(result: ResultRecord) -> list[Panel]:
             is_own = (data.channels >= block.offset) & (data.channels < block.offset + block.size)
             own = Pins(data.channels[is_own] - block.offset, data.fractions[is_own], data.values[is_own])
             extras[block.name] = {"bounds": bounds[:, block.entries], "data": own}
+            extras[block.name]["band"] = function_band(result, block.name)
         functions.sort(key=lambda curves: not len(extras[curves.block.name]["data"].values))
     panels = [partial(_curves, name, times, each, **extras.get(each.block.name, {})) for each in functions]
     panels += [partial(_curves, name, times, each) for each in curves_of(result, "shown")]
@@ -47,12 +49,15 @@ def _curves(
     axes: Axes,
     bounds: np.ndarray | None = None,
     data: Pins | None = None,
+    band: np.ndarray | None = None,
 ) -> None:
     block, values = curves.block, drawable(curves.values)
     is_named = 1 < len(values) <= len(COLOURS)
     for k in range(0, len(values), 1 + len(values) // _MOST_CURVES):
         colour = COLOURS[k % len(COLOURS)]
         axes.plot(times, values[k], color=colour, label=literal(block.entry_name(k)) if is_named else None)
+        if band is not None:
+            draw_band(axes, times, values[k], band.reshape(values.shape)[k], colour)
         if data is not None and (count := np.count_nonzero(is_own := data.channels == k)):
             size = 5.5 if count <= FEW_POINTS else 2
             places = times[0] + np.ptp(times) * data.fractions[is_own]

@@ -12,7 +12,7 @@ from symopt.model import Model
 from symopt.model.blocks import VariableBlock
 from symopt.records.result import ResultRecord
 from symopt.report.entries import Entries, State, index_ranges, variable_entries
-from symopt.report.fit_summary import reported_uncertainty
+from symopt.report.plots.bands import draw_band, fitted_band
 from symopt.report.plots.canvas import (
     BLUE,
     FEW_POINTS,
@@ -29,7 +29,6 @@ from symopt.report.plots.canvas import (
 from symopt.report.plots.labelled import draw_labelled
 
 _MOST_VARIABLES = 6
-_BAND_LEVEL = 0.95
 _MOST_BARS = 30
 _MOST_DOTS = 50_000
 _FAR_BOUND = 20  # times the size of the values; drawing such a bound would flatten them
@@ -71,24 +70,10 @@ def fit_panels(result: ResultRecord) -> list[Panel]:
     kind = "residual" if observed is None else "data − fit"
     panels: list[Panel] = [partial(_residuals, name, places, drawable(residuals[order]), kind)]
     if observed is not None:
-        band = _band(result)
+        band = fitted_band(result)
         data, fitted = (drawable(each[order]) for each in observed)
         panels.insert(0, partial(_fit, name, places, data, fitted, None if band is None else band[order]))
     return panels
-
-
-def _band(result: ResultRecord) -> np.ndarray | None:
-    """The half-width of the 95% confidence band of the fitted values, to first order."""
-    from symopt.analysis.profile import critical_value
-
-    uncertainty = reported_uncertainty(result)
-    if not (uncertainty and result.success):
-        return None
-    source = result.uncertainty_of_kind(uncertainty.kind).source
-    errors = source().fitted_errors() if source else None
-    if source is None or errors is None or not np.isfinite(errors).any():
-        return None
-    return drawable(critical_value(source(), _BAND_LEVEL) * errors)
 
 
 def _dots(count: int) -> dict[str, Any]:
@@ -110,9 +95,7 @@ def _fit(
     if np.nansum(np.abs(np.diff(fitted))) <= max(2, len(data) / 8) * np.ptp(np.nan_to_num(fitted)):
         axes.plot(places, fitted, color=RED, label="fit")
         if band is not None:
-            style: dict[str, Any] = {"alpha": 0.2, "linewidth": 0, "rasterized": len(band) > MANY_POINTS}
-            words = f"{_BAND_LEVEL:.0%} confidence band"
-            axes.fill_between(places, fitted - band, fitted + band, color=RED, label=words, **style)
+            draw_band(axes, places, fitted, band, RED)
     else:
         crosses = _dots(len(data))
         crosses.update(marker="x", markeredgewidth=1)
