@@ -7,6 +7,7 @@ import numpy as np
 from symopt.errors import LimitError, ModelError
 from symopt.graph import matrices
 from symopt.graph.evaluate import evaluate_all
+from symopt.graph.expr import Constant, Unknown, bottom_up
 from symopt.graph.implicit import unknowns_under
 from symopt.graph.routines import solve_systems
 from symopt.language import syntax
@@ -61,6 +62,8 @@ def _cannot_be_symmetric(a: Value) -> bool:
     """Whether two mirrored entries differ, and one of them is constant, as in a triangular matrix."""
     samples = np.array([a.data] * 2)
     if not a.is_constant:
+        if not all(node.args or isinstance(node, Constant | Unknown) for node in bottom_up([a.data])):
+            return False  # It holds functions of time, which have no values yet.
         used = unknowns_under([a.data])
         points = np.random.default_rng(0).uniform(0.5, 1, (2, 1 + np.abs(used).max(initial=0)))
         samples = np.array([evaluate_all([a.data], point)[a.data] for point in points])

@@ -42,7 +42,7 @@ def declared_value(name: syntax.Name, axes: Axes, formula: syntax.Node) -> Value
         mark_origin(
             Value(data, () if axes.scope.indices else blank.shape, axes.scope.size), axes.scope, name.span
         )
-        if not len(implicit.unknowns_under([data])):
+        if all(each.args or each is data or not (each.degree and each.size) for each in bottom_up([data])):
             data = _numbers(data, name)
     return replace(blank, data=data)
 

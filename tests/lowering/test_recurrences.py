@@ -135,6 +135,15 @@ def test_a_branch_that_is_not_taken_may_have_no_value():
     assert [model.gradient(model.x0)[0], model.hessian(model.x0).toarray()[0, 0]] == [-256, 128]
 
 
+def test_of_a_function_of_time():
+    text = """domain t in [0, 1]
+    var x(t)
+    let s[k in 0..2] = if k = 0 then logdet(exp(x/2)*eye(2)) else s[k-1]/2
+    subject to x' = -s[2]; x(0) = 1
+    show last = x(1)"""
+    assert symopt.parse(text).solve()["last"] == pytest.approx(math.exp(-0.25), rel=1e-6)
+
+
 def test_the_step_that_fails_is_named():
     model = symopt.parse(
         "var a start 2\nlet s[k in 0..9] = if k = 0 then a else log(s[k-1])\nminimize s[9]"
