@@ -1,5 +1,6 @@
 """symopt as a solver for AMPL and Pyomo."""
 
+import math
 import os
 import sys
 from pathlib import Path
@@ -56,6 +57,12 @@ def test_pyomo_is_told_of_an_infeasible_model(pyo, solver):
     m.cost = pyo.Objective(expr=m.x)
     m.disc, m.far = pyo.Constraint(expr=m.x**2 + m.y**2 <= 1), pyo.Constraint(expr=m.x + m.y >= 3)
     assert solver.solve(m, load_solutions=False).solver.termination_condition == "infeasible"
+
+
+def test_the_manuals_example(solver):
+    page, namespace = (EXAMPLES.parent / "docs" / "formats.md").read_text(encoding="utf-8"), {}
+    exec(page.partition("```py\n")[2].partition("```")[0], namespace)
+    assert namespace["model"].x.value == pytest.approx(math.log(2))
 
 
 def answer(shell, text, name, *words):

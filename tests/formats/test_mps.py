@@ -143,3 +143,20 @@ def test_limits_hold_after_decompression(load):
         load(gzip.compress(b" " * 1_000_000) * 51, "large.mps.gz")
     with pytest.raises(symopt.LimitError, match="the terms of"):
         load(PLAN, max_entries=3)
+
+
+def test_a_sense_that_is_only_a_comment_gets_a_warning(load):
+    assert "is only a comment" in load("*SENSE:Maximize\n" + file()).compile().warnings[0]
+
+
+@pytest.mark.parametrize(("demand", "cost"), [(1, 3), (2, 5), (7, 9)])
+def test_a_semicontinuous_column_is_zero_or_within_its_bounds(load, demand, cost):
+    """x costs 1 a unit, but comes only in amounts from 5 to 6. y costs 3."""
+    rest = f"RHS\n b r {demand}\nBOUNDS\n LO b x 5\n SC b x 6"
+    assert load(file(" G r", " x obj 1 r 1\n y obj 3 r 1", rest)).solve().objective == pytest.approx(cost)
+
+
+@pytest.mark.parametrize(("value", "cost"), [(0, 1), (1, 0)])
+def test_an_indicator_switches_its_row(load, value, cost):
+    rest = f"RHS\n b r 4\nBOUNDS\n BV b on\nINDICATORS\n IF r on {value}"
+    assert load(file(" G r", " x obj 1 r 1\n on obj 1", rest)).solve().objective == pytest.approx(cost)

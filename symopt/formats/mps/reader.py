@@ -14,6 +14,7 @@ from symopt.formats.words import Words, as_text
 _FREE, _EQUAL, _AT_MOST, _AT_LEAST = range(4)
 _ROW_TYPES = {bytes([letter]): k % 4 for k, letter in enumerate(b"NELGnelg")}
 _SENSES = {b"MIN": 1, b"MINIMIZE": 1, b"MINIMISE": 1, b"MAX": -1, b"MAXIMIZE": -1, b"MAXIMISE": -1}
+_PULP_MAXIMUM = "*SENSE:Maximize"  # how PuLP begins such a file
 _UNKNOWN_ROW, _UNKNOWN_COLUMN = "the row {} is not in ROWS", "the column {} is not in COLUMNS"
 
 
@@ -60,6 +61,11 @@ class _Reader:
             indicators=self._read_indicators(),
         )
         read_bounds(self.words, *self._lines("BOUNDS"), self.columns, model)
+        if model.sense > 0 and self.words.source.text.startswith(_PULP_MAXIMUM):
+            model.warnings.append(
+                f"{model.name}: `{_PULP_MAXIMUM}` is only a comment, so the objective is minimised; "
+                "to maximise it, add the line `OBJSENSE MAX` after NAME"
+            )
         return model
 
     def _lines(self, *names: str) -> tuple[np.ndarray, np.ndarray]:
