@@ -103,6 +103,10 @@ class CompiledModel(Model):
         return super().nonlinear & in_nonlinear_terms(self.formulation)
 
     @property
+    def added_constants(self) -> Vector:
+        return self.constraint_function.output.constant
+
+    @property
     def hessian_is_dense(self) -> bool:
         return self._second_derivatives.dense
 

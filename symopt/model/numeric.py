@@ -200,6 +200,11 @@ class Model(ABC):
         return self.lower < self.upper
 
     @property
+    def added_constants(self) -> Vector:
+        """The number that each row is known to add to its terms, such as −2 in exp(x) − 2."""
+        return np.zeros(self.m)
+
+    @property
     def hessian_is_dense(self) -> bool:
         """Whether the Hessian is stored dense, which is known without forming it."""
         return False

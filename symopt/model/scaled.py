@@ -66,6 +66,10 @@ class ScaledModel(Model):
         return self.plain.unused
 
     @property
+    def added_constants(self) -> Vector:
+        return self.plain.added_constants / self.units.rows
+
+    @property
     def hessian_is_dense(self) -> bool:
         return self.plain.hessian_is_dense
 

@@ -69,6 +69,10 @@ class Submodel(Model):
         return self.whole.unused[self.columns]
 
     @property
+    def added_constants(self) -> Vector:
+        return self.whole.added_constants[self.rows]
+
+    @property
     def hessian_is_dense(self) -> bool:
         return self.whole.hessian_is_dense
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.special import ndtri
 
 import symopt
 
@@ -20,6 +21,12 @@ TINY = {
     "isomers far apart": (
         "var a, b >= 0\nminimize a*log(a) + b*(400 + log(b))\nsubject to a + b = 1",
         [1, np.exp(-400)],
+    ),
+    "exponential": ("var x\nsubject to exp(x) = 1e-12", [np.log(1e-12)]),
+    "exponential, constant inside": ("var x\nsubject to 2*(exp(x) - 1e-12) = 0", [np.log(1e-12)]),
+    "far tail": (
+        "var s start 120\nminimize s\nsubject to normcdf((100 - s)/15) <= 1e-20",
+        [100 - 15 * ndtri(1e-20)],
     ),
     "weak barrier": ("var x >= 0\nminimize x - 1e-20*log(x)", [1e-20]),
     "root": ("var x >= 0\nminimize 1e9*x - sqrt(x)", [2.5e-19]),

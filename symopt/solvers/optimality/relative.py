@@ -32,11 +32,20 @@ def missed_rows(model: Model, x: Vector, violation: Vector, tol: float) -> np.nd
         allowed = relative_tolerance(tol) * model.constraint_rounding(x) / EPS
         missed &= np.abs(violation) > allowed
     if missed.any():
-        constants, linear = row_constants(model), abs(finite_part(model.jacobian_matrix(np.zeros(model.n))))
-        allowed += relative_tolerance(tol) * (constants + linear @ block_sizes(model, x))
+        constants = _smallest_constants(model)
+        at_origin, here = (abs(finite_part(model.jacobian_matrix(at))) for at in (np.zeros(model.n), x))
+        sizes = block_sizes(model, x)
+        allowed += relative_tolerance(tol) * (constants + np.minimum(at_origin @ sizes, here @ sizes))
         missed &= np.abs(violation) > allowed
-        missed &= constants > np.where(model.structure.linear_rows, _ROUNDED_ZERO * linear.sum(axis=1), 0)
+        missed &= constants > np.where(model.structure.linear_rows, _ROUNDED_ZERO * here.sum(axis=1), 0)
     return np.flatnonzero(missed)
+
+
+def _smallest_constants(model: Model) -> Vector:
+    """Each row's constant as it is written or as it shows at the origin: exp(x) = 10⁻¹² hides it there."""
+    limits = np.array([model.constraint_lower, model.constraint_upper]) - model.added_constants
+    written, at_origin = np.abs(np.where(np.isfinite(limits), limits, 0)).max(axis=0), row_constants(model)
+    return np.where((written > 0) & (at_origin > 0), np.minimum(written, at_origin), written + at_origin)
 
 
 def rows_with_false_slack(model: Model, x: Vector, found: Residuals, tol: float) -> np.ndarray:
