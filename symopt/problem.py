@@ -121,8 +121,10 @@ class GraphProblem(Problem):
         """
         import gzip
 
+        from symopt.graph.dynamics.collocation import refuse_export
         from symopt.report import files
 
+        refuse_export(self.formulation())
         if (form := export_format_of(path)) is None:
             fix = "end its name in .nl, .mps, .lp or .opt"
             raise DataError(f"cannot tell what format to write to {os.fspath(path)!r}", fix=fix)

@@ -10,13 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from symopt.dynamics.jumps import LEAST_JUMP
-from symopt.graph.dynamics.mesh import BETWEEN, DEGREE, RADAU
+from symopt.graph.dynamics.mesh import BETWEEN, CONTINUOUS, DEGREE, RADAU, gauss
 from symopt.graph.dynamics.nodes import Integral
 from symopt.graph.dynamics.trajectory import Trajectory
 from symopt.graph.expr import bottom_up
 
 _NOISE = 1e-9  # a function so small beside 1, and beside the largest, is a zero as a solver leaves it
 _PROBE = 1e-6  # the relative change by which the sensitivity of a row is found
+_KINKED = 0.02  # the last Legendre coefficient, as a share of all those past the straight line
+_INSIDE = gauss(DEGREE)
 _UNSURE_SHARE = 0.1  # of an interval: the gap from its edge to the nearest node, where a jump may lie unseen
 _NEGLIGIBLE_CHANGE = 1e-2  # an objective or unknown near 0 is measured against the effect of such a change
 
@@ -29,7 +31,7 @@ def sizes_of(trajectory: Trajectory) -> np.ndarray:
     return np.where(sizes > _NOISE * usual, sizes, usual)[:, None]
 
 
-def local_errors(trajectory: Trajectory, breaks: np.ndarray) -> np.ndarray:
+def local_errors(trajectory: Trajectory) -> np.ndarray:
     """For each interval, the worst that the formulas show between its nodes."""
     with np.errstate(all="ignore"):
         sizes, fractions = sizes_of(trajectory), trajectory.mesh.inside(BETWEEN.points)
@@ -40,7 +42,6 @@ def local_errors(trajectory: Trajectory, breaks: np.ndarray) -> np.ndarray:
         parts = [
             outside.reshape(len(sizes), trajectory.mesh.count, len(BETWEEN.points)).max(axis=2),
             _path_errors(trajectory, fractions, table, sizes),
-            _unplaced_jumps(trajectory, sizes, breaks),
             *(
                 _quadrature_errors(trajectory, node)
                 for node in trajectory.system.nodes
@@ -85,14 +86,16 @@ def _path_errors(
     scales = np.maximum(scales.max(axis=(1, 2), initial=0), np.nan_to_num(np.ptp(values, axis=(1, 2))))
     misses = np.abs(residuals).max(axis=2) / np.where(scales > 0, scales, 1.0)[:, None]
     # No polynomial follows a control across its jump, so there the miss counts for as long as it lasts.
-    may_jump = np.vstack([trajectory.is_rough & ~system.channels.is_state[:, None], trajectory.is_rough])
+    bends = np.abs(trajectory.pieces @ CONTINUOUS.coefficients[2:].T)
+    has_kink = bends[..., -1] > _KINKED * bends.sum(axis=2)
+    may_jump = np.vstack([trajectory.is_rough & ~system.channels.is_state[:, None], has_kink])
     misses *= np.where(path.holds @ (1.0 * may_jump) > 0, mesh.widths, 1.0)
     return np.where(path.is_differential[:, None], drift, misses)
 
 
-def _unplaced_jumps(trajectory: Trajectory, sizes: np.ndarray, breaks: np.ndarray) -> np.ndarray:
+def unplaced_jumps(trajectory: Trajectory, breaks: np.ndarray) -> np.ndarray:
     """A control that jumps at an edge leaves no residual, though it may belong a little to either side."""
-    controls, mesh = ~trajectory.system.channels.is_state, trajectory.mesh
+    controls, mesh, sizes = ~trajectory.system.channels.is_state, trajectory.mesh, sizes_of(trajectory)
     pieces = trajectory.pieces[controls]
     inner = pieces[..., 1:]
     limited = np.clip(pieces[..., 0], inner.min(axis=2), inner.max(axis=2))
@@ -101,7 +104,7 @@ def _unplaced_jumps(trajectory: Trajectory, sizes: np.ndarray, breaks: np.ndarra
     # Straight pieces along a smooth arc do not quite meet.
     jumps[trajectory.system.is_linear_control[controls, None] & (jumps < LEAST_JUMP)] = 0.0
     jumps = np.pad(jumps, ((0, 0), (1, 1)))
-    return _UNSURE_SHARE * mesh.widths * np.maximum(jumps[:, :-1], jumps[:, 1:])
+    return _UNSURE_SHARE * mesh.widths * np.maximum(jumps[:, :-1], jumps[:, 1:]).max(axis=0, initial=0)
 
 
 def _quadrature_errors(trajectory: Trajectory, node: Integral) -> np.ndarray:
@@ -132,8 +135,11 @@ def difference(coarse: Trajectory, fine: Trajectory, objectives: tuple[float, fl
     mesh, system = coarse.mesh, coarse.system
     count, sizes = system.channels.count, sizes_of(fine)
     with np.errstate(all="ignore"):
-        gaps = (fine.table(fine.mesh.nodes) - coarse.table(fine.mesh.nodes))[:count] / sizes
-        totals = np.pad(np.cumsum(gaps[:, 1:] * fine.mesh.weights(RADAU), axis=1), ((0, 0), (1, 0)))
+        gaps, inside = (
+            (fine.table(places) - coarse.table(places))[:count] / sizes
+            for places in (fine.mesh.nodes, fine.mesh.inside(_INSIDE.points))
+        )
+        totals = np.pad(np.cumsum(inside * fine.mesh.weights(_INSIDE), axis=1), ((0, 0), (1, 0)))
         gaps = np.where(system.channels.is_state[:, None], gaps, totals)
         nodes = 2 * DEGREE * np.arange(mesh.count)[:, None] + np.arange(2 * DEGREE + 1)
         pieces, along = gaps[:, nodes], np.concatenate([[0], RADAU.points / 2, (1 + RADAU.points) / 2])
@@ -141,8 +147,18 @@ def difference(coarse: Trajectory, fine: Trajectory, objectives: tuple[float, fl
         local = np.abs(pieces - carried).max(axis=(0, 2), initial=0)
         floor = _NEGLIGIBLE_CHANGE * min(1.0, np.abs(fine.statics).max(initial=0), sizes.max(initial=1.0))
         statics = np.abs(fine.statics - coarse.statics) / np.maximum(np.abs(fine.statics), max(floor, _NOISE))
-        changed = Trajectory(system, fine.mesh, fine.statics, fine.values * (1 + _NEGLIGIBLE_CHANGE))
-        effect = changed.value(system.written.objective)[0] - fine.value(system.written.objective)[0]
-        level = np.fmax(np.fmax(abs(objectives[1]), abs(effect)), (_NOISE * sizes.max(initial=1.0)))
+        level = np.fmax(
+            abs(objectives[1]),
+            max(_effect_on_objective(fine), _NOISE * min(1.0, sizes.max(initial=0) or 1.0) ** 2),
+        )
         unknowns = max(np.abs(gaps).max(initial=0), statics.max(initial=0))
         return Difference(float(abs(objectives[1] - objectives[0]) / level), float(unknowns), local)
+
+
+def _effect_on_objective(trajectory: Trajectory) -> float:
+    """That of a small change in the functions. Each has another share, lest the effects cancel."""
+    system, count = trajectory.system, len(trajectory.values)
+    factors = 1 + _NEGLIGIBLE_CHANGE * np.random.default_rng(0).uniform(-1, 1, (count, 1))
+    changed = Trajectory(system, trajectory.mesh, trajectory.statics, trajectory.values * factors)
+    before, after = (each.value(system.written.objective)[0] for each in (trajectory, changed))
+    return float(np.nan_to_num(abs(after - before), posinf=0.0))

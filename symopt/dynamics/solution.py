@@ -19,8 +19,12 @@ from symopt.graph.transform.logarithms import with_logarithms_apart
 from symopt.model import Model
 from symopt.model.status import SUCCESSES, Status
 from symopt.solvers.driver import Observer, Run
-from symopt.solvers.method import Method, Outcome, Point
+from symopt.solvers.ipm import IPM
+from symopt.solvers.method import Ending, Method, Outcome, Point
+from symopt.solvers.optimality.check import judge
+from symopt.solvers.optimality.termination import final_word
 from symopt.solvers.options import Options
+from symopt.solvers.reductions.lifted import general_reductions
 
 
 class Effort(Enum):
@@ -31,7 +35,7 @@ class Effort(Enum):
     FULL = auto()  # with the user's own options
 
 
-_ITERATIONS = {Effort.FIRST: 300, Effort.PRECISE: 100}
+_ITERATIONS = {Effort.FIRST: 200, Effort.PRECISE: 60}
 # Of `tol`. The gradient by one node's value is as small as its interval, so `tol` itself leaves that loose.
 _PRECISE = 1e-3
 
@@ -94,6 +98,7 @@ class Solver:
         self.history: list[dict[str, Any]] = []
         self.evaluations: Counter[str] = Counter()
         self.stop: Status | None = None  # how one of the user's own limits has ended the work
+        self.lacks_digits = False  # whether the last precise solve fell short
         self._first = first  # whose bounds on the statics the caller may have changed
 
     def solve(self, start: Start, effort: Effort) -> Solution:
@@ -119,7 +124,13 @@ class Solver:
             return self.observer and self.observer(self.history[-1] | {"x": x})
 
         first = Point(model.x0.copy(), multipliers)
-        outcome = Run(model, self.method, self._options(effort), first, observe).execute()
+        method, options = self._plan(model, effort)
+        reductions = None if method is self.method else general_reductions(model, first, kinks=True)
+        outcome = Run(model, method, options, first, observe, reductions).execute()
+        if effort is Effort.PRECISE and outcome.status in (Status.STALLED, Status.ITERATION_LIMIT):
+            outcome, self.lacks_digits = self._at_own_tolerance(model, outcome), True
+        elif effort is Effort.PRECISE:
+            self.lacks_digits = False
         self.evaluations.update(model.evaluations)
         out_of_iterations = "max_iter" in self.options.given and len(self.history) > self.options.max_iter
         if outcome.status in (Status.INTERRUPTED, Status.TIME_LIMIT):
@@ -133,8 +144,24 @@ class Solver:
         """Whether we may set the limits of each solve. A method held against a textbook keeps its own."""
         return self.method.name in ("auto", "ipm") and not self._first.is_discrete
 
-    def _options(self, effort: Effort) -> Options:
-        options = self.options
+    def _at_own_tolerance(self, model: Model, outcome: Outcome) -> Outcome:
+        """A solve that fell short of the extra digits may still meet the user's `tol`."""
+        verdict = judge(model, outcome.point, self.options.tol)
+        if not verdict.optimal:
+            return outcome
+        status, message = final_word(model, Ending(Status.OPTIMAL, ""), verdict, self.options)
+        return dataclasses.replace(outcome, status=status, message=message, verdict=verdict)
+
+    def _plan(self, model: Model, effort: Effort) -> tuple[Method, Options]:
+        """`auto` has no choice to make near a solution. And where controls are not unique, a simplex method
+        would pick ones that chatter, while `ipm` picks smooth ones.
+        """
+        method, options = self.method, self.options
+        is_linear = model.structure.objective in ("constant", "linear") and model.structure.linear_rows.all()
+        is_plain = effort is Effort.PRECISE or (effort is Effort.FIRST and is_linear)
+        if self.is_ours and method.name == "auto" and is_plain:
+            shared = {name: getattr(options, name) for name in options.given if hasattr(IPM.options, name)}
+            method, options = IPM, IPM.options.read(shared, IPM.name)
         changes: dict[str, Any] = {}
         if options.time_limit is not None:
             changes["time_limit"] = max(0.0, self.deadline - time.perf_counter())
@@ -145,6 +172,6 @@ class Solver:
         if effort is Effort.PRECISE and self.is_ours and "tol" not in options.given:
             changes["tol"] = _PRECISE * options.tol
         # Points drawn at random, node by node, are no functions, so a search is made only on request.
-        if hasattr(options, "search") and not (effort is Effort.FIRST and options.search == "always"):
+        if hasattr(options, "search") and not (options.search == "always" and not self.history):
             changes["search"] = "never"
-        return dataclasses.replace(options, **changes)
+        return method, dataclasses.replace(options, **changes)

@@ -10,6 +10,7 @@ from symopt.dynamics.integration import integrated
 from symopt.dynamics.solution import Start
 from symopt.graph.dynamics.conditions import boundary_values, measurements
 from symopt.graph.dynamics.guess import first_guess
+from symopt.graph.dynamics.stiffness import graded_for_layers
 from symopt.graph.dynamics.trajectory import Trajectory
 
 _ROUGHLY = 1e-3  # the tolerance of an integration whose controls or parameters are yet to be found
@@ -25,6 +26,7 @@ def own_starts(guess: Trajectory, tolerance: float, deadline: float) -> Iterator
     is_forward = pins.at(0.0, count)[is_state].all() or not (pins.fractions > 0).any()
     integrates_first = is_forward and not (pins.fractions > 0).any() and (is_determined or not is_given)
     if not integrates_first:
+        guess = guess.on(graded_for_layers(guess))
         yield Start(guess)
     found = integrated(guess, tolerance if is_determined and integrates_first else _ROUGHLY, deadline)
     is_tame = found and np.abs(found.values).max() <= _UNSTABLE * max(1.0, np.abs(guess.values).max())

@@ -29,7 +29,8 @@ class Channels:
     Each entry of a leaf has a *code*: k for the value of channel k, and count + k for its slope.
     """
 
-    def __init__(self, declared: int, nodes: Sequence[Expr]) -> None:
+    def __init__(self, declared: int, nodes: Sequence[Expr], steering: np.ndarray | None = None) -> None:
+        """The highest derivative of each of the `steering` functions is a control, with a channel."""
         self.count = declared
         self.definitions: list[tuple[Rate, Expr]] = []  # each is 0 at all times, and defines some channels
         self._stand_ins: dict[Expr, Signal] = {}
@@ -42,19 +43,22 @@ class Channels:
         orders = np.zeros(self.count, dtype=np.intp)
         for rate in rates:
             np.maximum.at(orders, *self._known_derivatives(rate))
+        depths = orders.copy()  # the channels of each function that has a derivative
+        depths[[] if steering is None else steering] += 1
         self._table = np.full((self.count, orders.max(initial=0) + 2), _ABSENT)  # by function and order
         self._table[:, 0] = functions = np.arange(self.count)
         self.lower_orders: list[tuple[np.ndarray, np.ndarray]] = []  # channels, and those of their slopes
-        for order in range(1, orders.max(initial=0)):
-            deeper = np.flatnonzero(orders > order)
+        for order in range(1, depths.max(initial=0)):
+            deeper = np.flatnonzero(depths > order)
             self._table[deeper, order] = self.count + np.arange(len(deeper))
             self.count += len(deeper)
             pair = self._table[deeper, order - 1], self._table[deeper, order]
             self.lower_orders.append(pair)
             self.definitions.append((rates[0], build.subtract(Slope(Signal(pair[0])), Signal(pair[1]))))
-        self.is_state = np.arange(self.count) >= len(orders)
-        self.is_state[states := functions[orders > 0]] = True
-        self._table[states, orders[states]] = self.count + self._table[states, orders[states] - 1]
+        self.is_state = np.zeros(self.count, dtype=bool)
+        self.is_state[self._table[np.arange(self._table.shape[1]) < orders[:, None]]] = True
+        self.ending_in_slope = ends = functions[(orders > 0) & (depths == orders)]
+        self.last_slopes = self._table[ends, orders[ends]] = self.count + self._table[ends, orders[ends] - 1]
 
     @property
     def stand_ins(self) -> list[tuple[Signal, Expr]]:

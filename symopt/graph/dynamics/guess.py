@@ -11,6 +11,8 @@ from symopt.graph.dynamics.mesh import Mesh, interpolated
 from symopt.graph.dynamics.system import DynamicSystem
 from symopt.graph.dynamics.trajectory import Trajectory
 
+_ROUNDING = 1e-9  # of a slope, relative. A solver would take what is left of a 0 for the size of its unknown.
+
 
 def first_guess(
     system: DynamicSystem,
@@ -42,7 +44,9 @@ def first_guess(
         values[signal.index] = np.nan_to_num(so_far().at(source, nodes), posinf=0.0, neginf=0.0)
     for functions, derivatives in channels.lower_orders:
         slopes = np.nan_to_num(so_far().table(nodes)[channels.count + functions], posinf=0.0, neginf=0.0)
-        is_kept = is_set[derivatives] & ~slopes.round(9).any(axis=1)
+        rate = np.abs(values[functions]).max(axis=1, keepdims=True) / so_far().length
+        slopes[np.abs(slopes) <= _ROUNDING * rate] = 0.0
+        is_kept = is_set[derivatives] & ~slopes.any(axis=1)
         values[derivatives[~is_kept]] = slopes[~is_kept]
     return so_far()
 

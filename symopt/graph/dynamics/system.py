@@ -57,9 +57,22 @@ class DynamicSystem:
         self.declared = sum(each.block.size for each in functions)
         self.nodes = every_node([*written.roots, *(rows.body for rows in written.logical_rows)])
         self.channels = Channels(self.declared, self.nodes)
+        if len(steering := self._steering()):
+            self.channels = Channels(self.declared, self.nodes, steering)
         constraints = [*written.constraints, *self._implied_rows()]
         self.point_rows = [rows for rows in constraints if not varies(rows.body)]
         self.path_rows = [rows for rows in constraints if varies(rows.body)]
+
+    def _steering(self) -> np.ndarray:
+        """The functions whose highest derivative has limits and no equation, as in `-1 <= x'' <= 1`."""
+        is_limited, is_set = np.zeros((2, 2 * self.channels.count), dtype=bool)
+        for _, body, lower, upper in self.written.constraints if self.channels.is_state.any() else ():
+            holds = self.codes_in(body)
+            is_limited |= (lower < upper) @ holds > 0
+            is_set |= (lower == upper) @ holds > 0
+        for _, body in self.channels.definitions:
+            is_set[self.codes_in(body).indices] = True
+        return self.channels.ending_in_slope[(is_limited & ~is_set)[self.channels.last_slopes]]
 
     def _implied_rows(self) -> list[Rows]:
         """Constraints that are not written as such. No label of the user's can be the same as theirs."""

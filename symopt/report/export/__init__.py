@@ -10,6 +10,7 @@ import inspect
 
 from symopt.compiler.compiled import CompiledModel
 from symopt.errors import ModelError
+from symopt.graph.dynamics.collocation import refuse_export
 from symopt.model.scalars import one_for_each_name
 from symopt.records.problem import AnyProblem
 from symopt.report.export import runtime, template
@@ -29,10 +30,7 @@ def export_module(problem: AnyProblem) -> str:
             "an exported module would leave out this problem's whole numbers, sets of values and logic",
             fix="to export the continuous relaxation, remove them from the file",
         )
-    if collocation := getattr(model.formulation, "collocation", None):
-        cause = "a problem with a `domain` cannot be exported: its mesh is chosen as it is solved"
-        fix = "`problem.compile()` gives its functions on the first, coarse mesh"
-        raise ModelError(cause, collocation.system.domain.span, fix)
+    refuse_export(model.formulation)
     writer, blocks = ChainWriter(), list(one_for_each_name(model.constraint_blocks))
     rows = ((block.size, f"{block.name}, {quoted(block.span)}") for block in blocks)
     goal = comment("the objective, negated since it is maximised" if model.sense < 0 else "the objective")
