@@ -1,6 +1,7 @@
 """Each example's answer against an independent one, and its report against a golden file."""
 
 import itertools
+import runpy
 from functools import cache
 
 import numpy as np
@@ -267,3 +268,28 @@ def test_vessel():
     # Yang, Huyck, Karamanoglu and Khan (2013) prove this optimum of Sandgren's problem.
     assert optimum("vessel").objective == pytest.approx(6059.714335)
     assert (optimum("vessel")["shell"], optimum("vessel")["head"]) == (0.8125, 0.4375)
+
+
+def test_train():
+    # 25 s and 312.5 m to reach the speed limit, 20 s and 250 m to stop, and the rest at that speed.
+    assert optimum("train")["T"] == pytest.approx(25 + 20 + (2000 - 562.5) / 25)
+
+
+def test_pellet():
+    assert optimum("pellet")["effectiveness"] == pytest.approx(3 / 50 * (1 / np.tanh(50) - 1 / 50), rel=1e-6)
+
+
+def test_kinetics():
+    times, seen = [0.5, 1, 1.5, 2, 3, 4, 6, 8], [0.31, 0.49, 0.55, 0.58, 0.53, 0.44, 0.28, 0.18]
+    values, covariance = optimize.curve_fit(
+        lambda t, a, b: a / (b - a) * (np.exp(-a * t) - np.exp(-b * t)), times, seen, [1, 0.3]
+    )
+    result = optimum("kinetics")
+    assert_allclose([result["k1"], result["k2"]], values, rtol=1e-6)
+    errors = [result.standard_errors[name] for name in ("k1", "k2")]
+    assert_allclose(errors, np.sqrt(covariance.diagonal()), rtol=1e-4)
+
+
+def test_predictive_control_brings_the_oscillator_to_rest():
+    states = runpy.run_path(str(EXAMPLES / "predictive_control.py"))["steer"](12)
+    assert np.linalg.norm(states[-1]) < 0.05

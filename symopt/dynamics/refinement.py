@@ -50,7 +50,7 @@ class Accuracy(NamedTuple):
 
 
 class _Progress:
-    """Counts the rounds since the error last halved. Once two meshes have been compared, that is the error."""
+    """Counts the rounds since the error last halved. Once meshes have been compared, that is the error."""
 
     def __init__(self) -> None:
         self.idle = 0

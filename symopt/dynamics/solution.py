@@ -38,6 +38,7 @@ class Effort(Enum):
 _ITERATIONS = {Effort.FIRST: 200, Effort.PRECISE: 60}
 # Of `tol`. The gradient by one node's value is as small as its interval, so `tol` itself leaves that loose.
 _PRECISE = 1e-3
+_PLAIN_SIZE = 10.0  # Larger numbers than this leave fewer of those digits clear of rounding.
 
 
 class Start(NamedTuple):
@@ -127,10 +128,10 @@ class Solver:
         method, options = self._plan(model, effort)
         reductions = None if method is self.method else general_reductions(model, first, kinks=True)
         outcome = Run(model, method, options, first, observe, reductions).execute()
-        if effort is Effort.PRECISE and outcome.status in (Status.STALLED, Status.ITERATION_LIMIT):
-            outcome, self.lacks_digits = self._at_own_tolerance(model, outcome), True
-        elif effort is Effort.PRECISE:
-            self.lacks_digits = False
+        if effort is Effort.PRECISE:
+            self.lacks_digits = outcome.status in (Status.STALLED, Status.ITERATION_LIMIT)
+            if self.lacks_digits or outcome.status == Status.OPTIMAL:
+                outcome = self._at_own_tolerance(model, outcome)
         self.evaluations.update(model.evaluations)
         out_of_iterations = "max_iter" in self.options.given and len(self.history) > self.options.max_iter
         if outcome.status in (Status.INTERRUPTED, Status.TIME_LIMIT):
@@ -145,8 +146,9 @@ class Solver:
         return self.method.name in ("auto", "ipm") and not self._first.is_discrete
 
     def _at_own_tolerance(self, model: Model, outcome: Outcome) -> Outcome:
-        """A solve that fell short of the extra digits may still meet the user's `tol`."""
-        verdict = judge(model, outcome.point, self.options.tol)
+        """In terms of the user's `tol`, which a solve that fell short of the extra digits may still meet."""
+        is_optimal = outcome.status == Status.OPTIMAL
+        verdict = outcome.verdict if is_optimal else judge(model, outcome.point, self.options.tol)
         if not verdict.optimal:
             return outcome
         status, message = final_word(model, Ending(Status.OPTIMAL, ""), verdict, self.options)
@@ -170,7 +172,8 @@ class Solver:
         elif effort is not Effort.FULL and self.is_ours:
             changes |= {"max_iter": _ITERATIONS[effort], "given": options.given | {"max_iter"}}
         if effort is Effort.PRECISE and self.is_ours and "tol" not in options.given:
-            changes["tol"] = _PRECISE * options.tol
+            size = np.nan_to_num(max(1.0, abs(model.objective(model.x0)), np.abs(model.x0).max(initial=0)))
+            changes["tol"] = options.tol * min(1.0, _PRECISE * max(1.0, size / _PLAIN_SIZE))
         # Points drawn at random, node by node, are no functions, so a search is made only on request.
         if hasattr(options, "search") and not (options.search == "always" and not self.history):
             changes["search"] = "never"

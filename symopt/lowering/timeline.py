@@ -8,7 +8,7 @@ import numpy as np
 
 from symopt.errors import ModelError
 from symopt.graph.dynamics.nodes import Domain, Function, Operator, Signal, Time, varies
-from symopt.graph.expr import Expr, Unknown, bottom_up
+from symopt.graph.expr import Constant, Expr, Unknown, bottom_up
 from symopt.graph.formulation import Formulation
 from symopt.language import syntax
 from symopt.lowering.axes import Axes
@@ -85,6 +85,11 @@ class Timeline:
             if varies(rows.body):
                 fix = "multiply by a binary instead, as in `u <= 5*open`"
                 raise ModelError("`implies` and `or` cannot hold at all times", rows.block.span, fix)
+        first, last = self.domain.first, self.domain.last
+        if isinstance(first, Constant) and isinstance(last, Unknown):  # A bound serves better than a row.
+            k = last.index[0]
+            written.lower[k] = min(max(written.lower[k], first.values[0]), written.upper[k])
+            written.start[k] = max(written.start[k], written.lower[k])
         system = DynamicSystem(
             written, self.domain, self.functions, lambda found: shows.at_solution(found.statics, found)
         )

@@ -7,7 +7,7 @@ import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,6 +24,9 @@ from symopt.studies.record import NOT_RUN
 from symopt.studies.study import check_run_count
 from symopt.studies.tasks import Task
 from symopt.studies.variants import Variant
+
+if TYPE_CHECKING:
+    from symopt.graph.dynamics.collocation import Collocation
 
 _REACH = 5.0  # With no bound, starts lie within this many times max(1, |start|) of the start.
 _WIDEST_BOX = 1e6  # in those units; bounds further apart stand for "none"
@@ -59,12 +62,17 @@ def multistart(
             "a multistart adds nothing with whole numbers or logic, as one run searches the whole problem",
             fix="solve it once, with a longer `time_limit` if the gap stays open",
         )
-    first = starting_point(model, start.to_dict() if isinstance(start, Result) else start).x
-    low, high = search_box(model, first)
-    points = [first, *(low + (high - low) * _unit_points(starts - 1, model, seed))]
+    start = start.to_dict() if isinstance(start, Result) else start
+    if collocation := getattr(getattr(model, "formulation", None), "collocation", None):
+        points, widths = [start, *_starts_in_time(collocation, model, starts - 1, seed)], np.ones(1)
+    else:
+        first = starting_point(model, start).x
+        low, high = search_box(model, first)
+        points = [first, *(low + (high - low) * _unit_points(starts - 1, model.n, model, seed))]
+        widths = high - low
     gathered = run_tasks(problem, [Task(variant, x) for x in points], jobs, scheduler, progress)
     results = [answer for answer in gathered.answers.values() if isinstance(answer, Result)]
-    groups = _distinct([result for result in results if result.success], high - low, model.sense)
+    groups = _distinct([result for result in results if result.success], widths, model.sense)
     best = groups[0][0] if groups else min(results, key=lambda result: _shortfall(result, model.sense))
     statuses = Counter(
         str(answer.status) if isinstance(answer, Result) else NOT_RUN for answer in gathered.answers.values()
@@ -99,24 +107,44 @@ def search_box(model: Model, centre: Vector) -> tuple[Vector, Vector]:
     return np.maximum(model.lower, centre - reach), np.minimum(model.upper, centre + reach)
 
 
-def _unit_points(count: int, model: Model, seed: int) -> np.ndarray:
+def _starts_in_time(collocation: Collocation, model: Model, count: int, seed: int) -> list[Any]:
+    """Values drawn node by node would be no function, so each function gets one number."""
+    from symopt.dynamics import scattering
+
+    statics = len(collocation.start.statics)
+    low, high = (corner[:statics] for corner in search_box(model, model.x0))
+    return [
+        scattering.start_at(collocation, low + (high - low) * point[:statics], point[statics:])
+        for point in _unit_points(count, scattering.dimensions(collocation), model, seed)
+    ]
+
+
+def _place(result: Result) -> Vector:
+    if not result.mesh:
+        return result.x
+    from symopt.dynamics.scattering import place_of
+
+    return place_of(result.variables, result.mesh)
+
+
+def _unit_points(count: int, n: int, model: Model, seed: int) -> np.ndarray:
     """Scrambled Sobol points, or a Latin hypercube in more dimensions than those have."""
-    if not count or not model.n:
-        return np.zeros((count, model.n))
-    check_entries(count * model.n, model.max_entries, "the starts")
+    if not count or not n:
+        return np.zeros((count, n))
+    check_entries(count * n, model.max_entries, "the starts")
     from scipy.stats import qmc
 
-    if model.n > qmc.Sobol.MAXDIM:
-        return qmc.LatinHypercube(model.n, seed=seed).random(count)
-    return qmc.Sobol(model.n, seed=seed).random_base2(math.ceil(math.log2(count)))[:count]
+    if n > qmc.Sobol.MAXDIM:
+        return qmc.LatinHypercube(n, seed=seed).random(count)
+    return qmc.Sobol(n, seed=seed).random_base2(math.ceil(math.log2(count)))[:count]
 
 
 def _distinct(results: Sequence[Result], widths: Vector, sense: int) -> list[list[Result]]:
     """Groups that ended at one place, best first. The earliest start speaks for each."""
     groups: list[list[Result]] = []
-    places = np.empty((len(results), len(widths)))
+    places = np.empty((len(results), len(_place(results[0])) if results else 0))
     for result in results:
-        x = result.x
+        x = _place(result)
         near = np.abs(places[: len(groups)] - x) <= _SAME_PLACE * np.maximum(widths, np.abs(x))
         alike = (groups[k] for k in np.flatnonzero(near.all(axis=1)))
         group = next((group for group in alike if _same_objective(group[0], result)), None)

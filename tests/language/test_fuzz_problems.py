@@ -19,6 +19,7 @@ PIECES = [
     *"()[]{},;:'\"\\|%#^*/@+-=<>.\n\t\0§²≤∞“’é\u200b\ud800",
     *("..", "<=", " for i in ", " if ", " then ", " else ", " by ", " start ", "1e999", "0", "x"),
     *("\nvar ", "\nparam ", "\nlet ", "\nshow ", "\nminimize ", "\ns.t. ", "\nsolve with "),
+    *("\ndomain t in [0, 1]\n", "(t)", "''", "(0)"),
 ]
 
 DECLARATIONS = """param n = 3; param c = [1, -2, 0]; param A = [1, 2, 3; 4, 5, 6]; param t[k in 0..n] = k/2
@@ -70,6 +71,27 @@ STATEMENTS = [
     ),
     *("let q[i in 1..n] = I\nminimize sumsq(q)", "show s = _", "solve with ala(tol=_)"),
 ]
+FUNCTIONS_OF_TIME = "var y start 1; domain s in [{}, {}]; var x[n](s) start 1 + s; var X[2, 3](s), w(s)"
+CALCULUS = [
+    *(
+        "der(_)",
+        "(_)'",
+        "integral(_)",
+        "(_)(_)",
+        "(_)(0)",
+        "x(_)",
+        "w(y)",
+        "w'(0)",
+        "w''",
+        "x[1]'",
+        "r([0, 1])",
+    ),
+    *("w", "s", "max(_)", "_*w'", "(w*_)'", "integral(w*_)", "(if s < 1 then _ else w)", "interp(s, t, t)*_"),
+]
+DYNAMIC_STATEMENTS = [
+    *("s.t. w' = _", "s.t. der(x) = _; x(0) = 1", "minimize integral(sumsq(_))", "show z = _"),
+    *("var z(s) in [_, 9], start _", "s.t. x[i]' = I for i in 1..n", "let q = _\nminimize sum(q(0))"),
+]
 
 
 def filled(rng, form, depth, indexed=False):
@@ -90,8 +112,20 @@ def generated(rng):
     return DECLARATIONS + filled(rng, rng.choice(STATEMENTS), rng.randint(1, 3))
 
 
+def dynamic(rng):
+    """The same forms, where x and X are functions of s, and calculus stands among them."""
+    first, last = rng.choice([("0", "2"), ("0", "2"), ("0", "y"), ("y - 1", "2*y")])
+    head = DECLARATIONS.replace("var x[n] start 1; var y; var X[2, 3]", FUNCTIONS_OF_TIME.format(first, last))
+    statement = re.sub(
+        "_",
+        lambda _: rng.choice(CALCULUS) if rng.random() < 0.7 else "_",
+        rng.choice([*STATEMENTS, *DYNAMIC_STATEMENTS * 5]),
+    )
+    return head + filled(rng, statement, rng.randint(0, 2))
+
+
 def mutated(rng):
-    text = rng.choice(SEEDS) if rng.random() < 0.7 else generated(rng)
+    text = rng.choice(SEEDS) if rng.random() < 0.7 else rng.choice([generated, dynamic])(rng)
     for _ in range(rng.randint(1, 3)):
         at = rng.randrange(len(text) + 1)
         text = text[:at] + rng.choice([*PIECES, "", "", ""]) + text[at + rng.choice([0, 0, 1, 4]) :]
@@ -110,12 +144,20 @@ def compile_and_evaluate(text):
         model.hessian(x, np.ones(len(model.constraints(x))))
 
 
+def solve_briefly(text):
+    with warnings.catch_warnings(action="ignore"):
+        result = symopt.parse(text).solve(max_iter=10)
+        assert str(result) and result.to_dict()
+
+
 @pytest.mark.parametrize(
     ("make", "use", "rounds"),
     [
         (mutated, parse, 10 * ROUNDS),
         (mutated, compile_and_evaluate, ROUNDS),
         (generated, compile_and_evaluate, ROUNDS),
+        (dynamic, compile_and_evaluate, ROUNDS // 2),
+        (dynamic, solve_briefly, ROUNDS // 10),
     ],
 )
 def test_a_result_or_our_own_error(make, use, rounds):
