@@ -28,7 +28,7 @@ from symopt.solvers.method import Outcome, Point
 TREE = "branch and bound on a convex relaxation"
 # The early steps have budgets of work, so that runs repeat. The shares of time bind only on slow problems.
 _SEARCH_SHARE = 0.4
-_FIRST_SCIP_NODES, _FIRST_SCIP_SHARE = 500, 0.1
+_FIRST_SCIP_NODES, _FIRST_SCIP_SHARE = 1000, 0.25
 _DIVE_NODES, _RESTARTS, _CONVEX_NODES, _OWN_SHARE = 60, 10, 2000, 0.35
 _CLOCK_SLACK = 0.1  # seconds by which a back end's clock may run ahead of ours
 

@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from symopt.compiler.compiled import CompiledModel
-from symopt.model import Vector
+from symopt.graph.analysis.propagation import implied_bounds
+from symopt.model import Model, Vector
 from symopt.model.status import Status
 from symopt.model.survey import BoxSurvey
 from symopt.solvers.branch_and_bound.incumbent import Incumbent, relative_gap
@@ -26,6 +27,9 @@ from symopt.solvers.method import Outcome, Point
 
 _WHOLE = 1e-5  # an interior point never quite reaches a bound
 _NODE_OPTIONS = {"tol": 1e-7, "max_iter": 100}
+_MOST_RETRY_ITERATIONS = 500
+_NEAR = 1e-4  # a violation at which a point still says where to branch
+_PINNED = 1e-9  # the relative width of an interval that is a single point but for rounding
 _LEAST_GAIN = 1e-6  # so that a branch with no gain on one side is still ranked by its other
 
 
@@ -98,47 +102,62 @@ class Tree:
 
     def _expand(self, node: Node, gap: float, deadline: float) -> Node | None:
         """Solves a node and branches. Returns the child to dive into, if there is one."""
-        outcome = self._solve(node, deadline)
+        if (view := self._view(node)) is None:
+            return None
+        outcome = self._solve(node, view, deadline)
         if outcome.status == Status.TIME_LIMIT:
             return node
-        if outcome.status == Status.INFEASIBLE and (outcome.is_proved or not self.gives_bounds):
-            return None
         is_solved = outcome.status == Status.OPTIMAL
-        level, point = (outcome.verdict.objective, outcome.point) if is_solved else (node.level, node.start)
-        x = np.clip(point.x, node.lower, node.upper)
+        if outcome.is_proved or not (is_solved or self.gives_bounds or outcome.verdict.feasibility <= _NEAR):
+            return None
+        is_trusted = is_solved or not self.gives_bounds
+        level, x = outcome.verdict.objective if is_trusted else node.level, view.project(outcome.point.x)
         if is_solved and node.branch:
             unknown, direction, distance = node.branch
             self._gains[direction, unknown] += (
                 max(0.0, np.nan_to_num(level - node.level, posinf=0)) / distance
             )
             self._trials[direction, unknown] += 1
-        is_free = self._integer & (node.lower < node.upper)
+        is_free = self._integer & (view.lower < view.upper)
         candidates = is_free & self._is_unsettled(x)
-        if relative_gap(self._incumbent.objective, level) > gap and not (candidates.any() and node.branch):
+        if relative_gap(self._incumbent.objective, level) > gap and not candidates.any():
             self._incumbent.offer(x)
         if relative_gap(self._incumbent.objective, level) <= gap or not is_free.any():
             self._closed_level = min(self._closed_level, level)
             return None
+        lower, upper = np.where(self._integer, (view.lower, view.upper), (node.lower, node.upper))
+        start = Point(x, outcome.point.multipliers if is_solved else None)
         # With no candidate, rounding lost what the node promised, so any free unknown is to blame.
-        return self._branch(
-            node, level, Point(x, point.multipliers), candidates if candidates.any() else is_free
-        )
+        return self._branch(Node(level, 0, lower, upper, start), candidates if candidates.any() else is_free)
 
-    def _solve(self, node: Node, deadline: float) -> Outcome:
+    def _view(self, node: Node) -> Model | None:
+        """The node's problem; None if its bounds conflict with the constraints."""
+        lower, upper = node.lower, node.upper.copy()
         switches, excesses = self._exclusions.T
-        upper = node.upper.copy()
-        upper[excesses[node.lower[switches] > 0]] = 0
-        view = self._model.view(node.lower, upper)
+        upper[excesses[lower[switches] > 0]] = 0
+        # Without convexity `ipm` is slow to give up on an empty node, and slow where rows pin unknowns.
+        if not self.gives_bounds and isinstance(self._model, CompiledModel):
+            if (box := implied_bounds(self._model.formulation, lower, upper)) is None:
+                return None
+            is_pinned = box.high - box.low < _PINNED * np.maximum(1, np.abs(box.low))
+            lower, upper = np.where(is_pinned, box.low, (lower, upper))
+            whole = np.ceil(box.low - _WHOLE), np.floor(box.high + _WHOLE)
+            lower, upper = np.where(self._integer, whole, (lower, upper))
+        return self._model.view(lower, upper) if (lower <= upper).all() else None
+
+    def _solve(self, node: Node, view: Model, deadline: float) -> Outcome:
+        """By `ipm`. A bound needs every node settled, so with convexity `auto` takes over if that fails."""
         x = view.project(node.start.x)
-        if node.branch:
-            outcome = solve_locally(view, "ipm", Point(x, node.start.multipliers), deadline, **_NODE_OPTIONS)
-            if outcome.status in (Status.OPTIMAL, Status.TIME_LIMIT) or outcome.is_proved:
-                return outcome
-            if outcome.status == Status.INFEASIBLE and not self.gives_bounds:
-                return outcome
-        if node.order or not self.gives_bounds:
-            return solve_locally(view, "ipm", Point(x), deadline, **_NODE_OPTIONS)
-        return solve_locally(view, "auto", Point(x), deadline)
+        outcome = solve_locally(view, "ipm", Point(x, node.start.multipliers), deadline, **_NODE_OPTIONS)
+        if (
+            outcome.status in (Status.OPTIMAL, Status.TIME_LIMIT)
+            or outcome.is_proved
+            or not self.gives_bounds
+        ):
+            return outcome
+        return solve_locally(
+            view, "auto", Point(x), deadline, tol=_NODE_OPTIONS["tol"], max_iter=_MOST_RETRY_ITERATIONS
+        )
 
     def _is_unsettled(self, x: Vector) -> np.ndarray:
         """True for a fractional unknown, and for a switch that is on while its row is missed."""
@@ -147,9 +166,9 @@ class Tree:
         unsettled[switches] |= np.minimum(x[switches], x[excesses]) > _WHOLE
         return unsettled
 
-    def _branch(self, node: Node, level: float, point: Point, candidates: np.ndarray) -> Node:
+    def _branch(self, node: Node, candidates: np.ndarray) -> Node:
         """Opens one child of the most promising candidate, and returns the other, which is nearer."""
-        x = point.x
+        x = node.start.x
         below = np.minimum(np.floor(x), node.upper - 1)
         distances = np.maximum([x - below, below + 1 - x], _WHOLE)
         typical = self._gains.sum() / self._trials.sum() if self._trials.any() else 1.0
@@ -161,7 +180,7 @@ class Tree:
             lower, upper = node.lower.copy(), node.upper.copy()
             (lower if direction else upper)[unknown] = below[unknown] + direction
             branch = unknown, direction, float(distances[direction, unknown])
-            children.append(Node(level, next(self._order), lower, upper, point, branch))
+            children.append(Node(node.level, next(self._order), lower, upper, node.start, branch))
         near = int(distances[:, unknown].argmin())
         heapq.heappush(self._open, children[1 - near])
         return children[near]
