@@ -105,6 +105,19 @@ def test_an_objective_with_no_limit_has_no_bound():
     assert (result.status, result.bound) == ("unbounded", None)
 
 
+def test_the_better_side_of_a_jump_is_returned():
+    # Just below 3 the value is 2 − 4.5 + 0.9.
+    result = solve("var x in [0, 10]\nminimize floor(x) - 1.5*x + 0.1*x^2")
+    assert result.status == "optimal" and result["x"] < 3
+    assert result.objective == pytest.approx(-1.6, abs=1e-4)
+
+
+@pytest.mark.parametrize("objective", ["n^2", "log(n)", "n^3 - 50*n^2"])
+def test_scips_infinity_is_no_bound(objective):
+    result = solve(f"var n integer, >= 1\nmaximize {objective}", max_iter=200)
+    assert result.status in ("feasible", "unbounded") and result.bound is None
+
+
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
 def test_the_proof_holds_in_other_units(unit):
     text = f"var u in [-3*{unit}, 3*{unit}], start 2*{unit}\nlet x = u/{unit}\nminimize x^4 - 4*x^2 + x"

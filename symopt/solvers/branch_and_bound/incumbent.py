@@ -22,6 +22,7 @@ DEFAULT_SECONDS = 60.0
 _MOST_UNCHECKED = 5  # of a back end's latest points; the earlier ones stand in if the last fails the check
 _LEAST_POLISH_SECONDS = 2.0  # allowed even past the deadline, as without it there would be no answer
 _BOUND_TOLERANCE = 1e-5  # how far past a feasible objective a back end's tolerances may carry its bound
+_FINAL_BOUNDS = {State.INFEASIBLE: math.inf, State.UNSOUND: -math.inf}
 
 
 def relative_gap(objective: float, bound: float) -> float:
@@ -119,7 +120,7 @@ class Incumbent:
                 for report in reports:
                     if report.x is not None and (last is None or not np.array_equal(report.x, last)):
                         unchecked.append(last := report.x)
-                    bound = math.inf if report.state is State.INFEASIBLE else max(bound, report.bound)
+                    bound = _FINAL_BOUNDS.get(report.state, max(bound, report.bound))
                     self.nodes = max(self.nodes, earlier_nodes + report.nodes)
                     if report.state is State.RUNNING:
                         self.record(last, min(bound, elsewhere))

@@ -18,6 +18,11 @@ from symopt.solvers.optimality.check import judge
 
 _MOST_ITERATIONS = 200  # from so near a minimum, a method that needs more has lost its way
 _SAME_MINIMUM = 1e-5  # how much of the objective a point may owe to violations of 1e-6
+_NUDGE, _LEAST_JUMP = (
+    2e-6,
+    1e-3,
+)  # relative: a step just past a back end's tolerance, and what no slope explains
+_MOST_NUDGED = 500  # unknowns, as each costs four evaluations
 
 
 def solve_locally(model: Model, name: str, start: Point, deadline: float, **options: Any) -> Outcome:
@@ -42,7 +47,7 @@ def polish(model: Model, tol: float, deadline: float) -> Outcome | None:
 
     It is unbounded if a path from there has no bottom.
     """
-    x = model.x0
+    x = _on_better_side(model) if model.structure.jumps or "if" in model.structure.kinks else model.x0
     plain = as_it_stands(model, x, tol)
     if (model.lower == model.upper).all():
         return plain if plain.verdict.feasible else None
@@ -58,6 +63,27 @@ def polish(model: Model, tol: float, deadline: float) -> Outcome | None:
             break
     feasible = [outcome for outcome in found if outcome.verdict.feasible]
     return min(feasible, key=lambda outcome: outcome.verdict.objective, default=None)
+
+
+def _on_better_side(model: Model) -> Vector:
+    """The start, with each unknown that sits on a jump moved to its better side, as SCIP may mean either."""
+    x = model.x0.copy()
+
+    def merit(point: Vector) -> Vector:
+        return np.nan_to_num([np.abs(model.violation(point)).sum(), model.objective(point)], nan=np.inf)
+
+    for k in np.flatnonzero(model.lower < model.upper)[:_MOST_NUDGED]:
+        for sign in (-1, 1):
+            moved = x.copy()
+            moved[k] += sign * _NUDGE * max(1.0, abs(x[k]))
+            here, there = merit(x), merit(moved := model.project(moved))
+            jump = _LEAST_JUMP * np.maximum(1, np.minimum(np.abs(here), np.abs(there)))
+            if there[0] < here[0] - jump[0] or (
+                there[0] < here[0] + jump[0] and there[1] < here[1] - jump[1]
+            ):
+                x = moved
+                break
+    return x
 
 
 def _local_solves(model: Model, x: Vector, tol: float, deadline: float) -> Iterator[Outcome]:

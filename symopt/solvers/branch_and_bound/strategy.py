@@ -76,9 +76,7 @@ class Proof:
             if not incumbent.is_settled:
                 self._by_back_end()
         elif solver == "auto" and is_enumerable(incumbent):
-            self._explain(
-                incumbent.follow(enumerate_points(incumbent, self._goal()), "trying every point"), ""
-            )
+            self._explain(incumbent.follow(enumerate_points(incumbent, self._goal()), "enumeration"), "")
         else:
             lack = f"{self.obstacle}, and " if self.obstacle else ""
             if not self._by_ourselves(1.0):
@@ -167,10 +165,16 @@ class Proof:
         incumbent = self.incumbent
         if incumbent.is_settled:
             return
-        self._may_lack_bounds = solver == SCIP and last.state in (State.STOPPED, State.UNBOUNDED)
-        self.obstacle, self.stop = f"{solver} found no finite bound", None
+        self._may_lack_bounds = solver == SCIP and last.state in (
+            State.STOPPED,
+            State.UNBOUNDED,
+            State.UNSOUND,
+        )
+        self.obstacle, self.stop = f"{solver} could not close the gap", None
         if last.state is State.FAILED:
             self.obstacle = f"{solver} did not finish, as {last.cause}"
+        elif last.state is State.UNSOUND:
+            self.obstacle = last.cause
         elif last.state in (State.SOLVED, State.INFEASIBLE):
             self.obstacle = f"the best point of {solver} holds only within its tolerances"
         elif incumbent.nodes >= self._most_nodes:

@@ -28,8 +28,9 @@ class State(Enum):
     SOLVED = auto()  # the gap is closed, by its own reckoning
     INFEASIBLE = auto()
     UNBOUNDED = auto()  # or infeasible: the relaxation has no minimum
-    STOPPED = auto()  # at a limit of the `Goal`, or as its bound stays infinite
+    STOPPED = auto()  # at a limit of the `Goal`, or as its bound stands still
     FAILED = auto()
+    UNSOUND = auto()  # it met numbers that it cannot handle, so that none of its bounds holds
 
 
 class Progress(NamedTuple):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import re
 from collections.abc import Generator, Iterable
@@ -11,10 +12,11 @@ import numpy as np
 
 from symopt.compiler.compiled import CompiledModel
 from symopt.graph.analysis.intervals import Bounds
+from symopt.graph.evaluate import evaluate_all
 from symopt.linalg.matrices import nearest_power_of_two, row_maxima, scale_columns
 from symopt.model import Model, Vector
 from symopt.model.sampling import nearby
-from symopt.solvers.external.progress import Goal, Progress
+from symopt.solvers.external.progress import Goal, Progress, State
 from symopt.solvers.external.scip import session
 from symopt.solvers.external.scip.formulas import INFINITY, Extra, Formulas, Row, Untranslatable
 from symopt.solvers.external.scip.translation import Translation
@@ -44,7 +46,44 @@ def explore(
     integer = np.zeros(model.n, dtype=bool) if integer is None else integer
     with np.errstate(all="ignore"):
         program = _program(model, start, integer, exclusions)
-    return run_apart(session.solve, program, goal)
+    return _vetted(run_apart(session.solve, program, goal), model, program)
+
+
+def _vetted(
+    reports: Generator[Progress, None, None], model: CompiledModel, program: session.Program
+) -> Generator[Progress, None, None]:
+    """SCIP lets no value pass its infinity, and so would prove that the largest n² is 1e20.
+
+    Where unknowns can run that far, its bound therefore counts only if it meets a point of moderate size.
+    """
+    x, can_run_away = (
+        program.start,
+        program.lacks_bounds and program.floor == -math.inf and not model.is_convex,
+    )
+    with contextlib.closing(reports):
+        for report in reports:
+            x = x if report.x is None else report.x
+            if (
+                report.state is not State.RUNNING
+                and x is not None
+                and _has_huge_values(model, x, can_run_away)
+            ):
+                cause = "the values grow too large for SCIP"
+                report = Progress(State.UNSOUND, nodes=report.nodes, x=report.x, cause=cause)
+            elif can_run_away and report.state is not State.SOLVED:
+                report = report._replace(bound=-math.inf)
+            yield report
+
+
+def _has_huge_values(model: CompiledModel, x: Vector, can_run_away: bool) -> bool:
+    values = evaluate_all(model.formulation.roots, x)
+    varying = np.concatenate([np.zeros(0), *(each for node, each in values.items() if node.degree)])
+    return bool(
+        (
+            np.isfinite(varying)
+            & (np.abs(varying) >= (_LARGEST_IMPLIED_BOUND if can_run_away else session.HUGE))
+        ).any()
+    )
 
 
 def best_point(
@@ -86,7 +125,8 @@ def _program(
     floor = floor if abs(floor) < _LARGEST_IMPLIED_BOUND else -math.inf
     columns |= {"t": Extra(floor, math.inf, False, [])} | translation.extras.reached_from(rows)
     rows += [row for column in columns.values() for row in column.rows]
-    return session.Program(_text(columns, rows, exclusions), scales, unit, start, level)
+    lacks_bounds = bool((np.isinf(box).any(axis=0) & model.nonlinear).any())
+    return session.Program(_text(columns, rows, exclusions), scales, unit, floor, lacks_bounds, start, level)
 
 
 def _box(model: CompiledModel, integer: np.ndarray) -> Bounds:

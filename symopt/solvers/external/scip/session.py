@@ -13,8 +13,8 @@ from symopt.solvers.external.progress import Goal, Progress, State, next_report
 
 _STRICT_FEASIBILITY = 1e-9
 _SAME_CLUSTER = 0.01  # the relative distance within which scattered points share one local solve
-_HUGE = 1e15  # SCIP's own limit for arithmetic that it trusts
-_MOST_NODES_WITHOUT_BOUND = 10_000  # a bound that is still infinite then is waiting for bounds on unknowns
+HUGE = 1e15  # SCIP's own limit for arithmetic that it trusts
+_MOST_NODES_WITHOUT_GAIN = 10_000  # a bound that stands still so long is waiting for bounds on the unknowns
 _STATES = {
     "optimal": State.SOLVED,
     "gaplimit": State.SOLVED,
@@ -31,6 +31,8 @@ class Program(NamedTuple):
     text: str  # in CIP format
     scales: np.ndarray
     unit: float
+    floor: float  # of t, by interval arithmetic
+    lacks_bounds: bool  # on an unknown of a nonlinear term
     start: np.ndarray | None = None  # a feasible point
     start_objective: float = math.inf
 
@@ -47,11 +49,11 @@ def solve(program: Program, goal: Goal, send: Callable[[Progress], None]) -> Pro
     by_name = {variable.name: variable for variable in scip.getVars()}
     unknowns = [by_name[f"x{k}"] for k in range(len(program.scales))]
     has_start = program.start is not None and _take_start(scip, program, [*unknowns, by_name["t"]])
-    due = 1
+    due, last_gain = 1, Progress(State.RUNNING)
 
     def progress(state: State, solution: Any = None) -> Progress:
         bound = scip.getDualbound()
-        bound = math.copysign(math.inf, bound) if abs(bound) >= _HUGE else bound * program.unit
+        bound = math.copysign(math.inf, bound) if abs(bound) >= HUGE else bound * program.unit
         x = None if solution is None else program.scales * [scip.getSolVal(solution, v) for v in unknowns]
         return Progress(
             state,
@@ -61,13 +63,14 @@ def solve(program: Program, goal: Goal, send: Callable[[Progress], None]) -> Pro
         )
 
     def on_event(_: Any, event: Any) -> None:
-        nonlocal due
+        nonlocal due, last_gain
         if event.getType() == events.BESTSOLFOUND:
             send(progress(State.RUNNING, scip.getBestSol())._replace(bound=-math.inf))
         elif scip.getNTotalNodes() >= due:
             send(report := progress(State.RUNNING))
             due = next_report(report.nodes)
-            if report.bound == -math.inf and report.nodes >= _MOST_NODES_WITHOUT_BOUND:
+            last_gain = report if report.bound > last_gain.bound else last_gain
+            if program.lacks_bounds and report.nodes >= last_gain.nodes + _MOST_NODES_WITHOUT_GAIN:
                 scip.interruptSolve()
 
     events = pyscipopt.SCIP_EVENTTYPE
