@@ -56,10 +56,7 @@ def _vetted(
 
     Where unknowns can run that far, its bound therefore counts only if it meets a point of moderate size.
     """
-    x, can_run_away = (
-        program.start,
-        program.lacks_bounds and program.floor == -math.inf and not model.is_convex,
-    )
+    x, can_run_away = program.start, program.lacks_bounds and program.floor == -math.inf
     with contextlib.closing(reports):
         for report in reports:
             x = x if report.x is None else report.x
