@@ -172,3 +172,12 @@ def test_a_problem_whose_jacobian_is_sparse():
     text = "var y in [-1, 3]; var x[300] in [-5, 5]\nminimize mean(x) - y^2\ns.t. x >= y"
     result = symopt.parse(text).solve("global")
     assert result.status == "optimal" and result.bound == pytest.approx(-6, rel=1e-3)
+
+
+def test_scip_goes_on_from_its_tree_after_a_pause():
+    model = symopt.parse(CAMEL).compile()
+    *_, paused = explore(model, Goal(nodes=80, may_be_resumed=True))
+    *_, resumed = explore(model, Goal(nodes=1, resumes=True), np.array([0.0898420, -0.7126564]))
+    *_, fresh = explore(model, Goal(nodes=1, resumes=True))
+    assert paused.state is State.STOPPED and resumed.nodes == 1
+    assert fresh.bound < paused.bound <= resumed.bound <= CAMEL_MINIMUM

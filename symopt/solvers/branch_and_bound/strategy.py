@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 import time
+from typing import Any
 
 from symopt.compiler.compiled import CompiledModel
 from symopt.graph.analysis.intervals import enclose
@@ -71,10 +72,12 @@ class Proof:
         incumbent.offer_start()
         if solver == "back_end" or (solver == "auto" and linear_form(self.relaxation.model)):
             self._by_back_end()
-        elif solver == "auto" and self._by_back_end(_FIRST_SCIP_NODES, _FIRST_SCIP_SHARE):
+        elif solver == "auto" and self._by_back_end(
+            _FIRST_SCIP_NODES, _FIRST_SCIP_SHARE, may_be_resumed=True
+        ):
             self._by_ourselves(_OWN_SHARE)
             if not incumbent.is_settled:
-                self._by_back_end()
+                self._by_back_end(resumes=True)
         elif solver == "auto" and is_enumerable(incumbent):
             self._explain(incumbent.follow(enumerate_points(incumbent, self._goal()), "enumeration"), "")
         else:
@@ -122,10 +125,10 @@ class Proof:
         nodes = min(nodes, max(0, self._most_nodes - self.incumbent.nodes))
         return Goal(self.run.options.gap, share * self.incumbent.seconds_left, nodes)
 
-    def _by_back_end(self, nodes: float = math.inf, share: float = 1.0) -> bool:
+    def _by_back_end(self, nodes: float = math.inf, share: float = 1.0, **pausing: Any) -> bool:
         """Returns whether HiGHS or SCIP can take the problem."""
         try:
-            last = close_gap(self.incumbent, lambda: self._goal(nodes, share))
+            last = close_gap(self.incumbent, lambda: self._goal(nodes, share)._replace(**pausing))
         except Untranslatable as reason:
             self.obstacle = str(reason)
             return False

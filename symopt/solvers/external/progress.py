@@ -19,6 +19,8 @@ class Goal(NamedTuple):
     nodes: float = math.inf
     is_strict: bool = False  # with tolerances much tighter than the usual 1e-6, at some cost in speed
     local_solves: int = 0  # from scattered points before any branching; 0 leaves that to the solver
+    may_be_resumed: bool = False  # so that SCIP keeps its tree if a limit stops it
+    resumes: bool = False  # from that tree, if it is still there and is of the same problem
 
 
 class State(Enum):

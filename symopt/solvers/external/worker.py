@@ -43,7 +43,10 @@ def run_apart(session: Session, task: Any, goal: Goal) -> Generator[Progress, No
         worker.send((session, task, goal))
         while (report := worker.receive(began + goal.seconds + _OVERRUN)).state is State.RUNNING:
             yield report
-        is_reusable = not report.cause and time.perf_counter() - began < _LONGEST_REUSED
+        is_short = time.perf_counter() - began < _LONGEST_REUSED
+        is_reusable = not report.cause and (
+            is_short or (goal.may_be_resumed and report.state is State.STOPPED)
+        )
         if is_reusable and _idle.setdefault(os.getpid(), worker) is worker:
             worker = None
     except OSError as error:

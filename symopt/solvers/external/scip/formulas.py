@@ -13,7 +13,6 @@ import numpy as np
 
 from symopt.graph.analysis.intervals import Bounds
 
-INFINITY = 1e20  # SCIP's
 _LONGEST_REPEATED = 1000  # characters; a longer formula that is used twice gets an unknown of its own
 _EXTRA_NAME = re.compile(r"<y(\d+)>")
 

@@ -18,7 +18,8 @@ from symopt.model import Model, Vector
 from symopt.model.sampling import nearby
 from symopt.solvers.external.progress import Goal, Progress, State
 from symopt.solvers.external.scip import session
-from symopt.solvers.external.scip.formulas import INFINITY, Extra, Formulas, Row, Untranslatable
+from symopt.solvers.external.scip.formulas import Extra, Formulas, Row, Untranslatable
+from symopt.solvers.external.scip.session import INFINITY
 from symopt.solvers.external.scip.translation import Translation
 from symopt.solvers.external.worker import run_apart
 

@@ -13,6 +13,7 @@ from symopt.solvers.external.progress import Goal, Progress, State, next_report
 
 _STRICT_FEASIBILITY = 1e-9
 _SAME_CLUSTER = 0.01  # the relative distance within which scattered points share one local solve
+INFINITY = 1e20  # SCIP's
 HUGE = 1e15  # SCIP's own limit for arithmetic that it trusts
 _MOST_NODES_WITHOUT_GAIN = 10_000  # a bound that stands still so long is waiting for bounds on the unknowns
 _STATES = {
@@ -37,52 +38,89 @@ class Program(NamedTuple):
     start_objective: float = math.inf
 
 
+_paused: dict[str, _Solver] = {}  # by its text, the one problem whose tree is kept
+
+
 def solve(program: Program, goal: Goal, send: Callable[[Progress], None]) -> Progress:
     """Sends each better point, and the bound now and then."""
-    import pyscipopt
-
-    scip = pyscipopt.Model()
-    scip.hideOutput()
-    Path("problem.cip").write_text(program.text)
-    scip.readProblem("problem.cip")
-    scip.setParams(_settings(program, goal))
-    by_name = {variable.name: variable for variable in scip.getVars()}
-    unknowns = [by_name[f"x{k}"] for k in range(len(program.scales))]
-    has_start = program.start is not None and _take_start(scip, program, [*unknowns, by_name["t"]])
-    due, last_gain = 1, Progress(State.RUNNING)
-
-    def progress(state: State, solution: Any = None) -> Progress:
-        bound = scip.getDualbound()
-        bound = math.copysign(math.inf, bound) if abs(bound) >= HUGE else bound * program.unit
-        x = None if solution is None else program.scales * [scip.getSolVal(solution, v) for v in unknowns]
-        return Progress(
-            state,
-            bound if state is not State.RUNNING or bound < math.inf else -math.inf,
-            scip.getNTotalNodes(),
-            x,
-        )
-
-    def on_event(_: Any, event: Any) -> None:
-        nonlocal due, last_gain
-        if event.getType() == events.BESTSOLFOUND:
-            send(progress(State.RUNNING, scip.getBestSol())._replace(bound=-math.inf))
-        elif scip.getNTotalNodes() >= due:
-            send(report := progress(State.RUNNING))
-            due = next_report(report.nodes)
-            last_gain = report if report.bound > last_gain.bound else last_gain
-            if program.lacks_bounds and report.nodes >= last_gain.nodes + _MOST_NODES_WITHOUT_GAIN:
-                scip.interruptSolve()
-
-    events = pyscipopt.SCIP_EVENTTYPE
-    scip.attachEventHandlerCallback(on_event, [events.BESTSOLFOUND, events.NODESOLVED])
-    scip.optimizeNogil()
-    last = progress(
-        _STATES.get(scip.getStatus(), State.STOPPED), scip.getBestSol() if scip.getNSols() else None
-    )
-    if program.start is not None and not has_start:  # it looked only below the start
-        state = State.SOLVED if last.state is State.INFEASIBLE else last.state
-        return last._replace(state=state, bound=min(last.bound, program.start_objective))
+    solver = _paused.get(program.text) if goal.resumes and not goal.is_strict else None
+    _paused.clear()
+    solver = solver or _Solver(program)
+    last = solver.run(program, goal, send)
+    if goal.may_be_resumed and last.state is State.STOPPED:
+        _paused[program.text] = solver
     return last
+
+
+class _Solver:
+    def __init__(self, program: Program) -> None:
+        import pyscipopt
+
+        self._scip = scip = pyscipopt.Model()
+        scip.hideOutput()
+        Path("problem.cip").write_text(program.text)
+        scip.readProblem("problem.cip")
+        by_name = {variable.name: variable for variable in scip.getVars()}
+        self._unknowns, self._level = [by_name[f"x{k}"] for k in range(len(program.scales))], by_name["t"]
+        self._events = events = pyscipopt.SCIP_EVENTTYPE
+        scip.attachEventHandlerCallback(self._on_event, [events.BESTSOLFOUND, events.NODESOLVED])
+        self._ceiling = math.inf  # it looks only below this objective
+        self._earlier_nodes, self._earlier_seconds = 0, 0.0  # before the latest pause
+
+    def run(self, program: Program, goal: Goal, send: Callable[[Progress], None]) -> Progress:
+        scip = self._scip
+        self._program, self._send = program, send
+        self._due, self._last_gain = 1, Progress(State.RUNNING)
+        totals = goal._replace(
+            nodes=goal.nodes + self._earlier_nodes, seconds=goal.seconds + self._earlier_seconds
+        )
+        scip.setParams(_settings(program, totals))
+        if program.start is not None:
+            self._take_start(program.start)
+        scip.optimizeNogil()
+        last = self._progress(_STATES.get(scip.getStatus(), State.STOPPED), with_point=scip.getNSols() > 0)
+        self._earlier_nodes, self._earlier_seconds = scip.getNTotalNodes(), scip.getSolvingTime()
+        if last.state is State.INFEASIBLE and self._ceiling < math.inf:
+            last = last._replace(state=State.SOLVED)
+        return last._replace(bound=min(last.bound, self._ceiling))
+
+    def _take_start(self, start: np.ndarray) -> None:
+        """If SCIP does not accept the start as a point, it is told only to beat the start's objective."""
+        scip, program = self._scip, self._program
+        solution, level = scip.createOrigSol(), program.start_objective / program.unit
+        for variable, value in zip(
+            [*self._unknowns, self._level], [*start / program.scales, level], strict=True
+        ):
+            scip.setSolVal(solution, variable, value)
+        if scip.checkSol(solution, printreason=False, original=True):
+            scip.addSol(solution)
+        elif program.start_objective < self._ceiling:
+            scip.setObjlimit(level)
+            self._ceiling = program.start_objective
+
+    def _progress(self, state: State, with_point: bool = False) -> Progress:
+        scip, program, x = self._scip, self._program, None
+        bound = scip.getDualbound()
+        if with_point:
+            solution = scip.getBestSol()
+            x = program.scales * [scip.getSolVal(solution, variable) for variable in self._unknowns]
+        if abs(bound) >= HUGE:
+            bound = math.inf if state is State.INFEASIBLE else -math.inf
+        return Progress(state, bound * program.unit, scip.getNTotalNodes() - self._earlier_nodes, x)
+
+    def _on_event(self, scip: Any, event: Any) -> None:
+        if event.getType() == self._events.BESTSOLFOUND:
+            self._send(self._progress(State.RUNNING, with_point=True)._replace(bound=-math.inf))
+        elif scip.getNTotalNodes() - self._earlier_nodes >= self._due:
+            self._send(report := self._progress(State.RUNNING))
+            self._due = next_report(report.nodes)
+            if report.bound > self._last_gain.bound:
+                self._last_gain = report
+            elif (
+                self._program.lacks_bounds
+                and report.nodes >= self._last_gain.nodes + _MOST_NODES_WITHOUT_GAIN
+            ):
+                scip.interruptSolve()
 
 
 def _settings(program: Program, goal: Goal) -> dict[str, Any]:
@@ -90,12 +128,10 @@ def _settings(program: Program, goal: Goal) -> dict[str, Any]:
     settings: dict[str, Any] = {
         "limits/gap": gap,
         "limits/absgap": gap / program.unit,
+        "limits/time": min(max(0.0, goal.seconds), INFINITY),
+        "limits/totalnodes": int(goal.nodes) if math.isfinite(goal.nodes) else -1,
         "misc/catchctrlc": False,
     }
-    if math.isfinite(goal.seconds):
-        settings["limits/time"] = max(0.0, goal.seconds)
-    if math.isfinite(goal.nodes):
-        settings["limits/totalnodes"] = int(goal.nodes)
     if goal.local_solves:
         settings["heuristics/multistart/maxncluster"] = goal.local_solves
         settings["heuristics/multistart/maxreldist"] = _SAME_CLUSTER
@@ -105,15 +141,3 @@ def _settings(program: Program, goal: Goal) -> dict[str, Any]:
         enough = program.start_objective - 0.99 * goal.gap * max(1.0, abs(program.start_objective))
         settings["limits/dual"] = enough / program.unit
     return settings
-
-
-def _take_start(scip: Any, program: Program, variables: list[Any]) -> bool:
-    """Whether SCIP accepts the start as a point. If not, it is told only to beat the start's objective."""
-    assert program.start is not None
-    solution, level = scip.createSol(), program.start_objective / program.unit
-    for variable, value in zip(variables, [*program.start / program.scales, level], strict=True):
-        scip.setSolVal(solution, variable, value)
-    if scip.checkSol(solution, printreason=False, original=True):
-        return scip.addSol(solution)
-    scip.setObjlimit(level)
-    return False
