@@ -11,6 +11,7 @@ from random_models import random_model
 import symopt
 from symopt.formats.lp.writer import spell
 from symopt.formats.writing import listing
+from symopt.graph.expr import Implicit, bottom_up
 from symopt.graph.ops import FUNCTIONS
 
 # The optimum is 37.5, at n = 3, b = 1, x = (-2, 2.5) and f = -1.5.
@@ -75,12 +76,16 @@ def test_every_example_survives_each_format_that_holds_it(path, tmp_path):
     model, formulation = problem.compile(), problem.formulation()
     x = model.project(model.x0 + np.random.default_rng(0).uniform(0.1, 0.5, model.n))
     is_quadratic = "nonlinear" not in (model.structure.objective, model.structure.constraints)
+    is_implicit = any(isinstance(node, Implicit) for node in bottom_up(formulation.roots))
     for suffix in (".nl", ".opt", ".mps", ".lp"):
         target = tmp_path / f"model{suffix}"
-        if suffix in (".mps", ".lp") and not is_quadratic:
+        if formulation.collocation:
+            with pytest.raises(symopt.ModelError, match="a problem with a `domain` cannot be exported"):
+                problem.export(target)
+        elif suffix in (".mps", ".lp") and not is_quadratic:
             with pytest.raises(symopt.ModelError, match="holds only linear and quadratic terms"):
                 problem.export(target)
-        elif formulation.choices or formulation.logical_rows:
+        elif formulation.choices or formulation.logical_rows or is_implicit:  # It gets more unknowns.
             assert again(problem, target).solve().objective == pytest.approx(problem.solve().objective, 1e-4)
         else:
             assert_same(problem, target, x)
