@@ -12,6 +12,11 @@ from scipy import optimize
 import symopt
 from symopt.cli.progress import Progress
 from symopt.graph.ops import OPERATIONS
+from symopt.solvers.branch_and_bound.hopping import hop_basins
+from symopt.solvers.branch_and_bound.incumbent import Incumbent
+from symopt.solvers.branch_and_bound.methods import GLOBAL
+from symopt.solvers.branch_and_bound.relaxation import Relaxation
+from symopt.solvers.driver import Run
 from symopt.solvers.external.progress import Goal, State
 from symopt.solvers.external.scip.functions import FORMS
 from symopt.solvers.external.scip.program import best_point, explore
@@ -181,3 +186,13 @@ def test_scip_goes_on_from_its_tree_after_a_pause():
     *_, fresh = explore(model, Goal(nodes=1, resumes=True))
     assert paused.state is State.STOPPED and resumed.nodes == 1
     assert fresh.bound < paused.bound <= resumed.bound <= CAMEL_MINIMUM
+
+
+def test_basin_hopping_leaves_a_poor_valley():
+    run = Run(symopt.parse(CAMEL).compile(), GLOBAL, GLOBAL.options())
+    incumbent = Incumbent(run, Relaxation(run.original))
+    incumbent.offer(run.start.x)
+    assert incumbent.objective > -0.3
+    incumbent.prove(CAMEL_MINIMUM, "a publication")  # so that it stops there
+    hop_basins(incumbent, math.inf)
+    assert incumbent.objective == pytest.approx(CAMEL_MINIMUM)

@@ -15,6 +15,7 @@ from symopt.model.status import Status
 from symopt.solvers.branch_and_bound.back_ends import HIGHS, SCIP, back_end_for, close_gap, explore
 from symopt.solvers.branch_and_bound.conclusion import conclude, missing_bounds
 from symopt.solvers.branch_and_bound.enumeration import enumerate_points, is_enumerable
+from symopt.solvers.branch_and_bound.hopping import hop_basins
 from symopt.solvers.branch_and_bound.incumbent import Incumbent, relative_gap
 from symopt.solvers.branch_and_bound.infeasibility import without_objective
 from symopt.solvers.branch_and_bound.polish import solve_locally
@@ -30,6 +31,7 @@ TREE = "branch and bound on a convex relaxation"
 # The early steps have budgets of work, so that runs repeat. The shares of time bind only on slow problems.
 _SEARCH_SHARE = 0.4
 _FIRST_SCIP_NODES, _FIRST_SCIP_SHARE = 1000, 0.25
+_FIRST_SPATIAL_NODES = 10_000  # with no integers, whose nodes are cheap and many
 _DIVE_NODES, _RESTARTS, _CONVEX_NODES, _OWN_SHARE = 60, 10, 2000, 0.35
 _CLOCK_SLACK = 0.1  # seconds by which a back end's clock may run ahead of ours
 
@@ -56,7 +58,7 @@ class Proof:
             elif infeasible := self._search():
                 return infeasible
             elif not self.incumbent.is_settled:
-                self._by_back_end()
+                self._prove_continuous()
         except KeyboardInterrupt as interruption:
             self.obstacle, self.stop = str(interruption) or "interrupted", Status.INTERRUPTED
         if (
@@ -66,6 +68,14 @@ class Proof:
         ):
             self.obstacle += f"; {advice}"
         return conclude(self.incumbent, method, self.obstacle, self.stop)
+
+    def _prove_continuous(self) -> None:
+        incumbent = self.incumbent
+        has_scip = self._by_back_end(_FIRST_SPATIAL_NODES, _FIRST_SCIP_SHARE, may_be_resumed=True)
+        if has_scip and not incumbent.is_settled and self._most_nodes > incumbent.nodes:
+            hop_basins(incumbent, time.perf_counter() + _OWN_SHARE * incumbent.seconds_left)
+            if not incumbent.is_settled:
+                self._by_back_end(resumes=True)
 
     def _solve_discrete(self, solver: str) -> None:
         incumbent = self.incumbent
