@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,6 @@ from symopt.dynamics.solution import Effort, Solution, Solver, Start
 from symopt.graph.dynamics.mesh import DEGREE, SAME_TIME, Mesh
 
 _MOST_ROUNDS = 30
-_MOST_UNKNOWNS = 300_000
 _MOST_PIECES = 8  # that one round cuts an interval into
 _MARGIN = 0.3  # of the tolerance: what a refinement aims for
 _FURTHEST_AIM = 1e-4  # of the worst error: a solution that is far off says little of where the rest will be
@@ -24,7 +22,6 @@ _RAMP_ORDER = 3  # where a control is a straight line
 _PATIENCE = 6  # rounds in which the error does not halve
 _CURVATURE = 10.0  # of the objective, relative, in the time of a switch: a generous guess
 _MOST_MOVES, _MOST_FAILURES = 3, 2
-_FINER = 8  # where no start leads to a solution, the mesh may be at fault
 
 
 class Accuracy(NamedTuple):
@@ -75,27 +72,10 @@ class Answer(NamedTuple):
 class Refinement:
     """The loop. `breaks` are the times that are edges of every mesh."""
 
-    def __init__(self, solver: Solver, breaks: np.ndarray) -> None:
+    def __init__(self, solver: Solver, breaks: np.ndarray, first_start: Start) -> None:
         self.solver, self.breaks, self.tolerance = solver, breaks, solver.options.mesh_tol
         self._failures: Counter[str] = Counter()  # of the ways to solve that we can do without
-        self._first_start: Start | None = None
-
-    def first_solution(self, starts: Iterable[Start], tries_all: bool, is_fixed: bool) -> Solution:
-        """From the first start that leads to one, or from the best of them all."""
-        solver, tried, solved = self.solver, [], []
-        for start in starts:
-            tried.append(start)
-            latest = solver.solve(start, Effort.FIRST)
-            solved += [latest] * latest.is_solved
-            if solver.stop or (solved and not tries_all):
-                break
-        self._first_start = Start(tried[0].trajectory)
-        if solved or solver.stop:
-            return min(solved, key=lambda each: each.objective, default=latest)
-        start = Start(tried[0].trajectory)
-        if not is_fixed and self._is_affordable(start.trajectory.mesh.count * _FINER, latest):
-            latest = solver.solve(start.on(start.trajectory.mesh.split(_FINER)), Effort.FIRST)
-        return latest if latest.is_solved or solver.stop else solver.solve(start, Effort.FULL)
+        self._first_start = first_start
 
     def on_fixed_mesh(self, solution: Solution) -> Answer:
         """The solution as it is, with its error estimated from a finer one."""
@@ -128,7 +108,7 @@ class Refinement:
                 return best._replace(obstacle="the error has stopped falling")
             if mesh.count == solution.mesh.count:
                 return best._replace(obstacle="the intervals can be made no shorter")
-            if not self._is_affordable(2 * mesh.count, solution):
+            if not solution.could_afford(2 * mesh.count):
                 return best._replace(obstacle="a finer mesh would be too large")
             solution = self._solve(latest, mesh)
             if not solution.is_solved:
@@ -187,10 +167,10 @@ class Refinement:
             self._failures[way] += 1
             if mesh is last.mesh:
                 return found
-        found = self.solver.solve(start, Effort.FIRST)
-        if found.is_solved or self.solver.stop or self._first_start is None:
+        found = self.solver.solve(start, Effort.LIMITED)
+        if found.is_solved or self.solver.stop:
             return found
-        return self.solver.solve(self._first_start.on(mesh), Effort.FIRST)
+        return self.solver.solve(self._first_start.on(mesh), Effort.LIMITED)
 
     def _difference(self, coarse: Solution, fine: Solution) -> accuracy.Difference:
         return accuracy.difference(coarse.trajectory, fine.trajectory, (coarse.objective, fine.objective))
@@ -205,10 +185,6 @@ class Refinement:
         pieces = np.ceil(np.maximum(excess, 1) ** (1 / orders))
         is_divisible = mesh.widths > 1e3 * SAME_TIME * mesh.edges[1:]
         return np.where(is_divisible, np.minimum(pieces, _MOST_PIECES), 1).astype(np.intp)
-
-    def _is_affordable(self, intervals: int, like: Solution) -> bool:
-        most = min(_MOST_UNKNOWNS, like.model.max_entries / 100)
-        return (like.model.n + like.model.m) / 2 * intervals / like.mesh.count <= most
 
     def _failure(self, solution: Solution) -> str:
         return f"on {solution.mesh.count:,} intervals the solve ended as {solution.outcome.status}"

@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symopt.compiler.compiled import CompiledModel
+from symopt.dynamics.angles import unwound
+from symopt.dynamics.units import reductions_for
 from symopt.graph.dynamics.collocation import Collocation
 from symopt.graph.dynamics.mesh import Mesh, interpolated
 from symopt.graph.dynamics.trajectory import Trajectory
@@ -24,18 +26,19 @@ from symopt.solvers.method import Ending, Method, Outcome, Point
 from symopt.solvers.optimality.check import judge
 from symopt.solvers.optimality.termination import final_word
 from symopt.solvers.options import Options
-from symopt.solvers.reductions.lifted import general_reductions
 
 
 class Effort(Enum):
     """How hard one solve tries."""
 
-    FIRST = auto()  # from one of several starts, so it gives up early
-    PRECISE = auto()  # from the last solution, and to more digits
+    PLAIN = auto()  # with `ipm` alone, in units that suit the functions
+    PRECISE = auto()  # the same from the last solution, and to more digits
+    LIMITED = auto()  # with all that the method has, but there are other starts, so it gives up early
     FULL = auto()  # with the user's own options
 
 
-_ITERATIONS = {Effort.FIRST: 200, Effort.PRECISE: 60}
+_MOST_UNKNOWNS = 300_000
+_ITERATIONS = {Effort.PLAIN: 100, Effort.PRECISE: 60, Effort.LIMITED: 200}
 # Of `tol`. The gradient by one node's value is as small as its interval, so `tol` itself leaves that loose.
 _PRECISE = 1e-3
 _PLAIN_SIZE = 10.0  # Larger numbers than this leave fewer of those digits clear of rounding.
@@ -82,6 +85,11 @@ class Solution(NamedTuple):
         """The edges that were free to move, and have found their place."""
         return self.mesh.edges[self.collocation.layout.settled(self.outcome.point.x)]
 
+    def could_afford(self, intervals: int) -> bool:
+        """Whether the same problem on so many intervals would be of a size to solve."""
+        most = min(_MOST_UNKNOWNS, self.model.max_entries / 100)
+        return (self.model.n + self.model.m) / 2 * intervals / self.mesh.count <= most
+
     def as_start(self) -> Start:
         """A warm one."""
         multipliers = self.outcome.verdict.multipliers
@@ -104,6 +112,13 @@ class Solver:
 
     def solve(self, start: Start, effort: Effort) -> Solution:
         """On the mesh of the start."""
+        found = self._solve(start, effort)
+        if found.is_solved and (smooth := unwound(found.trajectory)):
+            again = self._solve(found.as_start()._replace(trajectory=smooth), Effort.LIMITED)
+            return again if again.is_solved else found
+        return found
+
+    def _solve(self, start: Start, effort: Effort) -> Solution:
         collocation = Collocation(start.trajectory, self.switches, start.moving)
         model = CompiledModel(with_logarithms_apart(collocation.formulation()))
         statics = len(start.trajectory.statics)
@@ -126,7 +141,9 @@ class Solver:
 
         first = Point(model.x0.copy(), multipliers)
         method, options = self._plan(model, effort)
-        reductions = None if method is self.method else general_reductions(model, first, kinks=True)
+        reductions = (
+            None if method is self.method else reductions_for(model, first, collocation.layout.sizes())
+        )
         outcome = Run(model, method, options, first, observe, reductions).execute()
         if effort is Effort.PRECISE:
             self.lacks_digits = outcome.status in (Status.STALLED, Status.ITERATION_LIMIT)
@@ -145,6 +162,11 @@ class Solver:
         """Whether we may set the limits of each solve. A method held against a textbook keeps its own."""
         return self.method.name in ("auto", "ipm") and not self._first.is_discrete
 
+    @property
+    def chooses_methods(self) -> bool:
+        """Whether the user has left the method to us."""
+        return self.is_ours and self.method.name == "auto"
+
     def _at_own_tolerance(self, model: Model, outcome: Outcome) -> Outcome:
         """In terms of the user's `tol`, which a solve that fell short of the extra digits may still meet."""
         is_optimal = outcome.status == Status.OPTIMAL
@@ -160,8 +182,8 @@ class Solver:
         """
         method, options = self.method, self.options
         is_linear = model.structure.objective in ("constant", "linear") and model.structure.linear_rows.all()
-        is_plain = effort is Effort.PRECISE or (effort is Effort.FIRST and is_linear)
-        if self.is_ours and method.name == "auto" and is_plain:
+        is_plain = effort in (Effort.PLAIN, Effort.PRECISE) or (effort is Effort.LIMITED and is_linear)
+        if self.chooses_methods and is_plain:
             shared = {name: getattr(options, name) for name in options.given if hasattr(IPM.options, name)}
             method, options = IPM, IPM.options.read(shared, IPM.name)
         changes: dict[str, Any] = {}

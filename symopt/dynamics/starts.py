@@ -15,6 +15,10 @@ from symopt.graph.dynamics.trajectory import Trajectory
 
 _ROUGHLY = 1e-3  # the tolerance of an integration whose controls or parameters are yet to be found
 _UNSTABLE = 1e4  # a state that grows so many times over, with its controls held, is no guide
+_LEVEL, _OPEN_LEVEL = (
+    0.7,
+    2.0,
+)  # for a control: the share of the way to a bound, and the step where it has none
 
 
 def own_starts(guess: Trajectory, tolerance: float, deadline: float) -> Iterator[Start]:
@@ -29,7 +33,7 @@ def own_starts(guess: Trajectory, tolerance: float, deadline: float) -> Iterator
         guess = guess.on(graded_for_layers(guess))
         yield Start(guess)
     found = integrated(guess, tolerance if is_determined and integrates_first else _ROUGHLY, deadline)
-    is_tame = found and np.abs(found.values).max() <= _UNSTABLE * max(1.0, np.abs(guess.values).max())
+    is_tame = found and _is_tame(found, guess)
     if found and (is_tame or is_determined):
         yield Start(found)
     if len((data := measurements(system, guess.statics)).values):
@@ -38,6 +42,25 @@ def own_starts(guess: Trajectory, tolerance: float, deadline: float) -> Iterator
         yield Start(guess)
     if found and not (is_tame or is_determined):
         yield Start(found)
+
+
+def other_levels(guess: Trajectory, deadline: float) -> Iterator[Start]:
+    """Integrations with the controls held high, and then low, unless the problem gives a function's start."""
+    system = guess.system
+    is_control = ~system.channels.is_state
+    is_control[system.determined[1]] = False
+    if not is_control.any() or any(each.start for each in system.functions):
+        return
+    lower, upper = system.bounds(guess.mesh.nodes)
+    for bound, sign in ((upper, 1), (lower, -1)):
+        room = np.where(np.isfinite(bound), _LEVEL * (bound - guess.values), sign * _OPEN_LEVEL)
+        held = Trajectory(system, guess.mesh, guess.statics, guess.values + is_control[:, None] * room)
+        found = integrated(held, _ROUGHLY, deadline)
+        yield Start(found if found and _is_tame(found, guess) else held)
+
+
+def _is_tame(found: Trajectory, guess: Trajectory) -> bool:
+    return bool(np.abs(found.values).max() <= _UNSTABLE * max(1.0, np.abs(guess.values).max()))
 
 
 def freedom(guess: Trajectory) -> int:

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from symopt.dynamics.first_solution import first_solution, lowest
 from symopt.dynamics.given_start import read_start
 from symopt.dynamics.refinement import Answer, Refinement
 from symopt.dynamics.solution import Solver
-from symopt.dynamics.starts import own_starts
+from symopt.dynamics.starts import other_levels, own_starts
 from symopt.graph.dynamics import forcing
 from symopt.graph.dynamics.collocation import Collocation
 from symopt.graph.dynamics.conditions import measurements
@@ -50,12 +51,15 @@ def solve_in_time(
         )
         mesh = Mesh.uniform(options.mesh).snapped(breaks)
         starts = chain(each.on(mesh) for each in starts)
-    refinement = Refinement(solver, breaks)
     # The misfit of an oscillation has many minima, and starts that follow the data find better ones.
     tries_all = not given and len(measurements(system, guess.statics).values) > 0
-    answer = Answer(refinement.first_solution(starts, tries_all, bool(options.mesh)))
-    if answer.solution.is_solved:
-        answer = (refinement.on_fixed_mesh if options.mesh else refinement.refine)(answer.solution)
+    solution, first_start = first_solution(solver, starts, tries_all)
+    answer = Answer(solution)
+    if solution.is_solved:
+        if start is None and not options.mesh:
+            solution = lowest(solver, solution, other_levels(guess, solver.deadline))
+        refinement = Refinement(solver, breaks, first_start)
+        answer = refinement.on_fixed_mesh(solution) if options.mesh else refinement.refine(solution)
     answer.solution.model.evaluations.clear()
     answer.solution.model.evaluations.update(solver.evaluations)
     return answer._replace(solution=answer.solution._replace(outcome=_concluded(answer, solver)))
@@ -90,7 +94,7 @@ def _verdict(answer: Answer, solver: Solver) -> tuple[Status, str]:
         and solution.model.structure.objective != "constant"
         and not (solver.options.mesh or solver.stop)
     ):
-        flat = f"the unknowns, which hardly change the objective, are settled only to {accuracy.unknowns:.0e}"
+        flat = f"the unknowns, which hardly change the objective, are settled only to {accuracy.unknowns:.1e}"
         return status, f"{missed}: the objective and the equations meet it, but {flat}. It is {message}"
     known = [each for each in accuracy if math.isfinite(each)]
     about = "about" if len(known) == len(accuracy) else "at least"

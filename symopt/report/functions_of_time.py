@@ -77,4 +77,4 @@ def mesh_summary(result: ResultRecord, stable: bool) -> str:
     size = f"{counted(mesh['intervals'], 'interval')} of degree {mesh['degree']}"
     if mesh["error"] is None:
         return f"{size}; the error was not estimated"
-    return f"{size}; relative error about {mesh['error']:.0e}, {verdict}"
+    return f"{size}; relative error about {mesh['error']:.1e}, {verdict}"

@@ -12,9 +12,9 @@ import symopt
 
 MODELS = Path(__file__).with_name("models")
 # These take seconds each. DYNAMICS_ALL=1 runs them too.
-SLOW = {"blasius", "fuller", "glider", "least_fuel", "robot_arm", "aly_chan", "catalyst", "brachistochrone"}
+SLOW = {"blasius", "fuller", "glider", "robot_arm", "aly_chan", "catalyst", "brachistochrone", "shuttle", "goddard"}
 # Their controls are singular, chatter or are not unique, so the functions settle less than the objective.
-FLAT = {"fuller", "glider", "goddard", "tariff"}
+FLAT = {"fuller", "goddard", "tariff"}
 NAMES = [path.stem for path in sorted(MODELS.glob("*.opt"))]
 
 

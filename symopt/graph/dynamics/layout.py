@@ -61,6 +61,13 @@ class Layout:
             np.concatenate([system.written.upper, upper.ravel(), forth]),
         )
 
+    def sizes(self) -> np.ndarray:
+        """A unit for each unknown: the largest value of its function at the start, and at least 1."""
+        functions = np.repeat(np.abs(self.start.values).max(axis=1), self._nodes)
+        return np.maximum(
+            1.0, np.concatenate([np.abs(self.start.statics), functions, np.ones(len(self.moving))])
+        )
+
     def trajectory(self, x: np.ndarray) -> Trajectory:
         """The functions that these unknowns stand for."""
         lines, shape = self.system.is_linear_control, self.start.values.shape
