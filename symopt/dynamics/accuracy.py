@@ -16,6 +16,7 @@ from symopt.graph.dynamics.trajectory import Trajectory
 from symopt.graph.expr import bottom_up
 
 _NOISE = 1e-9  # a function so small beside 1, and beside the largest, is a zero as a solver leaves it
+_NOISE_OF_SLOPES = 1e-6  # the same for a function that is no state, and may be as inexact as a derivative
 _PROBE = 1e-6  # the relative change by which the sensitivity of a row is found
 _KINKED = 0.02  # the last Legendre coefficient, as a share of all those past the straight line
 _INSIDE = gauss(DEGREE)
@@ -28,7 +29,8 @@ def sizes_of(trajectory: Trajectory) -> np.ndarray:
     sizes = np.abs(trajectory.pieces[..., 1:]).max(axis=(1, 2), initial=0)
     sizes = np.maximum(sizes, trajectory.system.begins * np.abs(trajectory.values[:, 0]))
     usual = min(1.0, sizes.max(initial=0)) or 1.0
-    return np.where(sizes > _NOISE * usual, sizes, usual)[:, None]
+    noise = np.where(trajectory.system.channels.is_state, _NOISE, _NOISE_OF_SLOPES)
+    return np.where(sizes > noise * usual, sizes, usual)[:, None]
 
 
 def local_errors(trajectory: Trajectory) -> np.ndarray:

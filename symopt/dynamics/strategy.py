@@ -85,6 +85,7 @@ def _verdict(answer: Answer, solver: Solver) -> tuple[Status, str]:
     solution, accuracy, tolerance = answer.solution, answer.accuracy, solver.options.mesh_tol
     status, message = solution.outcome.status, solution.outcome.message
     if not solution.is_solved:
+        message = _limit(solver) or message
         return solver.stop or status, f"{message}; on a mesh of {solution.mesh.count:,} intervals"
     if accuracy.worst <= tolerance:
         return status, message
@@ -101,7 +102,14 @@ def _verdict(answer: Answer, solver: Solver) -> tuple[Status, str]:
     missed += f": the relative error is {about} {max(known):.1e}" if known and max(known) > tolerance else ""
     if solver.options.mesh and not solver.stop:
         return Status.CONVERGED, f"{missed}. This is the solution for mesh = {solver.options.mesh} only"
-    return solver.stop or Status.STALLED, f"{missed}; {answer.obstacle}"
+    return solver.stop or Status.STALLED, f"{missed}; {_limit(solver) or answer.obstacle}"
+
+
+def _limit(solver: Solver) -> str:
+    """In terms of the user's limits, not of what was left of them for the last solve."""
+    if solver.stop == Status.TIME_LIMIT:
+        return f"stopped at time_limit = {solver.options.time_limit:g} s"
+    return f"stopped at max_iter = {solver.options.max_iter}" if solver.stop == Status.ITERATION_LIMIT else ""
 
 
 def _open_choices(answer: Answer) -> list[str]:

@@ -91,6 +91,11 @@ def over_time(op: str, value: Value, is_of_scalar: bool, span: Span, scope: Scop
     return value
 
 
+def is_known_time(value: Value, scope: Scope) -> bool:
+    """Whether it is the variable of a domain whose ends are constants."""
+    return type(value.data) is Time and bool(scope.declared.domain and scope.declared.domain.is_fixed)
+
+
 def require_static(value: Value, what: str, span: Span, scope: Scope) -> None:
     """Refuses a function of time where a number is needed."""
     if is_function(value, scope):
@@ -121,7 +126,7 @@ def _closed(value: Value, scope: Scope) -> Value:
 
 
 def _sampled(value: Value, times: Value, when: Span, span: Span, scope: Scope) -> Value:
-    if isinstance(times.data, Time):
+    if type(times.data) is Time:
         return value
     shares = _fractions(times, when, scope).reshape(times.batch, 1, times.width)
     batch, shape = max(value.batch, times.batch), value.shape + times.shape

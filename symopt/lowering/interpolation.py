@@ -10,11 +10,13 @@ from scipy import sparse
 
 from symopt.errors import LimitError, ModelError
 from symopt.graph import build
+from symopt.graph.dynamics.nodes import Table
 from symopt.graph.expr import Constant, Expr, MatVec
 from symopt.graph.interpolation import broken_line, piecewise_polynomial
 from symopt.language import syntax
 from symopt.language.symbols import Kind
 from symopt.language.walk import mentions
+from symopt.lowering.calculus import is_known_time
 from symopt.lowering.calls import shared
 from symopt.lowering.constants import constant, whole
 from symopt.lowering.entrywise import entrywise, mark_origin, merge
@@ -41,6 +43,8 @@ def _linear(
 ) -> Value:
     if at.is_constant and not order:
         return labelled(_between_neighbours(at, knots, heights, scope, node), *at.labels)
+    if is_known_time(at, scope) and heights.is_constant and not order:
+        return Value(Table(lambda times: np.interp(times, knots, heights.data), knots))
     count = len(knots)
     # The slope before the first knot, between each two, and after the last.
     rates = np.concatenate([[0], 1 / np.diff(knots), [0]])
@@ -74,6 +78,8 @@ def _cubic(
     def of_heights(table: np.ndarray) -> Expr:
         return Constant(table) if heights.is_constant else MatVec(table, heights.data)
 
+    if is_known_time(at, scope) and heights.is_constant and order < 2:
+        return Value(Table(pieces, np.zeros(0)))
     if at.is_constant:
         return _like(at, of_heights(pieces(at.data)), scope, node)
     return _like(at, piecewise_polynomial(at.data, knots[:-1], list(map(of_heights, pieces.c))), scope, node)

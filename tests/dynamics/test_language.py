@@ -58,6 +58,9 @@ def test_shown_values():
         ("var x(t)\ns.t. exp(x') = 2; x(0) = 0", np.log(2)),
         ("var x(t), m(t)\ns.t. m = 1 + t; (m*x)' = 1; x(0) = 0", 0.5),
         ("var x(t)\ns.t. x' = interp(t, [0, 0.3, 1], [0, 1, 0]); x(0) = 0", 0.5),
+        ("var x(t)\ns.t. x' = interp(2*t, [0, 0.7, 2], [0, 1, 0]); x(0) = 0", 0.5),
+        ("var x(t)\ns.t. x' = spline(t, 0..3, (0..3)^3); x(0) = 0", 0.25),
+        ("var x(t), u(t)\ns.t. x'' = u - x; x = sin(t); x'(0) = 1", np.sin(1)),  # u is 0
         ("var x(t)\ns.t. x' = floor(3*t); x(0) = 0", 1),
         ("var x(t)\ns.t. x' = integral(x); x(0) = 1", 3),
         ("var x(t)\ns.t. x' = t - x; x(0) = x(1)", 1 / (np.e - 1)),

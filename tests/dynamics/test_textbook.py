@@ -12,7 +12,17 @@ import symopt
 
 MODELS = Path(__file__).with_name("models")
 # These take seconds each. DYNAMICS_ALL=1 runs them too.
-SLOW = {"blasius", "fuller", "glider", "robot_arm", "aly_chan", "catalyst", "brachistochrone", "shuttle", "goddard"}
+SLOW = {
+    "blasius",
+    "fuller",
+    "glider",
+    "robot_arm",
+    "aly_chan",
+    "catalyst",
+    "brachistochrone",
+    "shuttle",
+    "goddard",
+}
 # Their controls are singular, chatter or are not unique, so the functions settle less than the objective.
 FLAT = {"fuller", "goddard", "tariff"}
 NAMES = [path.stem for path in sorted(MODELS.glob("*.opt"))]

@@ -7,7 +7,7 @@ import numpy as np
 from symopt.graph import build
 from symopt.graph.dynamics.copies import frontier
 from symopt.graph.dynamics.mesh import DEGREE, RADAU, Mesh, distinct
-from symopt.graph.dynamics.nodes import Sample, every_node, known_functions
+from symopt.graph.dynamics.nodes import Sample, Table, every_node, known_functions
 from symopt.graph.dynamics.system import DynamicSystem
 from symopt.graph.expr import Apply, Expr, is_op, operation_of
 from symopt.graph.ops import Smoothness
@@ -26,7 +26,10 @@ def switches(system: DynamicSystem) -> np.ndarray:
     if not system.domain.is_fixed:
         return np.zeros(0)
     tests = [test for node in known_functions(_nodes(system)) if (test := _switching_function(node))]
-    return np.concatenate([np.zeros(0), *(_roots(system, test) for test in tests)])
+    first, length = system.ends(system.written.start)
+    corners = [(node.corners - first) / length for node in _nodes(system) if isinstance(node, Table)]
+    found = np.concatenate([np.zeros(0), *corners, *(_roots(system, test) for test in tests)])
+    return found[(found > 0) & (found <= 1)]
 
 
 def breaks(system: DynamicSystem, switching: np.ndarray) -> np.ndarray:

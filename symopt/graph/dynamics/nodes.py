@@ -21,6 +21,19 @@ class Time(Expr):
         super().__init__(1, (), 1)
 
 
+class Table(Time):
+    """`interp` or `spline` of constants at the time itself, in a fixed domain, where it needs no derivative.
+
+    As a formula, every piece would be computed at every time.
+    """
+
+    __slots__ = ("function", "corners")
+
+    def __init__(self, function: Callable[[np.ndarray], np.ndarray], corners: np.ndarray) -> None:
+        super().__init__()
+        self.function, self.corners = function, corners
+
+
 class Signal(Expr):
     """The unknown scalar functions with these numbers."""
 

@@ -18,6 +18,7 @@ from symopt.graph.dynamics.nodes import (
     Rate,
     Sample,
     Signal,
+    Table,
     Time,
     every_node,
     incidence,
@@ -182,7 +183,7 @@ class DynamicSystem:
         values = dict(known)
         for node in nodes:
             if isinstance(node, Time):
-                values[node] = times[None]
+                values[node] = (node.function(times) if isinstance(node, Table) else times)[None]
             elif isinstance(node, Signal | Rate) and node not in values:
                 values[node] = table[self.channels.codes(node)]
         with np.errstate(all="ignore"):
