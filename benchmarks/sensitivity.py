@@ -6,6 +6,7 @@ The problem is Lukšan and Vlček's chained Rosenbrock function with trigonometr
 right-hand side are params. It exits 1 if a derivative costs more than a solve, or differs from differences.
 """
 
+import copy
 import sys
 import time
 
@@ -23,13 +24,17 @@ subject to
   3*x[i+1]^3 + 2*x[i+2] - 5 + sin(x[i+1] - x[i+2])*sin(x[i+1] + x[i+2])
     + 4*x[i+1] - x[i]*exp(x[i] - x[i+1]) = level for i in 1..n-2
 """
-STEP, AGREEMENT = 1e-4, 1e-4
+STEP, AGREEMENT, REPEATS = 1e-4, 1e-4, 3
 
 
 def seconds(function, *arguments, **keywords):
-    """What a call returns, and the CPU time that it takes."""
-    began = time.process_time()
-    return function(*arguments, **keywords), time.process_time() - began
+    """What a call returns, and the least CPU time that it takes."""
+    times = []
+    for _ in range(REPEATS):
+        began = time.process_time()
+        found = function(*arguments, **keywords)
+        times.append(time.process_time() - began)
+    return found, min(times)
 
 
 def main(n: int) -> int:
@@ -42,7 +47,7 @@ def main(n: int) -> int:
         def solve(step, name=name, value=value, **settings):
             return problem.with_params({name: value + step}).solve(**settings)
 
-        found, cost = seconds(result.sensitivity, name)
+        found, cost = seconds(lambda name: copy.copy(result).sensitivity(name), name)
         _, cold = seconds(solve, STEP)
         above, warm = seconds(solve, STEP, start=result, tol=1e-10)
         error = np.abs((above.x - solve(-STEP, start=result, tol=1e-10).x) / (2 * STEP) - found["x"]).max()

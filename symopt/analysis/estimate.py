@@ -24,6 +24,8 @@ from symopt.model import Matrix, Model, Vector
 from symopt.model.point import Point
 
 KINDS = ("scaled", "absolute", "likelihood")
+_SUSPECT, _MOST_SUSPECTS = 10.0, 100  # an error so many times its value is tested by moving that far
+_LEVEL = 1e-3  # a rise in the objective over one standard error, where a parabola would rise by ½
 
 
 class Estimate:
@@ -104,7 +106,19 @@ class Estimate:
         """The errors of the problem's own unknowns."""
         variances, n = self._covariance.variances(), self.original.n
         found = errors_of_unknowns(self.model, self.point.x, self._freedom, variances, self.noise_variance)
-        return Errors(found.values[:n], found.undetermined[:n])
+        errors, is_open = found.values[:n], found.undetermined[:n]
+        if self.kind == "likelihood" and not self._freedom.rows.shape[0]:
+            for k in np.flatnonzero(errors > _SUSPECT * np.abs(self.x))[:_MOST_SUSPECTS]:
+                is_open[k] = self._runs_off(int(k), errors[k])
+        return Errors(np.where(is_open, np.nan, errors), is_open)
+
+    def _runs_off(self, k: int, error: float) -> bool:
+        """Whether the likelihood is level on one side, as when a classifier separates its data."""
+        model, x = self.model, self.point.x
+        step = error * self.direction(np.eye(1, model.n, k)[0])
+        trials = [each for each in (x + step, x - step) if (model.project(each) == each).all()]
+        least = model.objective(x)
+        return any(model.objective(each) - least < _LEVEL for each in trials)
 
     @cached_property
     def shown(self) -> ShownValues:

@@ -13,6 +13,7 @@ from symopt.linalg.selected_inverse import inverse_diagonal
 from symopt.model import Matrix, Vector
 
 _AGREEMENT = 1e-4  # relative, between a variance from the factors and one from a refined solve
+_MOST_COLUMNS = 20_000  # that are solved for one by one, in about a minute
 _SPOT_CHECKS = 5
 _DUAL_SHIFTS = (1e-9, 1e-7, 1e-11)  # that let the equilibrated matrix be factorised without pivoting
 
@@ -78,4 +79,6 @@ class SparseCovariance:
             found = inverse_diagonal(sparse.csr_array(matrix))
             if found is not None and np.allclose(found[spots], known / scale[spots], _AGREEMENT, 2 * shift):
                 return np.maximum(found[:n], 0.0) * scale
+        if n > _MOST_COLUMNS:
+            raise AnalysisError(f"the errors of these {n:,} unknowns would each take a solve of their own")
         return np.maximum([self._column(k)[k] for k in range(n)], 0.0)

@@ -67,7 +67,8 @@ def standard_errors(model: Model, point: Point) -> Errors | None:
     """
     squares, x = model.least_squares, point.x
     least_free = int(((x > model.lower) & (x < model.upper)).sum()) - model.m
-    if squares is None or least_free >= min(squares.size, _MOST_UNKNOWNS + 1):
+    most = MOST_DENSE_UNKNOWNS if model.equalities.any() else _MOST_UNKNOWNS
+    if squares is None or least_free >= min(squares.size, most + 1):
         return None
     # A distance or an effort that is minimised against a constraint is a sum of squares too, but of no noise.
     has_data = not model.m or squares.observations(x) is not None

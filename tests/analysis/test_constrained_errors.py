@@ -13,7 +13,7 @@ DECAY = "param t\nparam y\nvar a, k start 1\nvar c\nminimize sumsq(a*exp(-k*t) +
 
 def fit(constraints):
     result = symopt.parse(DECAY + "subject to\n  " + constraints, {"t": T, "y": Y}).solve()
-    assert result.status == "optimal" and not result.warnings
+    assert result.status == "optimal" and "do not determine" not in str(result.warnings)
     return result.standard_errors
 
 

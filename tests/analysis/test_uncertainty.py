@@ -135,7 +135,25 @@ def test_a_product_is_determined_though_its_factors_are_not():
     found = solve(text, t=T, y=Y).uncertainty()
     assert np.isnan([found.errors["a"], found.errors["b"], found.errors["twice"], *found.covariance[0]]).all()
     assert found.errors["slope"] == pytest.approx(stats.linregress(T, Y).stderr)
-    assert found.intervals(names=["a"])["a"][1] == np.inf
+    assert sorted(np.abs(found.intervals(names=["a"])["a"])) == pytest.approx([0, np.inf])
+
+
+def test_a_profile_does_not_step_into_another_valley():
+    y = 0.5 * T - 0.02 * T**2 + 0.3 * np.random.default_rng(3).standard_normal(15)
+    result = solve("param t\nparam y\nvar V, K start 1\nminimize sumsq(V*t/(K + t) - y)", t=T, y=y)
+    found = result.uncertainty()
+    assert found.errors["K"] > result["K"] > 0
+    low, high = found.intervals()["K"]
+    least = np.linalg.lstsq((T / (low + T))[:, None], y, rcond=None)[1][0]
+    assert low > 0 and high == np.inf
+    assert least == pytest.approx(result.objective * (1 + stats.f.ppf(0.95, 1, 13) / 13), rel=1e-5)
+
+
+def test_a_classifier_that_separates_its_data_has_no_error():
+    found = solve("param t\nvar b\nminimize sum(log(1 + exp(-b*(t + 1))))", t=T).uncertainty("likelihood")
+    low, high = found.intervals()["b"]
+    assert np.isnan(found.errors["b"]) and high == np.inf
+    assert 2 * np.log1p(np.exp(-low * (T + 1))).sum() == pytest.approx(stats.chi2.ppf(0.95, 1), rel=1e-4)
 
 
 def test_a_show_that_needs_numbers_is_differenced():
