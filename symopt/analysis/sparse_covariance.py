@@ -15,7 +15,7 @@ from symopt.model import Matrix, Vector
 _AGREEMENT = 1e-4  # relative, between a variance from the factors and one from a refined solve
 _MOST_COLUMNS = 20_000  # that are solved for one by one, in about a minute
 _SPOT_CHECKS = 5
-_DUAL_SHIFTS = (1e-9, 1e-7, 1e-11)  # that let the equilibrated matrix be factorised without pivoting
+_DUAL_SHIFTS = (1e-8, 1e-6, 1e-4)  # that let the equilibrated matrix be factorised without pivoting
 
 
 class SparseCovariance:
