@@ -8,6 +8,7 @@ import pytest
 from scipy import optimize, sparse, stats
 
 import symopt
+from symopt.cli import main
 from symopt.errors import AnalysisError
 from symopt.linalg.selected_inverse import inverse_diagonal
 from symopt.report.fit_summary import to_error
@@ -250,3 +251,19 @@ def test_what_was_asked_for_is_saved(tmp_path):
 def test_a_value_has_the_digits_that_its_error_supports(value, error, text):
     assert to_error(value, error, Precision()) == text
     assert float(to_error(value, error, Precision(17))) == value
+
+
+def test_the_command_line(tmp_path, capsys):
+    path = tmp_path / "line.opt"
+    path.write_text(
+        "param n = 4\nparam t = 101..104\nvar a, b\nminimize sum((a*t[i] + b - i^2)^2 for i in 1..n)"
+    )
+    flags = ["--errors", "absolute", "--intervals", "0.9", "--sensitivity", "t", "--json"]
+    assert main(["run", str(path), *flags]) == 0
+    saved = json.loads(capsys.readouterr().out)
+    assert saved["uncertainty"]["intervals"]["a"] == pytest.approx(stats.norm.interval(0.9, 5, 5**-0.5))
+    assert sum(saved["sensitivity"]["t"]["b"]) == pytest.approx(-5)
+    assert main(["run", str(path), "--sensitivity", "n"]) == 2  # The solution is not lost with it.
+    printed = capsys.readouterr()
+    assert "correlated  a and b -1.000" in printed.out and "no derivative by `n`" in printed.err
+    assert main(["run", str(path), "--intervals", "95"]) == 2 and not capsys.readouterr().out
