@@ -18,6 +18,7 @@ from symopt.solvers.branch_and_bound.methods import GLOBAL
 from symopt.solvers.branch_and_bound.relaxation import Relaxation
 from symopt.solvers.driver import Run
 from symopt.solvers.external.progress import Goal, State
+from symopt.solvers.external.scip import program
 from symopt.solvers.external.scip.functions import FORMS
 from symopt.solvers.external.scip.program import best_point, explore
 
@@ -196,3 +197,10 @@ def test_basin_hopping_leaves_a_poor_valley():
     incumbent.prove(CAMEL_MINIMUM, "a publication")  # so that it stops there
     hop_basins(incumbent, math.inf)
     assert incumbent.objective == pytest.approx(CAMEL_MINIMUM)
+
+
+def test_scip_gets_a_wide_unknown_in_a_unit_that_keeps_its_powers():
+    """(x/3000)³ has the coefficient 4e-11, and SCIP takes what is below 1e-9 for 0."""
+    model = symopt.parse("var x, y in [0, 3000]\nminimize y - (x/3000)^3").compile()
+    x_unit, y_unit = program._program(model, None, np.zeros(2, dtype=bool), ()).scales
+    assert (x_unit / 3000) ** 3 > 1e-6 and y_unit == 1

@@ -25,6 +25,7 @@ from symopt.solvers.external.worker import run_apart
 
 # SCIP's tolerances are absolute, 1e-6 for a row and 1e-9 for zero. Other sizes are scaled into this range.
 _SMALLEST_SIZE, _LARGEST_SIZE = 2.0**-7, 2.0**20
+_NONLINEAR_WIDTH = 2.0**5  # that of a scaled unknown: its fifth power stays below 1e9
 _LARGEST_IMPLIED_BOUND = 1e12  # a looser one helps no proof, and harms the linear programs
 _WHOLE = 1e-9  # how far rounding may leave an implied bound from the whole number that it stands for
 _TOO_LARGE = re.compile(r"inf|nan|e\+(?:[2-9]\d|\d\d\d)")
@@ -103,7 +104,7 @@ def _program(
     model: CompiledModel, start: Vector | None, integer: np.ndarray, exclusions: Iterable[Any]
 ) -> session.Program:
     box = _box(model, integer)
-    scales = np.where(integer, 1.0, _column_scales(box, start))
+    scales = np.where(integer, 1.0, _column_scales(box, start, model.nonlinear))
     unknowns = Formulas([f"<x{k}>" for k in range(model.n)])
     translation = Translation(model.formulation.roots, unknowns.where(scales == 1, unknowns * scales), box)
     objective, *bodies = translation.formulas
@@ -137,12 +138,17 @@ def _box(model: CompiledModel, integer: np.ndarray) -> Bounds:
     return Bounds(np.where(rounds, whole[0], low), np.where(rounds, whole[1], high))
 
 
-def _column_scales(box: Bounds, start: Vector | None) -> Vector:
-    """A unit for each unknown that is sure to be tiny, or is known to be huge; 1 for the others."""
+def _column_scales(box: Bounds, start: Vector | None, nonlinear: np.ndarray) -> Vector:
+    """A unit for each unknown that is sure to be tiny, is known to be huge, or is wide and nonlinear.
+
+    SCIP writes (x/3000)³ as 4e-11·x³, and a coefficient below 1e-9 is then lost from its cuts.
+    """
     least, most = box.magnitude()
     least = least if start is None else np.maximum(least, np.abs(start))
     huge = np.maximum(1.0, nearest_power_of_two(least) / _LARGEST_SIZE)
-    return np.where(most < _SMALLEST_SIZE, nearest_power_of_two(most), huge)
+    wide = np.clip(nearest_power_of_two(most) / _NONLINEAR_WIDTH, 1.0, 1 / _SMALLEST_SIZE)
+    large = np.where(nonlinear & (most <= _LARGEST_SIZE), wide, huge)
+    return np.where(most < _SMALLEST_SIZE, nearest_power_of_two(most), large)
 
 
 def _row_factors(model: Model, x: Vector, scales: Vector) -> Vector:
