@@ -7,6 +7,7 @@ import os
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -44,6 +45,11 @@ class Problem(ABC):
     @abstractmethod
     def compile(self) -> Model:
         """Plain callables on a flat vector, for any solver."""
+
+    @cached_property
+    def experience(self) -> dict[str, Any]:
+        """What earlier solves found out, shared with copies for other data. It changes no answer."""
+        return {}
 
     def default_method(self) -> tuple[str, dict[str, Any]]:
         """The method and options of the `solve with` line."""
@@ -230,7 +236,9 @@ class TextProblem(GraphProblem):
     def with_params(self, params: Mapping[str, Any] | None = None, /, **more: Any) -> TextProblem:
         """A copy with other values for some `param`s. Derivatives already found are not found again."""
         values = {**self.params, **({} if params is None else params), **more}
-        return TextProblem(self.program, values, self.folder, self.max_entries, self._tables)
+        copy = TextProblem(self.program, values, self.folder, self.max_entries, self._tables)
+        copy.experience = self.experience
+        return copy
 
     def _repr_latex_(self) -> str:
         from symopt.report.formulas import statement_latex

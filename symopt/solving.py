@@ -111,6 +111,7 @@ def _solve(
         return _result(problem, options, began, fields | {"final_mesh": FinalMesh.of(answer.solution)})
     first = starting_point(model, start)
     model = model if start is None else model.view(start=first.x)  # so that the file's start plays no part
+    model.findings["experience"] = problem.experience
     if (opening := model.opened()) and not method.refusal(opening.model):
         outcome, errors = run_opened(model, opening, method, options, first, callback), None
     else:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symopt.linalg.matrices import Matrix, Vector, scale_columns, scale_rows
-from symopt.model.numeric import Model
+from symopt.model.numeric import LeastSquares, Model
 
 
 class Units(NamedTuple):
@@ -73,6 +73,11 @@ class ScaledModel(Model):
     def hessian_is_dense(self) -> bool:
         return self.plain.hessian_is_dense
 
+    @property
+    def least_squares(self) -> LeastSquares | None:
+        squares = self.plain.least_squares
+        return squares and _ScaledSquares(squares, self.units)
+
     def explain_failure(self, x: Vector) -> str:
         return self.plain.explain_failure(self.plain_point(x))
 
@@ -93,3 +98,22 @@ class ScaledModel(Model):
 
     def constraint_names(self, rows: np.ndarray) -> str:
         return self.plain.constraint_names(rows)
+
+
+class _ScaledSquares:
+    def __init__(self, plain: LeastSquares, units: Units) -> None:
+        self._plain, self._unknowns, self._factor = plain, units.unknowns, units.objective**-0.5
+        self.size, self.linear, self.constant = plain.size, plain.linear, plain.constant / units.objective
+
+    def residuals(self, x: Vector) -> Vector:
+        return self._plain.residuals(x * self._unknowns) * self._factor
+
+    def jacobian(self, x: Vector) -> Matrix:
+        return scale_columns(self._plain.jacobian(x * self._unknowns), self._unknowns * self._factor)
+
+    def observations(self, x: Vector) -> tuple[Vector, Vector] | None:
+        return self._plain.observations(x * self._unknowns)
+
+    @property
+    def abscissa(self) -> tuple[str, Vector] | None:
+        return self._plain.abscissa

@@ -125,6 +125,17 @@ def test_a_parameter_with_no_effect_has_no_standard_error():
     assert np.isnan(result.standard_errors["b"]) and "do not determine b" in result.warnings[0]
 
 
+def test_a_fit_against_unix_time_is_that_against_seconds_from_the_start():
+    text = (
+        "param x = {} + (0..99)\n"
+        "param y = 2 + 0.01*(0..99) + 5*exp(-((0..99) - 40)^2/50) + 0.05*randn(100, seed=1)\n"
+        "var a, b, c, m, s\nminimize sumsq(c + b*x + a*exp(-(x - m)^2/(2*s^2)) - y)"
+    )
+    far, near = (symopt.parse(text.format(origin)).solve() for origin in (1.7e9, 0))
+    assert far.status == "optimal" and far.objective == pytest.approx(near.objective)
+    assert far["m"] - 1.7e9 == pytest.approx(40, abs=0.1)
+
+
 # Hock and Schittkowski's problems 71, 6, 35 and 65, with their published solutions.
 PLAIN = [
     (

@@ -148,7 +148,7 @@ class Attempts:
         best, last = self.best, self.outcomes[-1]
         if last.status == Status.INTERRUPTED or (self.is_over(last) and best.status not in SUCCESSES):
             best = dataclasses.replace(best, status=last.status, message=self._why_stopped(last))
-        warnings = best.warnings + (self._better_elsewhere(best) if best.status == Status.OPTIMAL else [])
+        warnings = best.warnings + (self.better_elsewhere(best) if best.status == Status.OPTIMAL else [])
         has_tries = len(self.outcomes) > 1 or len(self.history) > len(best.history)
         details = best.details | self.run.details | ({"tries": self._log} if has_tries else {})
         iterations = max(0, len(self.history) - 1)
@@ -156,7 +156,8 @@ class Attempts:
             best, history=self.history, iterations=iterations, details=details, warnings=warnings
         )
 
-    def _better_elsewhere(self, best: Outcome) -> list[str]:
+    def better_elsewhere(self, best: Outcome) -> list[str]:
+        """A warning, if any attempt saw a better point than `best`."""
         others = self.outcomes + self.sightings
         if any(other.status == Status.UNBOUNDED for other in others):
             return ["this optimum is only local: along another path the objective has no limit"]

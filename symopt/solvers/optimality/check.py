@@ -25,7 +25,7 @@ from symopt.solvers.optimality.scaling import tolerance_factors
 from symopt.solvers.optimality.second_order import Descent, find_descent
 from symopt.solvers.optimality.tangent_space import NEAR_BOUND
 from symopt.solvers.reductions.scaling import Scaling
-from symopt.solvers.reductions.units import odd_units, units_for
+from symopt.solvers.reductions.units import odd_units, widened
 
 
 @dataclass(eq=False)
@@ -81,8 +81,7 @@ def _judge(model: Model, point: Point, tol: float) -> Verdict:
     if verdict.stationary and len(traces := unsettled_traces(model, x, found, limit)):
         return _denied(verdict, f"the relative error in {model.variable_names(traces)} is still large")
     if verdict.feasible and (units := odd_units(model)):
-        sizes = np.maximum(units.unknowns, np.abs(x))
-        return _in_natural_units(verdict, Scaling(model, units_for(model, sizes, [model.x0, x])), x, tol)
+        return _in_natural_units(verdict, Scaling(model, widened(model, units, x)), x, tol)
     if verdict.stationary:
         verdict.descent = find_descent(model, x, found.multipliers, found.lagrangian_gradient, limit)
     return verdict

@@ -6,8 +6,8 @@ import numpy as np
 
 from symopt.errors import LimitError
 from symopt.linalg.factorisations import cholesky
-from symopt.linalg.matrices import add_diagonal, largest, length
-from symopt.model import Model, Vector
+from symopt.linalg.matrices import add_diagonal, all_finite, largest, length
+from symopt.model import LeastSquares, Model, Vector
 from symopt.model.point import Point
 from symopt.solvers.optimality.residuals import Residuals
 from symopt.solvers.optimality.subdifferential import balancing_multipliers, generalised_gradient
@@ -101,12 +101,32 @@ def _has_run_into_noise(model: Model, x: Vector, rounding: Vector) -> bool:
 
 def _is_isolated(model: Model, x: Vector, found: Residuals) -> bool:
     """Whether the objective curves up safely in every direction, so that rounding moves x little."""
-    free = np.flatnonzero(np.broadcast_to(found.reach, model.n) > 0)
+    free = np.flatnonzero((np.broadcast_to(found.reach, model.n) > 0) & ~model.unused)
+    step = _newton_step(model, x, found, free)
+    if step is None and not model.m and (squares := model.least_squares):
+        step = _gauss_newton_step(squares, x, free)
+    if step is None:
+        return False
+    # A valley that falls gently to infinity curves up too, but there Newton's step is as long as x itself.
+    return bool((np.abs(step) <= _LONGEST_SETTLED_STEP * np.maximum(1, np.abs(x[free]))).all())
+
+
+def _newton_step(model: Model, x: Vector, found: Residuals, free: np.ndarray) -> Vector | None:
     try:
         hessian = model.hessian_matrix(x)[free][:, free]
         factors = cholesky(add_diagonal(hessian, -_SAFE_CURVATURE * hessian.diagonal()), model.max_entries)
     except (np.linalg.LinAlgError, LimitError):
-        return False
-    # A valley that falls gently to infinity curves up too, but there Newton's step is as long as x itself.
-    step = factors.solve(found.stationarity[free])
-    return bool((np.abs(step) <= _LONGEST_SETTLED_STEP * np.maximum(1, np.abs(x[free]))).all())
+        return None
+    return factors.solve(found.stationarity[free])
+
+
+def _gauss_newton_step(squares: LeastSquares, x: Vector, free: np.ndarray) -> Vector | None:
+    """From J itself, which keeps twice the digits of the Hessian, as dates near 10⁹ need."""
+    jacobian = squares.jacobian(x)
+    if not (isinstance(jacobian, np.ndarray) and all_finite(jacobian)):
+        return None
+    norms = np.linalg.norm(jacobian[:, free], axis=0)
+    if not norms.all():
+        return None
+    step, _, rank, _ = np.linalg.lstsq(jacobian[:, free] / norms, squares.residuals(x), _SAFE_CURVATURE)
+    return step / norms if rank == len(free) else None

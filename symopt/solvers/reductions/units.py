@@ -77,6 +77,12 @@ def units_for(model: Model, sizes: Vector, points: list[Vector]) -> Units:
     return Units(unknowns, functions[:-1], float(functions[-1]))
 
 
+def widened(model: Model, units: Units, x: Vector) -> Units:
+    """The units, each raised to the size that it has at x."""
+    here = units_for(model, np.maximum(units.unknowns, np.abs(x)), [model.x0, x])
+    return Units(here.unknowns, np.maximum(units.rows, here.rows), max(units.objective, here.objective))
+
+
 def power_of_two(sizes: Vector) -> Vector:
     """The nearest to each size; 1 for a size that is 0 or not finite."""
     return np.exp2(np.round(np.log2(np.where((sizes > 0) & np.isfinite(sizes), sizes, 1.0))))
