@@ -17,14 +17,21 @@ _SAME_MINIMUM = 1e-3  # relative: the objectives on two coarse meshes may differ
 _CREDIBLE = 1e-2  # A lower objective with a larger error than this may be owed to the error.
 
 
-def first_solution(solver: Solver, starts: Iterable[Start], tries_all: bool) -> tuple[Solution, Start]:
-    """From the first start that leads to one, or from the best of them all. That first start comes too."""
-    tried, solved = [], []
+def first_solution(
+    solver: Solver, starts: Iterable[Start], close_fit: float | None
+) -> tuple[Solution, Start]:
+    """From the first start that leads to one; the first start of all comes too.
+
+    A misfit often has many minima, so a fit goes on until two starts lead to a `close_fit`, or none is left.
+    """
+    tried: list[Start] = []
+    solved: list[Solution] = []
     for start in starts:
         tried.append(start)
         latest = _attempt(solver, start)
         solved += [latest] * latest.is_solved
-        if solver.stop or (solved and not tries_all):
+        is_enough = solved if close_fit is None else sum(each.objective <= close_fit for each in solved) > 1
+        if solver.stop or is_enough:
             break
     start = Start(tried[0].trajectory)
     if solved or solver.stop:

@@ -14,6 +14,7 @@ from symopt.graph.dynamics.stiffness import graded_for_layers
 from symopt.graph.dynamics.trajectory import Trajectory
 
 _ROUGHLY = 1e-3  # the tolerance of an integration whose controls or parameters are yet to be found
+_UNEXPLAINED = 0.05  # of the variance of the data
 _UNSTABLE = 1e4  # a state that grows so many times over, with its controls held, is no guide
 _LEVEL, _OPEN_LEVEL = (
     0.7,
@@ -42,6 +43,26 @@ def own_starts(guess: Trajectory, tolerance: float, deadline: float) -> Iterator
         yield Start(guess)
     if found and not (is_tame or is_determined):
         yield Start(found)
+
+
+def away_from_zero(guess: Trajectory, tolerance: float, deadline: float) -> Iterator[Start]:
+    """The same, with 1 for each static that has no start: a rate or a divisor of 0 may lead nowhere."""
+    written, statics = guess.system.written, guess.statics.copy()
+    for block in written.variables:
+        own = statics[block.entries]
+        own[(own == 0) & (not block.has_start)] = 1.0
+    statics = np.clip(statics, written.lower, written.upper)
+    if (statics != guess.statics).any() and guess.system.ends(statics)[1] > 0:
+        yield from own_starts(first_guess(guess.system, guess.mesh, statics), tolerance, deadline)
+
+
+def close_fit(guess: Trajectory) -> float | None:
+    """A sum of squares that leaves little of the data unexplained; None if the problem has no data."""
+    channels, _, values = measurements(guess.system, guess.statics)
+    if not len(values):
+        return None
+    means = np.bincount(channels, values)[channels] / np.bincount(channels)[channels]
+    return _UNEXPLAINED * float(np.square(values - means).sum())
 
 
 def other_levels(guess: Trajectory, deadline: float) -> Iterator[Start]:

@@ -13,10 +13,9 @@ from symopt.dynamics.first_solution import first_solution, lowest
 from symopt.dynamics.given_start import read_start
 from symopt.dynamics.refinement import Answer, Refinement
 from symopt.dynamics.solution import Solver
-from symopt.dynamics.starts import other_levels, own_starts
+from symopt.dynamics.starts import away_from_zero, close_fit, other_levels, own_starts
 from symopt.graph.dynamics import forcing
 from symopt.graph.dynamics.collocation import Collocation
-from symopt.graph.dynamics.conditions import measurements
 from symopt.graph.dynamics.mesh import Mesh
 from symopt.limits import check_entries
 from symopt.model import Model
@@ -41,7 +40,9 @@ def solve_in_time(
         first, has_functions = read_start(collocation, model, start, breaks)
         guess, given = first.trajectory, [first] * has_functions
     solver = Solver(method, options, collocation.switches, model, observer)
-    starts = chain(given, own_starts(guess, options.mesh_tol, solver.deadline))
+    starts = chain(
+        given, *(kind(guess, options.mesh_tol, solver.deadline) for kind in (own_starts, away_from_zero))
+    )
     if options.mesh:
         check_entries(
             options.mesh * len(guess.mesh.nodes) / guess.mesh.count,
@@ -51,9 +52,7 @@ def solve_in_time(
         )
         mesh = Mesh.uniform(options.mesh).snapped(breaks)
         starts = chain(each.on(mesh) for each in starts)
-    # The misfit of an oscillation has many minima, and starts that follow the data find better ones.
-    tries_all = not given and len(measurements(system, guess.statics).values) > 0
-    solution, first_start = first_solution(solver, starts, tries_all)
+    solution, first_start = first_solution(solver, starts, None if given else close_fit(guess))
     answer = Answer(solution)
     if solution.is_solved:
         if start is None and not options.mesh:

@@ -13,6 +13,7 @@ from symopt.solvers.reductions.scaling import Scaling
 from symopt.solvers.reductions.units import units_for
 
 _LOPSIDED = 100.0  # between the sizes of two unknowns, as of a height in feet and an angle
+_LARGEST_OBJECTIVE = 1e4  # in the new units
 
 
 def is_lopsided(sizes: np.ndarray) -> bool:
@@ -35,5 +36,11 @@ def reductions_for(model: Model, start: Point, sizes: np.ndarray) -> list[Reduct
         return reductions
     with np.errstate(all="ignore"):
         units = units_for(model, sizes, [start.x])
-    # The check is made in the user's units, so a large objective must keep its digits.
-    return [*reductions, Scaling(model, units._replace(objective=min(1.0, units.objective)))]
+    # The check is made in the user's units, so a large objective keeps as many digits as it can.
+    return [
+        *reductions,
+        Scaling(
+            model,
+            units._replace(objective=min(max(1.0, units.objective / _LARGEST_OBJECTIVE), units.objective)),
+        ),
+    ]

@@ -21,6 +21,9 @@ SLOW = {
     "catalyst",
     "brachistochrone",
     "shuttle",
+    "enzyme",
+    "lynx",
+    "time_and_fuel",
     "goddard",
 }
 # Their controls are singular, chatter or are not unique, so the functions settle less than the objective.

@@ -12,6 +12,7 @@ from symopt.graph.dynamics.trajectory import Trajectory
 from symopt.graph.expr import Expr, MatVec, Unknown
 from symopt.model.blocks import VariableBlock
 
+_TRACE = 1e-9  # A smaller value is what a solver leaves of a 0, and says nothing of a size.
 _REACH = 0.75  # of the interval beside it: how far an edge may move in one solve
 
 
@@ -62,11 +63,10 @@ class Layout:
         )
 
     def sizes(self) -> np.ndarray:
-        """A unit for each unknown: the largest value of its function at the start, and at least 1."""
-        functions = np.repeat(np.abs(self.start.values).max(axis=1), self._nodes)
-        return np.maximum(
-            1.0, np.concatenate([np.abs(self.start.statics), functions, np.ones(len(self.moving))])
-        )
+        """A unit for each unknown: a static's own start, or the largest value of a function and 1."""
+        statics = np.where(np.abs(self.start.statics) > _TRACE, np.abs(self.start.statics), 1.0)
+        functions = np.repeat(np.abs(self.start.values).max(axis=1, initial=1), self._nodes)
+        return np.concatenate([statics, functions, np.ones(len(self.moving))])
 
     def trajectory(self, x: np.ndarray) -> Trajectory:
         """The functions that these unknowns stand for."""
