@@ -79,6 +79,10 @@ def _tables(result: ResultRecord, precision: Precision, rows: int | None, long_n
         section.items = [item for item in section.items if not along_time(result, kind, item)]
         section.has_long_names = long_names
     minima = result.multistart["minima"] if result.multistart else []
+    if mesh := result.mesh:  # A minimum is told by its plain unknowns, or else by its functions.
+        names = [name for name in result.variables if name not in (mesh["domain"], *mesh["variables"])]
+        names = names or mesh["variables"]
+        minima = [each | {"variables": {name: each["variables"][name] for name in names}} for each in minima]
     if rows is None:
         tables = [_table(section, None, precision) for section in sections] + [
             _minima(minima, None, precision)
