@@ -6,10 +6,10 @@ import copy
 import threading
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, Protocol, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -20,59 +20,21 @@ from symopt.linalg.matrices import EPS, Matrix, Vector, row_maxima
 from symopt.linalg.spectra import is_semidefinite
 from symopt.model.blocks import ConstraintBlock, VariableBlock, entry_name, listing
 from symopt.model.memory import EvaluationMemory
+from symopt.model.packing import by_name, flat_vector, packed
 from symopt.model.sampling import nearby
-from symopt.model.scalars import Scalars, one_for_each_name, values_by_name
 from symopt.model.slopes import Slopes
+from symopt.model.structure import LeastSquares, Structure
 from symopt.model.survey import BoxSurvey, FitSurvey, Survey
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-Degree: TypeAlias = Literal["constant", "linear", "quadratic", "nonlinear"]
 
 EVALUATIONS = ("objective", "gradient", "constraints", "jacobian", "hessian")
 _MOST_NAMES = 6  # in one message
-_MOST_CHOICES = 30  # that a message offers
 _FOUND_FOR_EACH_VIEW = ("equalities", "has_bounds", "start_slopes", "typical_slopes", "findings")
 _MOST_FACTORISED_ROWS = 500  # each costs a Hessian and its factors
 _TYPICAL_DISTANCE = 0.5  # from the start and relative to it: far enough to leave a stationary point
-
-
-@dataclass(frozen=True, eq=False)
-class Structure:
-    """What the formulas prove about a problem."""
-
-    objective: Degree
-    constraints: Degree  # the highest among the rows; "constant" when there are none
-    linear_rows: np.ndarray  # True for each row that is affine in x
-    convex: bool = False  # by composition rules; a quadratic may be convex without this showing it
-    convex_constraints: bool = False
-    kinks: tuple[str, ...] = ()  # functions of a variable whose slope jumps, such as "abs"
-    jumps: tuple[str, ...] = ()  # where the value jumps, as "fit.opt:3:10: `floor` of a variable"
-    convex_objective: bool = False
-    # True for each row that the rules do not prove convex, if all of those are quadratic.
-    open_quadratic_rows: np.ndarray | None = None
-
-
-class LeastSquares(Protocol):
-    """The objective in the form ‖residuals(x)‖² + constant, weights included. Do not write to its arrays."""
-
-    size: int
-    constant: float
-    linear: bool
-
-    def residuals(self, x: Vector) -> Vector:
-        """The values that are squared."""
-
-    def jacobian(self, x: Vector) -> Matrix:
-        """The first derivatives of the residuals."""
-
-    def observations(self, x: Vector) -> tuple[Vector, Vector] | None:
-        """The data and the fitted values, where each residual is written as their difference."""
-
-    @property
-    def abscissa(self) -> tuple[str, Vector] | None:
-        """The name and values of the `param` that the observations run along, if there is one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,11 +82,11 @@ class Model(ABC):
         view = copy.copy(self)
         for name in _FOUND_FOR_EACH_VIEW:
             vars(view).pop(name, None)
-        view.lower = _flat(self.lower if lower is None else lower, self.n, "`lower`").copy()
-        view.upper = _flat(self.upper if upper is None else upper, self.n, "`upper`").copy()
+        view.lower = flat_vector(self.lower if lower is None else lower, self.n, "`lower`").copy()
+        view.upper = flat_vector(self.upper if upper is None else upper, self.n, "`upper`").copy()
         if len(crossed := np.flatnonzero(~(view.lower <= view.upper))):
             raise ModelError(f"the bounds of {self.variable_names(crossed)} cross")
-        view.x0 = view.project(_flat(self.x0 if start is None else start, self.n, "`start`"))
+        view.x0 = view.project(flat_vector(self.x0 if start is None else start, self.n, "`start`"))
         view._start_was_set |= start is not None
         return view
 
@@ -229,7 +191,7 @@ class Model(ABC):
         self, x: ArrayLike, multipliers: ArrayLike | None = None, objective_weight: float = 1.0
     ) -> Matrix:
         """The Hessian of objective_weight·objective + multipliers·constraints; do not write to it."""
-        weights = np.zeros(self.m) if multipliers is None else _flat(multipliers, self.m, "multipliers")
+        weights = np.zeros(self.m) if multipliers is None else flat_vector(multipliers, self.m, "multipliers")
         point = self._move_to(x)
         self.evaluations["hessian"] += 1
         with np.errstate(all="ignore"):
@@ -360,32 +322,19 @@ class Model(ABC):
 
     def unpack(self, x: ArrayLike) -> dict[str, Any]:
         """The flat vector by variable: a float for a scalar, else an array of the declared shape."""
-        flat = _flat(x, self.n, "x")
-        return _by_name((block, flat[block.entries]) for block in self.variable_blocks)
+        flat = flat_vector(x, self.n, "x")
+        return by_name((block, flat[block.entries]) for block in self.variable_blocks)
 
     def unpack_multipliers(self, multipliers: Vector) -> dict[str, Any]:
         """The flat multipliers by constraint, each in its declared shape."""
-        return _by_name(
+        return by_name(
             (block, multipliers[block.entries].reshape(block.parts, -1).sum(0))
             for block in self.constraint_blocks
         )
 
     def pack(self, values: Mapping[str, ArrayLike]) -> Vector:
         """The inverse of `unpack`; a variable that is not named keeps its start."""
-        if len(self.variable_blocks) == 1 and isinstance(run := self.variable_blocks[0], Scalars):
-            found = values_by_name(run, values, self.x0) if values.keys() <= set(run.names) else None
-            if found is not None:  # Otherwise the loop below names the mistake.
-                return found
-        blocks = {block.name: block for block in one_for_each_name(self.variable_blocks)}
-        x = self.x0.copy()
-        for key, value in values.items():
-            name = str(key)  # so that a SymPy symbol will do
-            if name not in blocks:
-                known = ", ".join(list(blocks)[:_MOST_CHOICES]) + ", ..." * (len(blocks) > _MOST_CHOICES)
-                raise ModelError(f"there is no variable `{name}`", fix=f"there are: {known}")
-            size = 1 if np.isscalar(value) else blocks[name].size
-            x[blocks[name].entries] = _flat(value, size, f"`{name}`")
-        return x
+        return packed(self.variable_blocks, values, self.x0)
 
     def variable_names(self, positions: np.ndarray) -> str:
         """`x[2], x[3] and y`, cut short when there are many."""
@@ -396,28 +345,8 @@ class Model(ABC):
         return listing((entry_name(self.constraint_blocks, k) for k in rows[:_MOST_NAMES]), len(rows))
 
     def _move_to(self, x: ArrayLike) -> Vector:
-        return x if x is self._memory.point else self._memory.move_to(_flat(x, self.n, "x"))
+        return x if x is self._memory.point else self._memory.move_to(flat_vector(x, self.n, "x"))
 
     def _evaluate(self, name: str, function: Callable[[Vector], Any], x: ArrayLike) -> Any:
         self._move_to(x)
         return self._memory.value(name, function)
-
-
-def _flat(values: ArrayLike, size: int, what: str) -> Vector:
-    try:
-        flat = np.asarray(values, dtype=float).ravel()
-    except (TypeError, ValueError):
-        raise ModelError(f"{what} must be numbers") from None
-    if len(flat) != size:
-        raise ModelError(f"{what} has {size} entries in this problem, but {len(flat)} were given")
-    return flat
-
-
-def _by_name(blocks: Iterable[tuple[VariableBlock | ConstraintBlock, Vector]]) -> dict[str, Any]:
-    named: dict[str, Any] = {}
-    for block, values in blocks:
-        if isinstance(block, Scalars):
-            named.update(zip(block.names, values.tolist(), strict=True))
-        else:
-            named[block.name] = values.reshape(block.shape).copy() if block.shape else float(values[0])
-    return named

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from symopt.linalg.matrices import Matrix, Vector, scale_columns, scale_rows
-from symopt.model.numeric import LeastSquares, Model
+from symopt.model.numeric import Model
+from symopt.model.structure import LeastSquares
 
 
 class Units(NamedTuple):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from symopt.linalg.matrices import entries, largest, stored
+from symopt.linalg.matrices import entries, largest, nearest_power_of_two, stored
 from symopt.model import Model
 from symopt.model.scaled import Units
 from symopt.model.status import Status
@@ -18,7 +18,6 @@ from symopt.solvers.ipm.system import NewtonSystem
 from symopt.solvers.method import Ending, Point
 from symopt.solvers.optimality.convex_conflict import proves_conflict
 from symopt.solvers.reductions.scaling import Scaling
-from symopt.solvers.reductions.units import power_of_two
 
 _SMALLEST = 50  # unknowns and rows; the general method is as quick on less, and uses the start
 _LARGEST_POLISHED_AT_ONCE = 2000
@@ -127,5 +126,7 @@ def _equilibrating_units(model: Model) -> Units:
         row_factors /= np.sqrt(np.where(by_row > 0, by_row, 1.0))
         unknowns /= np.sqrt(np.where(by_column > 0, by_column, 1.0))
     return Units(
-        power_of_two(unknowns), power_of_two(1 / row_factors), float(power_of_two(np.array(objective)))
+        nearest_power_of_two(unknowns),
+        nearest_power_of_two(1 / row_factors),
+        float(nearest_power_of_two(objective)),
     )

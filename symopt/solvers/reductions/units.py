@@ -12,7 +12,7 @@ from __future__ import annotations
 import numpy as np
 
 from symopt.errors import LimitError
-from symopt.linalg.matrices import entries, largest, row_maxima, scale_columns, stored
+from symopt.linalg.matrices import entries, largest, nearest_power_of_two, row_maxima, scale_columns, stored
 from symopt.model import Matrix, Model, Vector
 from symopt.model.sampling import nearby, scattered
 from symopt.model.scaled import Units
@@ -63,7 +63,7 @@ def natural_units(model: Model, x: Vector) -> Units:
 
 def units_for(model: Model, sizes: Vector, points: list[Vector]) -> Units:
     """These sizes for the unknowns, and for each function its largest change over them at the points."""
-    unknowns = power_of_two(sizes)
+    unknowns = nearest_power_of_two(sizes)
 
     def changes_at(x: Vector) -> Vector:
         rows = row_maxima(scale_columns(model.jacobian_matrix(x), unknowns))
@@ -73,7 +73,7 @@ def units_for(model: Model, sizes: Vector, points: list[Vector]) -> Units:
     if not changes.all():
         general = model.project(points[0] + unknowns * np.abs(scattered(model.n)))
         changes = np.where(changes > 0, changes, changes_at(general))
-    functions = power_of_two(changes)
+    functions = nearest_power_of_two(changes)
     return Units(unknowns, functions[:-1], float(functions[-1]))
 
 
@@ -81,11 +81,6 @@ def widened(model: Model, units: Units, x: Vector) -> Units:
     """The units, each raised to the size that it has at x."""
     here = units_for(model, np.maximum(units.unknowns, np.abs(x)), [model.x0, x])
     return Units(here.unknowns, np.maximum(units.rows, here.rows), max(units.objective, here.objective))
-
-
-def power_of_two(sizes: Vector) -> Vector:
-    """The nearest to each size; 1 for a size that is 0 or not finite."""
-    return np.exp2(np.round(np.log2(np.where((sizes > 0) & np.isfinite(sizes), sizes, 1.0))))
 
 
 def row_constants(model: Model) -> Vector:
