@@ -11,6 +11,7 @@ from random_models import random_model
 import symopt
 from symopt.formats.lp.writer import spell
 from symopt.formats.writing import listing
+from symopt.graph.dynamics.collocation import Collocated
 from symopt.graph.expr import Implicit, bottom_up
 from symopt.graph.ops import FUNCTIONS
 
@@ -79,7 +80,7 @@ def test_every_example_survives_each_format_that_holds_it(path, tmp_path):
     is_implicit = any(isinstance(node, Implicit) for node in bottom_up(formulation.roots))
     for suffix in (".nl", ".opt", ".mps", ".lp"):
         target = tmp_path / f"model{suffix}"
-        if formulation.collocation:
+        if isinstance(formulation, Collocated):
             with pytest.raises(symopt.ModelError, match="a problem with a `domain` cannot be exported"):
                 problem.export(target)
         elif suffix in (".mps", ".lp") and not is_quadratic:
