@@ -19,7 +19,7 @@ from symopt.solvers.auto.second_opinions import second_opinions
 from symopt.solvers.ipm import IPM
 from symopt.solvers.ipm.form import PUSH, pushed_inside
 from symopt.solvers.method import Outcome, Point
-from symopt.solvers.reductions.units import odd_units
+from symopt.solvers.reductions.units import is_small, odd_units
 
 _MOST_ITERATIONS = 4000  # from one start, after which no new attempt begins
 _FEW_ITERATIONS = 300  # the same, where there are other starts to try
@@ -44,7 +44,12 @@ def first_attempt(model: Model, choice: Choice, start: Point, is_found: bool = F
 
 
 def _loses_start(model: Model, x: Vector, pushed: Vector) -> bool:
-    """Whether a given start, such as 10⁻⁴, is pushed off its bound by many times its own size."""
+    """Whether a given start, such as 10⁻⁴, is pushed off its bound by many times its own size.
+
+    A large problem is pushed all the same: from a rough start, a warm run crawls along its many bounds.
+    """
+    if not is_small(model):
+        return False
     is_lost = (model.lower < x) & (x < model.upper) & (np.abs(pushed - x) > _LOST * np.abs(x)) & (x != 0)
     return bool(is_lost.any() and (is_lost & model.started).any() and not model.is_convex)
 

@@ -66,7 +66,8 @@ class _Strategy:
     def _solve_fit(self) -> None:
         model, attempts = self.model, self.attempts
         survey = None if model.started.all() else fitting.searchable_fit(attempts)
-        has_start = survey is None or model.started[survey.drawn].all()
+        started = np.zeros(0) if survey is None else model.started[survey.drawn]
+        has_start = started.all() or started.mean() > 1 / 2  # the rest, such as a phase, are meant as 0
         if has_start:
             self._descend_from_start()
             if self._is_over or not (self.is_asked or fitting.is_doubtful(attempts)):
