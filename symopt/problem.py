@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from symopt.errors import (
     AnalysisError,
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from symopt.formats.flat import FlatModel
     from symopt.graph.formulation import Formulation
     from symopt.language.syntax import Program
+    from symopt.lowering.reuse import Lowered, Reuse
     from symopt.lowering.scope import Declarations
     from symopt.lowering.varied import VariedParam
     from symopt.model import Model
@@ -111,11 +112,13 @@ class GraphProblem(Problem):
         """The numeric model with exact derivatives. It is built at the first call."""
         if self._model is None:
             from symopt.compiler.compiled import CompiledModel
+            from symopt.compiler.precedent import Precedent
             from symopt.graph.transform.logarithms import with_logarithms_apart
 
             formulation = self.formulation()
             began = time.perf_counter()
-            self._model = CompiledModel(with_logarithms_apart(formulation))
+            precedent = self.experience.setdefault("compiled", Precedent())
+            self._model = CompiledModel(with_logarithms_apart(formulation), precedent)
             self.compile_seconds += time.perf_counter() - began
         return self._model
 
@@ -166,29 +169,43 @@ class TextProblem(GraphProblem):
         max_entries: int = MAX_ENTRIES,
         tables: Mapping[Any, Any] | None = None,
     ) -> None:
-        self.program, self.params, self.folder, self.max_entries = program, dict(params), folder, max_entries
+        self.program, self.folder, self.max_entries = program, folder, max_entries
         self.name = program.source.name
-        self._tables = dict(tables or {})
-        with contextlib.suppress(MissingParameterError):  # `with_params` may still supply it
-            self.formulation()
+        self._take(dict(params), dict(tables or {}))
 
-    def formulation(self) -> Formulation:
-        """The problem with its names, shapes and index sets resolved."""
-        if self._formulation is None:
+    def _take(self, params: dict[str, Any], tables: dict[Any, Any], reuse: Reuse | None = None) -> None:
+        self.params, self._tables, self.compile_seconds = params, tables, 0.0
+        self._formulation = self._model = None
+        self._lowered: Lowered | None = None
+        with contextlib.suppress(MissingParameterError):  # `with_params` may still supply it
+            self._lower(reuse)
+
+    def _lower(self, reuse: Reuse | None = None) -> Lowered:
+        if self._lowered is None:
             from symopt.lowering.data import DataFiles
             from symopt.lowering.statements import formulate
 
             began = time.perf_counter()
             files = DataFiles(self.folder, self._tables)
-            self._formulation, self._declared = formulate(self.program, self.params, files, self.max_entries)
-            self.params.update(self._declared.copies)  # the caller may go on to change theirs
+            self._lowered = formulate(self.program, self.params, files, self.max_entries, reuse=reuse)
+            self._formulation = self._in_own_names(self._lowered.formulation)
+            self.params.update(self._lowered.params)  # the caller may go on to change their arrays
             self.compile_seconds += time.perf_counter() - began
+        return self._lowered
+
+    def _in_own_names(self, found: Formulation) -> Formulation:
+        """For a problem whose text was written for it, with other names than the user's."""
+        return found
+
+    def formulation(self) -> Formulation:
+        """The problem with its names, shapes and index sets resolved."""
+        self._lower()
+        assert self._formulation is not None
         return self._formulation
 
     def declarations(self) -> Declarations:
         """The value of each name that the problem declares."""
-        self.formulation()
-        return self._declared
+        return self._lower().declared
 
     def varying(self, name: str) -> tuple[Formulation, VariedParam]:
         """The problem with fixed unknowns in place of one `param`, so that it can be differentiated by it."""
@@ -199,7 +216,7 @@ class TextProblem(GraphProblem):
         self.require_param(name)
         varied, files = VariedParam(name), DataFiles(self.folder, self._tables)
         try:
-            return formulate(self.program, self.params, files, self.max_entries, varied)[0], varied
+            return formulate(self.program, self.params, files, self.max_entries, varied).formulation, varied
         except ModelError as error:
             cause = error.cause.replace("holds a variable", "changes with it")
             fix = "a param that sets a size, an index or a set has none; `symopt sweep` tries other values"
@@ -233,12 +250,15 @@ class TextProblem(GraphProblem):
         """The files that `read` has opened."""
         return list(dict.fromkeys(key[0] for key in self._tables))
 
-    def with_params(self, params: Mapping[str, Any] | None = None, /, **more: Any) -> TextProblem:
-        """A copy with other values for some `param`s. Derivatives already found are not found again."""
-        values = {**self.params, **({} if params is None else params), **more}
-        copy = TextProblem(self.program, values, self.folder, self.max_entries, self._tables)
-        copy.experience = self.experience
-        return copy
+    def with_params(self, params: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
+        """A copy with other values for some `param`s. What those do not reach is not compiled again."""
+        given = {**({} if params is None else params), **more}
+        values = self.params | given
+        reuse = self._lowered.reuse_for(values, given) if self._lowered else None
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), experience=self.experience)
+        other._take(values, dict(self._tables), reuse)
+        return other
 
     def _repr_latex_(self) -> str:
         from symopt.report.formulas import statement_latex

@@ -90,6 +90,7 @@ def solve(
     method, options = prepare(problem, name, given)
     model = problem.compile().view()  # which takes up any change that the caller has made to the bounds
     with model.lock, _blaming_the_file(problem, name is None and not given):
+        model.forget_values()
         return _solve(problem, model, method, options, start, callback)
 
 

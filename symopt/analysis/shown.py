@@ -73,6 +73,6 @@ def jacobian_of(formula: Expr, model: Model, x: Vector) -> Matrix | None:
     """The derivatives of a formula in the model's unknowns; None if they are too many to form."""
     try:
         with room_to_recurse(), np.errstate(all="ignore"):
-            return Function([formula], model.n, model.max_entries).jacobian(x)
+            return Function.of([formula], model.n, model.max_entries).jacobian(x)
     except LimitError:
         return None

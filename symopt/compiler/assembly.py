@@ -70,38 +70,47 @@ class Assembly:
             elif ((found := keys_of(slot.rows.index, slot.columns.index)) < outside).any():
                 keys.append(found)
                 self._scattered.append((members, slot.length == 1))
-        if not (dense or keys) and fixed is not None and fixed.shape == self.shape and columns.start == 0:
-            # A linear stage is its own pattern.
-            fixed = fixed if fixed.has_canonical_format else sparse.csr_array(sparse.coo_array(fixed))
-            small = np.int32 if max(*self.shape, fixed.nnz) < 2**31 else np.int64
-            self.pattern = sparse.csr_array(
-                (np.ones(fixed.nnz), fixed.indices.astype(small), fixed.indptr.astype(small)), self.shape
-            )
-            self._fixed, self._positions, self._entries = fixed.data, np.arange(fixed.nnz), fixed.nnz
-            return
-        base = sparse.coo_array((0, 0) if fixed is None else fixed[:, columns.start : columns.stop])
-        self._fixed = base.data
-        keys.append(base.row.astype(np.int64) * len(columns) + base.col)
-        self._positions = np.concatenate(keys)
+        self._fixed = np.zeros(0)
+        self._kept: np.ndarray | slice = slice(None)  # of the values of `fixed`
+        if fixed is not None:
+            fixed.sum_duplicates()
+            self._fixed = fixed.data
+            if not (dense or keys) and fixed.shape == self.shape and columns.start == 0:
+                self._take_pattern(fixed)
+                return
+            at = fixed.indices
+            if len(columns) < fixed.shape[1]:
+                self._kept = np.flatnonzero((at >= columns.start) & (at < columns.stop))
+            keys.append((entry_rows(fixed) * len(columns) + at - columns.start)[self._kept])
+        self._positions = np.concatenate(keys or [np.zeros(0, np.int64)])
         self._entries = outside
         if not dense:
             self.pattern, self._positions = _pattern_of(self._positions, self.shape)
             self._entries = self.pattern.nnz
+
+    def _take_pattern(self, fixed: sparse.csr_array) -> None:
+        """A linear stage is its own pattern."""
+        small = np.int32 if max(*self.shape, fixed.nnz) < 2**31 else np.int64
+        self.pattern = sparse.csr_array(
+            (np.ones(fixed.nnz), fixed.indices.astype(small), fixed.indptr.astype(small)), self.shape
+        )
+        self._positions, self._entries = np.arange(fixed.nnz), fixed.nnz
 
     @property
     def is_empty(self) -> bool:
         """Whether no value of any slot falls inside the matrix."""
         return not (len(self._positions) or self._whole_columns)
 
-    def assemble(self, values: Sequence[np.ndarray]) -> Matrix:
-        """The matrix, from one array of values for each slot."""
+    def assemble(self, values: Sequence[np.ndarray], fixed: np.ndarray | None = None) -> Matrix:
+        """The matrix, from one array of values for each slot, and perhaps other values for the fixed part."""
+        flat = self._flat(values, self._fixed if fixed is None else fixed)
         if self._whole_columns:
-            return self._assemble_by_columns(values)
-        data = np.bincount(self._positions, self._flat(values), self._entries + 1)[: self._entries]
+            return self._assemble_by_columns(values, flat)
+        data = np.bincount(self._positions, flat, self._entries + 1)[: self._entries]
         data = data.astype(float, copy=False)
         return data.reshape(self.shape) if self.dense else with_values(self.pattern, data)
 
-    def _assemble_by_columns(self, values: Sequence[np.ndarray]) -> np.ndarray:
+    def _assemble_by_columns(self, values: Sequence[np.ndarray], flat: np.ndarray) -> np.ndarray:
         if self._is_transposed_block(values):
             return values[0].base.T  # type: ignore[union-attr]
         matrix = np.zeros(self.shape, order="F")
@@ -109,7 +118,7 @@ class Assembly:
             for k in members:
                 matrix[where] += values[k]
         inside = self._positions < self._entries
-        np.add.at(matrix, np.divmod(self._positions[inside], self.shape[1]), self._flat(values)[inside])
+        np.add.at(matrix, np.divmod(self._positions[inside], self.shape[1]), flat[inside])
         return matrix
 
     def _is_transposed_block(self, values: Sequence[np.ndarray]) -> bool:
@@ -125,13 +134,13 @@ class Assembly:
         in_order = [([k], (slice(0, self.shape[0], 1), k)) for k in range(len(block))]
         return self._whole_columns == in_order and all(value.base is block for value in values)
 
-    def _flat(self, values: Sequence[np.ndarray]) -> np.ndarray:
+    def _flat(self, values: Sequence[np.ndarray], fixed: np.ndarray) -> np.ndarray:
         parts = [values[k] for k in self._short]
         for members, is_one_entry in self._scattered:
             parts.append(
                 reduce(np.add, (values[k].sum(keepdims=True) if is_one_entry else values[k] for k in members))
             )
-        return np.concatenate([*parts, self._fixed])
+        return np.concatenate([*parts, fixed[self._kept]])
 
 
 def _is_long_column(slot: Slot, rows: range) -> bool:

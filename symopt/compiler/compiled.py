@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections import Counter
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -12,6 +13,7 @@ import numpy as np
 from symopt.compiler import rounding
 from symopt.compiler.function import Function
 from symopt.compiler.hessian import Hessian
+from symopt.compiler.precedent import Precedent
 from symopt.compiler.survey import GraphSurvey
 from symopt.graph import build
 from symopt.graph import evaluate as interpreter
@@ -39,9 +41,10 @@ _ONE = np.ones(1)
 class CompiledModel(Model):
     """A formulation with kernels for its functions and their derivatives."""
 
-    def __init__(self, formulation: Formulation) -> None:
+    def __init__(self, formulation: Formulation, precedent: Precedent | None = None) -> None:
         super().__init__()
         self.formulation = formulation
+        self._precedent = precedent = precedent or Precedent()
         rows = formulation.constraints
         self.x0 = formulation.start.copy()
         self.lower, self.upper = formulation.lower.copy(), formulation.upper.copy()
@@ -50,10 +53,11 @@ class CompiledModel(Model):
         self.variable_blocks, self.constraint_blocks = formulation.variables, [each.block for each in rows]
         self.sense, self.max_entries = formulation.sense, formulation.max_entries
         with room_to_recurse(), np.errstate(all="ignore"):
-            self.objective_function = Function([formulation.objective], self.n, self.max_entries)
-            self.constraint_function = Function([each.body for each in rows], self.n, self.max_entries)
-            self.structure = structure_of(formulation)
-        self._appears = self.objective_function.used() | self.constraint_function.used()
+            self.objective_function = precedent.function("objective", [formulation.objective], formulation)
+            self.constraint_function = precedent.function("rows", [each.body for each in rows], formulation)
+            self.structure = precedent.structure(formulation)
+        self._functions = self.objective_function, self.constraint_function
+        self._appears = self.objective_function.sparsity.used | self.constraint_function.sparsity.used
         for node in bottom_up(rows.body for rows in formulation.logical_rows):
             if isinstance(node, Unknown):
                 self._appears[node.index] = True
@@ -73,6 +77,13 @@ class CompiledModel(Model):
             with room_to_recurse(), np.errstate(all="ignore"):
                 view.structure = structure_of(view.formulation)
         return view
+
+    def forget_values(self) -> None:
+        super().forget_values()
+        for lifting in filter(None, self._liftings.values()):
+            lifting.model.forget_values()
+        if squares := self._facts.get("squares"):
+            squares.memory.forget()
 
     def as_formulation(self) -> Formulation:
         """The formulation, with the bounds and the start of this view."""
@@ -125,14 +136,16 @@ class CompiledModel(Model):
     @property
     def _second_derivatives(self) -> Hessian:
         if "hessian" not in self._facts:
-            self._facts["hessian"] = Hessian([self.objective_function, self.constraint_function])
+            self._facts["hessian"] = self._precedent.hessian(self._functions)
         return self._facts["hessian"]
 
     def _hessian(self, x: Vector, multipliers: Vector, objective_weight: float) -> Matrix:
         weight, hessian = self._facts.get("constant hessian", (None, None))
         if weight == objective_weight:
             return hessian
-        hessian = self._second_derivatives.evaluate(x, [objective_weight * _ONE, multipliers])
+        hessian = self._second_derivatives.evaluate(
+            self._functions, x, [objective_weight * _ONE, multipliers]
+        )
         if self.objective_function.degree <= 2 and self.constraint_function.degree <= 1:
             self._facts["constant hessian"] = objective_weight, hessian
         return hessian
@@ -141,7 +154,9 @@ class CompiledModel(Model):
     def least_squares(self) -> CompiledSquares | None:
         if "squares" not in self._facts:
             squares = find_squares(self.formulation.objective)
-            self._facts["squares"] = squares and CompiledSquares(squares, self.formulation, self.evaluations)
+            self._facts["squares"] = squares and CompiledSquares(
+                squares, self.formulation, self.evaluations, self._precedent
+            )
         return self._facts["squares"]
 
     def survey(self) -> GraphSurvey:
@@ -168,8 +183,7 @@ class CompiledModel(Model):
 
     def opened(self) -> Lifting | None:
         if "opened" not in self._liftings:
-            found = opened(self.formulation, kinks=False)
-            self._liftings["opened"] = Lifting(CompiledModel(found[0]), found[1]) if found else None
+            self._compile_lifting("opened", opened(self.formulation, kinks=False))
         return self._in_this_view(self._liftings["opened"])
 
     def _in_this_view(self, lifting: Lifting | None) -> Lifting | None:
@@ -190,9 +204,15 @@ class CompiledModel(Model):
         """Compiled once, for the bounds of the formulation."""
         kinks = kinks and bool(self.structure.kinks)
         if kinks not in self._liftings:
-            found = lift(self.formulation, kinks)
-            self._liftings[kinks] = Lifting(CompiledModel(found[0]), found[1]) if found else None
+            self._compile_lifting(kinks, lift(self.formulation, kinks))
         return self._liftings[kinks]
+
+    def _compile_lifting(
+        self, key: bool | str, found: tuple[Formulation, Callable[[Vector], Vector]] | None
+    ) -> None:
+        self._liftings[key] = found and Lifting(
+            CompiledModel(found[0], self._precedent.of_rewrites[key]), found[1]
+        )
 
     def domain_problem(self, x: Vector, margin: float) -> Model | None:
         formulation = domain_problem(self.as_formulation(), x, margin)
@@ -241,28 +261,28 @@ class CompiledSquares:
     It does not refer to its model: that cycle would keep a dead model's arrays until the next collection.
     """
 
-    def __init__(self, squares: Squares, formulation: Formulation, evaluations: Counter[str]) -> None:
-        self.squares, self._formulation = squares, formulation
+    def __init__(
+        self, squares: Squares, formulation: Formulation, evaluations: Counter[str], precedent: Precedent
+    ) -> None:
+        self.squares, self._formulation, self._precedent = squares, formulation, precedent
         self.size = sum(residual.size for residual in squares.residuals)
         self.constant = squares.constant
         self.linear = all(residual.degree <= 1 for residual in squares.residuals)
-        self._memory = EvaluationMemory(evaluations)  # not the model's, which the check takes to other points
+        self.memory = EvaluationMemory(evaluations)  # not the model's, which the check takes to other points
 
     @cached_property
     def function(self) -> Function:
         """The residuals, compiled."""
         with room_to_recurse():
-            return Function(
-                self.squares.residuals, len(self._formulation.start), self._formulation.max_entries
-            )
+            return self._precedent.function("residuals", self.squares.residuals, self._formulation)
 
     def residuals(self, x: Vector) -> Vector:
-        self._memory.move_to(np.asarray(x, dtype=float))
-        return self._memory.value("objective", self.function.value)
+        self.memory.move_to(np.asarray(x, dtype=float))
+        return self.memory.value("objective", self.function.value)
 
     def jacobian(self, x: Vector) -> Matrix:
-        self._memory.move_to(np.asarray(x, dtype=float))
-        return self._memory.value("gradient", self.function.jacobian)
+        self.memory.move_to(np.asarray(x, dtype=float))
+        return self.memory.value("gradient", self.function.jacobian)
 
     def observations(self, x: Vector) -> tuple[Vector, Vector] | None:
         return self.squares.observations(x)

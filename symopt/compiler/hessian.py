@@ -16,6 +16,7 @@ from scipy import sparse
 from symopt.compiler.assembly import Assembly, FixedPattern, Slot
 from symopt.compiler.function import Function
 from symopt.compiler.jacobians import is_dense, without_zeros
+from symopt.compiler.sparsity import Sparsity
 from symopt.limits import check_entries
 from symopt.linalg.matrices import all_finite, dense, entry_rows
 from symopt.model import Matrix, Vector
@@ -26,15 +27,15 @@ _BLOCK_ENTRIES = 1 << 19
 class _Part:
     """One function's share."""
 
-    def __init__(self, function: Function) -> None:
-        self.function = function
+    def __init__(self, sparsity: Sparsity) -> None:
+        self.sparsity = sparsity
         self.slots: list[Slot] = []
-        for term in (term for stage in function.stages for term in stage.terms):
+        for term in (term for stage in sparsity.stages for term in stage.terms):
             for i, j in term.kernel.pairs:
                 # Both triangles, so that two placeholders that meet on one unknown count twice.
                 for row, column in dict.fromkeys([(i, j), (j, i)]):
                     self.slots.append(Slot(term.variables[row], term.variables[column], term.count))
-        n, hidden = function.n, range(function.n, function.output.start)
+        n, hidden = sparsity.n, range(sparsity.n, sparsity.output.start)
         self.is_chained = False
         if hidden:
             self.inner = Assembly(self.slots, hidden, hidden, False)
@@ -43,15 +44,15 @@ class _Part:
 
     def chained_entries(self) -> float:
         """A bound on the nonzeros of the part that goes through G."""
-        fill = self.function.fill[self.function.n :]
+        fill = self.sparsity.fill[self.sparsity.n :]
         return float(fill @ (self.inner.pattern @ fill) + 2 * fill @ np.diff(self.mixed.pattern.indptr))
 
     def chained_pattern(self) -> FixedPattern:
-        return FixedPattern(_through(self.function.hidden_pattern, self.inner.pattern, self.mixed.pattern))
+        return FixedPattern(_through(self.sparsity.hidden_pattern, self.inner.pattern, self.mixed.pattern))
 
-    def curvatures(self, x: Vector, seed: Vector) -> list[np.ndarray]:
+    def curvatures(self, function: Function, x: Vector, seed: Vector) -> list[np.ndarray]:
         """The values for the slots."""
-        function, values = self.function, []
+        values = []
         z = function.state(x)
         adjoint = function.adjoint(x, seed) if any(stage.terms for stage in function.hidden) else z
         for stage in function.stages:
@@ -63,8 +64,8 @@ class _Part:
                     values += [value] if i == j else [value, value]
         return values
 
-    def chained(self, x: Vector, values: Sequence[np.ndarray]) -> Matrix:
-        jacobian = self.function.hidden_jacobian(x)
+    def chained(self, function: Function, x: Vector, values: Sequence[np.ndarray]) -> Matrix:
+        jacobian = function.hidden_jacobian(x)
         inner, mixed = self.inner.assemble(values), self.mixed.assemble(values)
         result = _through(jacobian, inner, mixed)
         if not all_finite(result):  # a value that is not used may be NaN, and does no harm
@@ -101,27 +102,27 @@ def _weighted_gram(matrix: np.ndarray, weights: Vector) -> np.ndarray:
 class Hessian:
     """The second derivatives of several functions, assembled into one matrix of fixed pattern."""
 
-    def __init__(self, functions: Sequence[Function]) -> None:
-        self._parts = [_Part(function) for function in functions]
-        n, limit = functions[0].n, functions[0].max_entries
+    def __init__(self, sparsities: list[Sparsity]) -> None:
+        self.sparsities, self._parts = sparsities, [_Part(sparsity) for sparsity in sparsities]
+        n, limit = sparsities[0].n, sparsities[0].max_entries
         chained = [part for part in self._parts if part.is_chained]
         slots = [slot for part in self._parts for slot in part.slots]
         through = sum(part.chained_entries() for part in chained)
         entries = min(n * n, through + sum({(s.rows.key, s.columns.key): s.length for s in slots}.values()))
-        self.dense = is_dense(n, n, entries) or any(part.function.hidden_is_dense for part in chained)
+        self.dense = is_dense(n, n, entries) or any(part.sparsity.hidden_is_dense for part in chained)
         check_entries(n * n if self.dense else entries, limit, "the Hessian")
         self._patterns = {} if self.dense else {part: part.chained_pattern() for part in chained}
         slots += [pattern.slot() for pattern in self._patterns.values() if pattern.pattern.nnz]
         self._direct = Assembly(slots, range(n), range(n), self.dense)
 
-    def evaluate(self, x: Vector, seeds: Sequence[Vector]) -> Matrix:
+    def evaluate(self, functions: Sequence[Function], x: Vector, seeds: Sequence[Vector]) -> Matrix:
         """The Hessian at x of Σ seeds[k]·functions[k]."""
         values, through = [], {}
-        for part, seed in zip(self._parts, seeds, strict=True):
-            curvatures = part.curvatures(x, seed)
+        for part, function, seed in zip(self._parts, functions, seeds, strict=True):
+            curvatures = part.curvatures(function, x, seed)
             values += curvatures
             if part.is_chained:
-                through[part] = part.chained(x, curvatures)
+                through[part] = part.chained(function, x, curvatures)
         if not self.dense:
             extra = [
                 fixed.values(through[part]) for part, fixed in self._patterns.items() if fixed.pattern.nnz

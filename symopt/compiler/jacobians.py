@@ -62,16 +62,15 @@ class StageJacobian:
         """Whether the stage reads only unknowns, and so needs no chain rule."""
         return self._chained is None
 
-    def evaluate(self, z: np.ndarray, hidden: Any) -> Matrix:
-        """`hidden` is the Jacobian of z[n:start]."""
+    def evaluate(self, stage: Stage, z: np.ndarray, hidden: Any) -> Matrix:
+        """For this stage, or one like it with other constants. `hidden` is the Jacobian of z[n:start]."""
         if lone := self._lone_block():
             return lone[0]
-        slopes = [
-            slope for term in self.stage.terms for slope in term.run(term.kernel.gradient, z, term.weight)
-        ]
-        jacobian = self._direct.assemble(slopes)
+        slopes = [slope for term in stage.terms for slope in term.run(term.kernel.gradient, z, term.weight)]
+        linear = None if stage is self.stage else stage.linear.data
+        jacobian = self._direct.assemble(slopes, linear)
         if self._chained:
-            local = self._chained.assemble(slopes)
+            local = self._chained.assemble(slopes, linear)
             through = local @ hidden if self.dense else local @ sparse.csr_array(hidden)
             if not all_finite(through):  # a value that is not used may be NaN, and does no harm
                 through = without_zeros(local) @ sparse.csr_array(hidden)
@@ -83,7 +82,7 @@ class StageJacobian:
                 jacobian[rows, columns] += scaled
             else:
                 jacobian[rows] += scaled @ hidden[columns.start - self.n : columns.stop - self.n]
-        return self.stage.tangents(z, jacobian) if isinstance(self.stage, ImplicitStage) else jacobian
+        return stage.tangents(z, jacobian) if isinstance(stage, ImplicitStage) else jacobian
 
     def _lone_block(self) -> list[np.ndarray]:
         """[A] when the stage is just A @ x + b, which then needs no copy."""

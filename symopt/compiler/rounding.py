@@ -58,7 +58,9 @@ def _magnitudes(function: Function, z: Vector) -> Vector:
 
 
 def _stage_magnitudes(stage: Stage, z: Vector, sizes: Vector) -> Vector:
-    result = np.abs(stage.constant) + abs(stage.linear) @ sizes[: stage.reach]
+    result = np.abs(stage.constant)
+    if linear := stage.linear_map:
+        result += linear.absolute().times(sizes)
     for block in stage.blocks:
         rows, columns = extent(block)
         result[rows] += np.abs(block.weight) * (np.abs(block.matrix) @ sizes[columns])
@@ -74,7 +76,8 @@ def _stage_magnitudes(stage: Stage, z: Vector, sizes: Vector) -> Vector:
 def _pull_back(
     stage: Stage, z: Vector, sizes: Vector, seed: Vector, seed_errors: Vector, errors: Vector
 ) -> None:
-    errors[: stage.reach] += seed_errors @ abs(stage.linear)
+    if linear := stage.linear_map:
+        errors[: stage.reach] += linear.absolute().transposed_times(seed_errors)
     for block in stage.blocks:
         rows, columns = extent(block)
         errors[columns] += (np.abs(block.weight) * seed_errors[rows]) @ np.abs(block.matrix)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +12,7 @@ from scipy import sparse
 from symopt.compiler.staging import DenseBlock
 from symopt.compiler.terms import Term
 from symopt.graph.expr import Expr
+from symopt.linalg.linear_map import LinearMap
 
 
 @dataclass(eq=False)
@@ -42,12 +42,14 @@ class Stage:
         return self.linear.shape[1]
 
     @cached_property
-    def _transposed(self) -> Any:
-        return self.linear.T
+    def linear_map(self) -> LinearMap | None:
+        """Products with `linear`; None if that is empty."""
+        return LinearMap(self.linear) if self.linear.nnz else None
 
     def value(self, z: np.ndarray) -> np.ndarray:
         """Its values, from the unknowns and the earlier stages in z."""
-        values = self.constant + self.linear @ z[: self.reach] if self.linear.nnz else self.constant.copy()
+        linear = self.linear_map
+        values = self.constant + linear.times(z) if linear else self.constant.copy()
         for block in self.blocks:
             rows, columns = extent(block)
             values[rows] += block.weight * (block.matrix @ z[columns])
@@ -58,8 +60,8 @@ class Stage:
 
     def pull_back(self, z: np.ndarray, seed: np.ndarray, adjoint: np.ndarray) -> None:
         """Adds the gradient of seed·value, with respect to z, to `adjoint`."""
-        if self.linear.nnz:
-            adjoint[: self.reach] += self._transposed @ seed
+        if linear := self.linear_map:
+            adjoint[: linear.width] += linear.transposed_times(seed)
         for block in self.blocks:
             rows, columns = extent(block)
             adjoint[columns] += (block.weight * seed[rows]) @ block.matrix

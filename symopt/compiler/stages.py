@@ -75,14 +75,19 @@ def _merge(targets: Sequence[Target], start: int, reach: int, renumbered: np.nda
             alone = instance.use.count >= _SMALLEST_ALONE
             groups[instance.pattern, instance if alone else None].append((row, instance))
         row += target.size
-    counts = [piece[3] for piece in linear]
-    rows, columns, weights = (joined([piece[k] for piece in linear], counts, whole=True) for k in range(3))
-    matrix = sparse.csr_array(
-        (weights, (np.asarray(rows, np.intp), moved(np.asarray(columns, np.intp)))), (row, reach)
-    )
-    matrix.eliminate_zeros()
+    matrix = _matrix_of(linear, (row, reach), moved) if linear else sparse.csr_array((row, reach))
     terms = [term for group in groups.values() if (term := _term(group, moved))]
     return Stage(start, constant, matrix, blocks, terms)
+
+
+def _matrix_of(pieces: Sequence[Any], shape: tuple[int, int], moved: Any) -> sparse.csr_array:
+    counts = [piece[3] for piece in pieces]
+    rows, columns, weights = (joined([piece[k] for piece in pieces], counts, whole=True) for k in range(3))
+    matrix = sparse.csr_array(
+        (weights, (np.asarray(rows, np.intp), moved(np.asarray(columns, np.intp)))), shape
+    )
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def _term(group: Sequence[tuple[int, Instance]], moved: Any) -> Term | None:

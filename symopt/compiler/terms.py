@@ -10,8 +10,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symopt.graph.expr import spread
-
 if TYPE_CHECKING:
     from symopt.compiler.kernels import Evaluator, Kernel
     from symopt.graph.expr import Expr
@@ -26,14 +24,16 @@ _THREADS = min(4, os.cpu_count() or 1)
 class Places:
     """An index array, read and written as a slice when it is evenly spaced. One entry stands for all."""
 
-    __slots__ = ("selector", "length")
+    __slots__ = ("selector", "length", "first")
 
     def __init__(self, index: np.ndarray) -> None:
         self.length = len(index)
         self.selector: np.ndarray | slice = index
         first, last = int(index[0]), int(index[-1])
+        self.first = first
         step = int(index[1]) - first if len(index) > 1 else 1
-        if step >= 0 and last == first + step * (len(index) - 1) and (np.diff(index) == step).all():
+        spans_evenly = step >= 0 and last == first + step * (len(index) - 1)
+        if spans_evenly and (len(index) <= 2 or (index[1:] - index[:-1] == step).all()):
             self.length = self.length if step else 1
             self.selector = slice(first, last + 1, step or 1)
 
@@ -54,7 +54,7 @@ class Places:
     def add(self, target: np.ndarray, values: np.ndarray, count: int) -> None:
         """Adds `count` values into `target` at these places; those that share a place are summed."""
         if self.length == 1:
-            target[self.selector] += total(values, count)
+            target[self.first] += values[0] if count == 1 else total(values, count).item()
         elif isinstance(self.selector, slice):
             target[self.selector] += values
         else:
@@ -70,7 +70,10 @@ def joined(arrays: Sequence[np.ndarray], counts: Sequence[int], whole: bool = Fa
     """The arrays end to end, each spread to its count; a lone one stays short unless `whole`."""
     if len(arrays) == 1 and not whole:
         return arrays[0]
-    return np.concatenate([spread(*pair) for pair in zip(arrays, counts, strict=True)] or [np.zeros(0)])
+    parts = [
+        each if len(each) == count else each.repeat(count) for each, count in zip(arrays, counts, strict=True)
+    ]
+    return np.concatenate(parts or [np.zeros(0)])
 
 
 @dataclass(eq=False)
@@ -109,10 +112,14 @@ class Term:
 def _weighted(values: list[Any], factor: np.ndarray, outputs: np.ndarray) -> np.ndarray:
     for k, value in enumerate(values):
         outputs[k] = value
-    if len(factor) > 1 or factor[0] != 1:
+    if len(factor) > 1:
         outputs *= factor
         if np.count_nonzero(factor) < len(factor):
             np.copyto(outputs, 0.0, where=factor == 0)
+    elif (scale := factor.item()) != 1:
+        outputs *= scale
+        if not scale:
+            outputs.fill(0.0)
     return outputs
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
-from symopt.linalg.matrices import Matrix, Vector, dense, row_maxima, scale_rows
+from symopt.linalg.matrices import Matrix, Vector, all_finite, dense, length, row_maxima, scale_rows
 from symopt.linalg.saddle_interface import Inertia, residual_weights
 
 _ZERO_PIVOT = 4e-16  # once the matrix is equilibrated
@@ -35,14 +35,14 @@ class DenseSaddle:
         matrix[n:, n:] = 0
         matrix.ravel()[:: size + 1] += np.concatenate([p, -d[self._kept]])
         self._scale = _equilibrate(matrix)
-        if not np.isfinite(self._scale).all():
+        if not all_finite(self._scale):
             return Inertia.SINGULAR
         self._factor, self._swaps, _ = lapack.dsytrf(matrix.T, lower=1, lwork=64 * size, overwrite_a=1)
         pivots = _pivot_eigenvalues(self._factor, self._swaps)
-        negative = int((pivots < -_ZERO_PIVOT).sum())
+        negative = np.count_nonzero(pivots < -_ZERO_PIVOT)
         if negative > len(self._kept):
             return Inertia.INDEFINITE
-        is_regular = negative == len(self._kept) and (np.abs(pivots) > _ZERO_PIVOT).all()
+        is_regular = negative == len(self._kept) and np.count_nonzero(pivots > _ZERO_PIVOT) == n
         return Inertia.CORRECT if is_regular else Inertia.SINGULAR
 
     def prefer_accuracy(self) -> None:
@@ -56,7 +56,7 @@ class DenseSaddle:
         for _ in range(_MOST_REFINEMENTS):
             upper = top - self._hessian @ x - self._p * x - y @ self._jacobian
             lower = bottom - self._jacobian @ x + self._d * y
-            error = weights[0] * np.sqrt(upper @ upper) + weights[1] * np.sqrt(lower @ lower)
+            error = weights[0] * length(upper) + weights[1] * length(lower)
             if not error < least:
                 break
             best, least = (x, y), error
@@ -72,10 +72,11 @@ class DenseSaddle:
             top = top + (bottom[folded] / self._d[folded]) @ self._folded_rows
         right = np.concatenate([top, bottom[self._kept]]) * self._scale
         solution = lapack.dsytrs(self._factor, self._swaps, right, lower=1)[0] * self._scale
+        if not len(folded):
+            return solution[:n], solution[n:]
         y = np.empty(len(bottom))
         y[self._kept] = solution[n:]
-        if len(folded):
-            y[folded] = (self._folded_rows @ solution[:n] - bottom[folded]) / self._d[folded]
+        y[folded] = (self._folded_rows @ solution[:n] - bottom[folded]) / self._d[folded]
         return solution[:n], y
 
 
@@ -94,10 +95,10 @@ def _split_rows(jacobian: Matrix, d: Vector) -> tuple[np.ndarray, np.ndarray]:
 
 def _equilibrate(matrix: np.ndarray) -> Vector:
     """Ruiz's symmetric scaling, in place, so that a small pivot means a nearly singular matrix."""
-    scale = np.ones(len(matrix))
+    scale, magnitudes = np.ones(len(matrix)), np.empty_like(matrix)
     for _ in range(3 if len(matrix) < 200 else 2):
-        size = np.maximum(matrix.max(axis=0), -matrix.min(axis=0))
-        step = np.where(size == 0, 1.0, size) ** -0.5
+        size = np.maximum.reduce(np.abs(matrix, out=magnitudes))
+        step = (size + (size == 0)) ** -0.5
         matrix *= step
         matrix *= step[:, None]
         scale *= step
@@ -107,7 +108,9 @@ def _equilibrate(matrix: np.ndarray) -> Vector:
 def _pivot_eigenvalues(factor: np.ndarray, swaps: np.ndarray) -> Vector:
     """The eigenvalues of D, whose 2×2 blocks LAPACK marks with a pair of negative swaps."""
     values = factor.diagonal().copy()
-    first = np.flatnonzero(swaps < 0)[::2]
+    first = (swaps < 0).nonzero()[0][::2]
+    if not len(first):
+        return values
     a, b, c = values[first], factor[first + 1, first], values[first + 1]
     radius = np.hypot((a - c) / 2, b)
     values[first], values[first + 1] = (a + c) / 2 - radius, (a + c) / 2 + radius

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -50,9 +51,7 @@ def cholesky(matrix: Matrix, max_entries: int = MAX_ENTRIES) -> Factorisation:
         raise LinAlgError("the matrix is not positive definite")
     if not isinstance(matrix, np.ndarray):
         return _qdldl(matrix, definite=True) if matrix.dtype == np.float64 else _symmetric_superlu(matrix)
-    from scipy.linalg import get_blas_funcs
-
-    (potrf, potrs), trsv = _lapack(matrix, "potrf", "potrs"), get_blas_funcs("trsv", (matrix,))
+    potrf, potrs, trsv = _cholesky_routines(matrix.dtype)
     factor, info = potrf(_column_major(matrix), lower=True, clean=False)
     if info:
         raise LinAlgError("the matrix is not positive definite")
@@ -173,7 +172,7 @@ def _checked(matrix: Matrix, max_entries: int) -> Matrix:
 
 def _weakest(pivots: Vector, terms: Vector, fault: str) -> float:
     with np.errstate(all="ignore"):
-        weakest = float(np.min(pivots / terms, initial=1.0))
+        weakest = float(np.minimum.reduce(pivots / terms, initial=1.0))
     if not weakest > _LOST_PIVOT * np.finfo(pivots.dtype).eps:
         raise LinAlgError(f"the matrix is {fault}")
     return weakest
@@ -183,6 +182,13 @@ def _lapack(matrix: np.ndarray, *names: str) -> Any:
     from scipy.linalg import get_lapack_funcs
 
     return get_lapack_funcs(names, (matrix,))
+
+
+@cache
+def _cholesky_routines(dtype: np.dtype) -> tuple[Any, ...]:
+    from scipy.linalg import get_blas_funcs
+
+    return *_lapack(np.zeros(0, dtype), "potrf", "potrs"), get_blas_funcs("trsv", dtype=dtype)
 
 
 def _column_major(symmetric: np.ndarray) -> np.ndarray:

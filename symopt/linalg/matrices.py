@@ -13,6 +13,7 @@ Vector: TypeAlias = np.ndarray
 Matrix: TypeAlias = np.ndarray | sparse.csr_array
 
 EPS = float(np.finfo(float).eps)  # the spacing of doubles at 1
+_LONG = 10_000  # entries, from which a temporary array costs more than another call
 
 
 def dense(matrix: Matrix) -> np.ndarray:
@@ -27,17 +28,25 @@ def stored(matrix: Matrix) -> np.ndarray:
 
 def all_finite(matrix: Matrix) -> bool:
     """Whether no entry is NaN or infinite."""
-    return bool(np.isfinite(stored(matrix)).all())
+    values = stored(matrix)
+    return np.count_nonzero(np.isfinite(values)) == values.size
 
 
 def largest(values: np.ndarray) -> float:
     """The infinity norm, which is 0 for no values and NaN if any is."""
-    return float(max(values.max(), -values.min())) if values.size else 0.0
+    if values.size < _LONG:
+        return float(np.maximum.reduce(np.abs(values), None, initial=0.0))
+    return float(max(values.max(), -values.min()))
+
+
+def clipped(values: np.ndarray, low: np.ndarray | float, high: np.ndarray | float) -> np.ndarray:
+    """`np.clip`, at a third of its cost on short arrays."""
+    return np.minimum(np.maximum(values, low), high)
 
 
 def length(vector: Vector) -> float:
     """The Euclidean norm."""
-    return math.sqrt(vector @ vector)
+    return math.sqrt(vector.dot(vector))
 
 
 def with_values(matrix: sparse.csr_array, values: Vector) -> sparse.csr_array:
@@ -51,14 +60,15 @@ def with_values(matrix: sparse.csr_array, values: Vector) -> sparse.csr_array:
 
 def entry_rows(matrix: sparse.csr_array) -> np.ndarray:
     """The row of each stored entry."""
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    return np.arange(matrix.shape[0]).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
 
 
-def entries(matrix: Matrix) -> tuple[np.ndarray, np.ndarray]:
-    """The row and the column of each stored value, in row order."""
+def entries(matrix: Matrix, chosen: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """The row and the column of each stored value in row order, or of those `chosen`."""
     if isinstance(matrix, np.ndarray):
-        return np.divmod(np.arange(matrix.size), matrix.shape[1])
-    return entry_rows(matrix), matrix.indices
+        return np.divmod(np.arange(matrix.size) if chosen is None else chosen, matrix.shape[1])
+    rows, columns = entry_rows(matrix), matrix.indices
+    return (rows, columns) if chosen is None else (rows[chosen], columns[chosen])
 
 
 def scale_rows(matrix: Matrix, factors: Vector) -> Matrix:
@@ -128,18 +138,17 @@ def add(first: Matrix, second: Matrix) -> Matrix:
 
 def add_diagonal(matrix: Matrix, diagonal: Vector | float) -> Matrix:
     """The matrix with these values added along its diagonal."""
-    entries = np.broadcast_to(diagonal, matrix.shape[:1]).astype(float)
     if isinstance(matrix, np.ndarray):
         result = matrix.copy()
-        result[np.diag_indices_from(result)] += entries
+        result.ravel()[:: len(result) + 1] += diagonal
         return result
+    entries = np.broadcast_to(diagonal, matrix.shape[:1]).astype(float)
     return add(matrix, sparse.diags_array(entries, format="csr"))
 
 
 def finite_part(matrix: Matrix) -> Matrix:
     """The matrix with 0 for each entry that is not finite."""
-    finite = np.isfinite(stored(matrix))
-    if finite.all():
+    if all_finite(matrix):
         return matrix
-    values = np.where(finite, stored(matrix), 0.0)
+    values = np.where(np.isfinite(stored(matrix)), stored(matrix), 0.0)
     return values if isinstance(matrix, np.ndarray) else with_values(matrix, values)

@@ -5,9 +5,7 @@ from __future__ import annotations
 from enum import Enum
 from typing import Protocol
 
-import numpy as np
-
-from symopt.linalg.matrices import Matrix, Vector
+from symopt.linalg.matrices import Matrix, Vector, length
 
 
 class Inertia(Enum):
@@ -35,6 +33,6 @@ class SaddleSolver(Protocol):
 
 def residual_weights(top: Vector, bottom: Vector) -> tuple[float, float]:
     """Each block's residual is measured against its own right-hand side, unless that is next to nothing."""
-    sizes = [float(np.sqrt(block @ block)) for block in (top, bottom)]
+    sizes = length(top), length(bottom)
     floor = max(1e-4 * max(sizes), 1e-300)
     return 1 / max(sizes[0], floor), 1 / max(sizes[1], floor)

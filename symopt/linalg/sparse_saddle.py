@@ -6,6 +6,7 @@ refinement takes the shift out again. Where that fails, a pivoted factorisation 
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable
 from typing import ClassVar
 from weakref import WeakValueDictionary
@@ -26,17 +27,17 @@ _WORST_ACCEPTED = 1e-4
 class SparseSaddle:
     """A `SaddleSolver` for large sparse matrices."""
 
-    _living: ClassVar[WeakValueDictionary[tuple[int, int], SparseSaddle]] = WeakValueDictionary()
+    _living: ClassVar[WeakValueDictionary[tuple[int, int, int], SparseSaddle]] = WeakValueDictionary()
 
     @classmethod
     def for_pattern(cls, hessian: Matrix, jacobian: Matrix) -> SparseSaddle:
-        """A solver in use on these very index arrays is shared, and its ordering with it.
+        """A solver that this thread uses on these very index arrays is shared, and its ordering with it.
 
         So the check reuses the method's. Each user must factorise before it solves.
         """
         if isinstance(hessian, np.ndarray) or isinstance(jacobian, np.ndarray):
             return cls(hessian, jacobian)
-        key = id(hessian.indices), id(jacobian.indices)
+        key = id(hessian.indices), id(jacobian.indices), threading.get_ident()
         solver = cls._living[key] = cls._living.get(key) or cls(hessian, jacobian)
         solver._indices = hessian.indices, jacobian.indices  # alive, so that no other array takes their ids
         return solver

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, assert_never
 
 import numpy as np
 
 from symopt.errors import ModelError, Span
 from symopt.graph import build
+from symopt.graph.analysis.sameness import is_same_graph
 from symopt.graph.expr import Expr, Shared
 from symopt.graph.formulation import Disjunction, Formulation, Implication, Rows
 from symopt.language import syntax
@@ -25,12 +27,14 @@ from symopt.lowering.label_expressions import lower_labels
 from symopt.lowering.logic import logical_records
 from symopt.lowering.parameters import Parameters
 from symopt.lowering.recurrences import declared_value
+from symopt.lowering.reuse import Lowered, Reuse
 from symopt.lowering.scope import Declarations, Evaluators, Scope
 from symopt.lowering.sets import lower_set
 from symopt.lowering.settings import option_value
 from symopt.lowering.shows import Shows
 from symopt.lowering.timeline import Timeline
-from symopt.lowering.unknowns import Unknowns
+from symopt.lowering.unknowns import Unknowns, Variable
+from symopt.lowering.values import Value
 from symopt.lowering.varied import VariedParam
 
 
@@ -40,7 +44,8 @@ def formulate(
     files: DataFiles,
     max_entries: int,
     varied: VariedParam | None = None,
-) -> tuple[Formulation, Declarations]:
+    reuse: Reuse | None = None,
+) -> Lowered:
     """The problem as a graph, and the value of each name that it declares."""
     with room_to_recurse(), np.errstate(all="ignore"):
         resolve_program(program, FUNCTIONS)
@@ -52,17 +57,23 @@ def formulate(
             statements=program.statements,
             varied=varied,
         )
-        builder = _FormulationBuilder(program, declared, params)
+        if earlier := reuse and reuse.earlier:
+            declared.vocabulary, declared.texts = earlier.declared.vocabulary, dict(earlier.declared.texts)
+        builder = _FormulationBuilder(program, declared, params, reuse or Reuse())
         for statement in program.statements:
             builder.add(statement)
-        return builder.finish(), declared
+        needs = earlier.needs if earlier else {}
+        return Lowered(builder.finish(), declared, {**params, **declared.copies}, builder.products, needs)
 
 
 class _FormulationBuilder:
     """Lowers one statement at a time."""
 
-    def __init__(self, program: syntax.Program, declared: Declarations, params: Mapping[str, Any]) -> None:
-        self.program = program
+    def __init__(
+        self, program: syntax.Program, declared: Declarations, params: Mapping[str, Any], reuse: Reuse
+    ) -> None:
+        self.program, self.reuse = program, reuse
+        self.products: dict[syntax.Statement, Any] = {}
         self.declared, self.scope = declared, Scope(declared)
         self.parameters = Parameters(program, params, self.scope)
         self.unknowns, self.rows = Unknowns(self.scope), 0
@@ -77,21 +88,22 @@ class _FormulationBuilder:
     def add(self, node: syntax.Statement) -> None:
         match node:
             case syntax.Set():
-                self.declared.sets[node.name.name] = self.parameters.set(node)
+                self.declared.sets[node.name.name] = self._declaration(node, self.parameters.set)
             case syntax.Param():
-                self._param(node)
+                self.declared.values[node.name.name] = self._declaration(node, self._param)
             case syntax.Domain():
                 self.timeline = Timeline(node, self.scope)
             case syntax.Var() if node.time and self.timeline:
                 self.declared.values[node.name.name] = self.timeline.declare(node)
             case syntax.Var():
-                self.declared.values[node.name.name] = self.unknowns.declare(node)
+                self.declared.values[node.name.name] = self.unknowns.add(self._variable(node))
             case syntax.Let():
-                self._let(node)
+                self.declared.values[node.name.name] = self._declaration(node, self._let)
             case syntax.Function():
                 pass  # each call lowers its body
             case syntax.Objective():
-                self._objective(node)
+                self.objective = self.products[node] = self._objective(node)
+                self.sense = -1 if node.maximize else 1
             case syntax.Constraint():
                 self._constraint(node)
             case syntax.LogicalConstraint():
@@ -103,19 +115,38 @@ class _FormulationBuilder:
             case _:
                 assert_never(node)
 
-    def _param(self, node: syntax.Param) -> None:
+    def _declaration(self, node: syntax.Set | syntax.Param | syntax.Let, lower: Callable[[Any], Any]) -> Any:
+        if node.name.name not in self.reuse.changed and self.reuse.is_unchanged(node):
+            self.products[node] = self.reuse.earlier_product(node)
+        else:
+            self.products[node] = lower(node)
+            self.reuse.changed.add(node.name.name)
+        return self.products[node]
+
+    def _variable(self, node: syntax.Var) -> Variable:
+        variable = earlier = self.reuse.earlier_product(node)
+        is_in_place = self.reuse.is_unchanged(node.axes) and earlier.block.offset == self.unknowns.count
+        if not is_in_place:
+            variable = self.unknowns.lower(node)
+            self.reuse.changed.add(node.name.name)
+        elif not self.reuse.is_unchanged(node):  # Other bounds, or another start, change no formula.
+            variable = self.unknowns.lower(node)._replace(value=earlier.value)
+        self.products[node] = variable
+        return variable
+
+    def _param(self, node: syntax.Param) -> Value:
         value, varied = self.parameters.param(node), self.declared.varied
         if varied and varied.name == node.name.name:
             value = self.unknowns.declare_fixed(varied, value, node.span)
-        self.declared.values[node.name.name] = shared(value)
+        return shared(value)
 
-    def _let(self, node: syntax.Let) -> None:
+    def _let(self, node: syntax.Let) -> Value:
         value = declared_value(node.name, Axes(node.name, node.axes, self.scope), node.value)
-        if not value.is_constant and value.data.args:
-            value.data = Shared(value.data)
-        self.declared.values[node.name.name] = value
+        return value if value.is_constant or not value.data.args else replace(value, data=Shared(value.data))
 
-    def _objective(self, node: syntax.Objective) -> None:
+    def _objective(self, node: syntax.Objective) -> Expr:
+        if self.reuse.is_unchanged(node):
+            return self.reuse.earlier_product(node)
         value = self.scope.lower(node.value).settled()
         if value.width != 1:
             fix = "wrap it in `sum(...)` or `sumsq(...)`"
@@ -126,12 +157,18 @@ class _FormulationBuilder:
         value = self.scope.dense(value, node.span)
         if value.is_constant and not np.isfinite(value.data[0]):
             raise ModelError("the objective is infinite", node.value.span)
-        self.sense = -1 if node.maximize else 1
-        self.objective = build.negate(value.expression()) if node.maximize else value.expression()
+        return build.negate(value.expression()) if node.maximize else value.expression()
 
     def _constraint(self, node: syntax.Constraint) -> None:
-        self.constraints.append(constraint_rows(node, self.rows, self.scope))
-        self.rows += self.constraints[-1].block.size
+        rows = earlier = self.reuse.earlier_product(node)
+        if not (self.reuse.is_unchanged(node) and earlier.block.offset == self.rows):
+            rows = constraint_rows(node, self.rows, self.scope)
+            # New data are most often limits. With the old body, nothing is compiled again.
+            if self.reuse.is_unchanged(node.loops) and is_same_graph(rows.body, earlier.body):
+                rows = rows._replace(body=earlier.body)
+        self.products[node] = rows
+        self.constraints.append(rows)
+        self.rows += rows.block.size
         self.scope.allow(self.rows, "the constraints together", node.span)
 
     def _solve(self, node: syntax.Solve) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,15 @@ from symopt.model.blocks import VariableBlock
 from symopt.model.keys import WHOLE_TOLERANCE
 
 _FAR = 1e20  # stands for an infinite entry of a param, since an unknown must be finite
+
+
+class Variable(NamedTuple):
+    """What one `var` statement declares."""
+
+    block: VariableBlock
+    value: Value
+    attributes: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # as `Unknowns.attributes` gives them
+    choices: list[Choice]
 
 
 class Unknowns:
@@ -44,8 +54,16 @@ class Unknowns:
         _, low, high, whole = self.attributes()
         return whole & (low >= 0) & (high <= 1)
 
-    def declare(self, node: syntax.Var) -> Value:
+    def add(self, variable: Variable) -> Value:
         """Adds the unknowns of one statement, and returns them as a value."""
+        self.blocks.append(variable.block)
+        self._attributes.append(variable.attributes)
+        self.choices += variable.choices
+        self.count += variable.block.size
+        return variable.value
+
+    def lower(self, node: syntax.Var) -> Variable:
+        """The variable that a statement declares, placed after those so far."""
         axes = Axes(node.name, node.axes, self.scope)
         block = VariableBlock(
             node.name.name,
@@ -65,19 +83,16 @@ class Unknowns:
             k = int(crossed.argmax())
             limits = f"it must be at least {low[k]:.15g} and at most {high[k]:.15g}"
             raise ModelError(f"the bounds of `{block.entry_name(k)}` cross: {limits}", node.span)
-        whole = np.zeros(block.size, dtype=bool)
+        whole, choices = np.zeros(block.size, dtype=bool), list[Choice]()
         if block.size and (node.kind or node.among):
-            low, high, whole = self._discrete(node, axes, block, low, high)
+            low, high, whole, choices = self._discrete(node, axes, block, low, high)
         start = np.clip(start, low, high)
         if not np.isfinite(start).all():
             name = block.entry_name(int(np.isinf(start).argmax()))
             raise ModelError(f"the start of `{name}` is infinite", node.span)
-        self.blocks.append(block)
-        self._attributes.append((start, low, high, whole))
-        self.count += block.size
-        return Value(
-            Unknown(np.arange(block.offset, self.count)), axes.shape, 1, axes.origins, labels=axes.labels
-        )
+        unknowns = Unknown(np.arange(block.offset, block.offset + block.size))
+        value = Value(unknowns, axes.shape, 1, axes.origins, labels=axes.labels)
+        return Variable(block, value, (start, low, high, whole), choices)
 
     def declare_fixed(self, param: VariedParam, value: Value, span: Span) -> Value:
         """Adds unknowns that are fixed at the value of a `param`, and returns them in its place."""
@@ -106,9 +121,9 @@ class Unknowns:
 
     def _discrete(
         self, node: syntax.Var, axes: Axes, block: VariableBlock, low: np.ndarray, high: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The bounds, drawn in to the nearest values allowed, and where those are just the whole numbers."""
-        least, most = low.copy(), high.copy()
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[Choice]]:
+        """The bounds drawn in to the nearest values allowed, where those are whole numbers, and the rest."""
+        least, most, choices = low.copy(), high.copy(), []
         whole = np.full(block.size, node.among is None)
         if node.kind:
             least, most = np.ceil(low - WHOLE_TOLERANCE) + 0.0, np.floor(high + WHOLE_TOLERANCE)
@@ -121,12 +136,12 @@ class Unknowns:
             if (values == np.rint(values)).all() and (np.diff(values) == 1).all():
                 whole[entries] = True
             else:
-                self.choices.append(Choice(block.offset + entries, values))
+                choices.append(Choice(block.offset + entries, values))
         if (least > most).any():
             k = int((least > most).argmax())
             limits = f"none lies between {low[k]:.15g} and {high[k]:.15g}"
             raise ModelError(f"`{block.entry_name(k)}` has no value to take: {limits}", node.span)
-        return least, most, whole
+        return least, most, whole, choices
 
 
 def _allowed_values(node: syntax.Node, axes: Axes, size: int) -> list[tuple[np.ndarray, np.ndarray]]:

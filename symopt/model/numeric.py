@@ -16,7 +16,7 @@ from scipy import sparse
 
 from symopt.errors import LimitError, ModelError
 from symopt.limits import MAX_ENTRIES
-from symopt.linalg.matrices import EPS, Matrix, Vector, row_maxima
+from symopt.linalg.matrices import EPS, Matrix, Vector, clipped, row_maxima
 from symopt.linalg.spectra import is_semidefinite
 from symopt.model.blocks import ConstraintBlock, VariableBlock, entry_name, listing
 from symopt.model.memory import EvaluationMemory
@@ -125,6 +125,10 @@ class Model(ABC):
         """Held while the model, or any view of it, is being solved."""
         return self._memory.lock
 
+    def forget_values(self) -> None:
+        """Makes the next solve evaluate afresh, so that it owes nothing to those before."""
+        self._memory.forget()
+
     @cached_property
     def equalities(self) -> np.ndarray:
         """True for each row whose two limits are equal."""
@@ -209,7 +213,7 @@ class Model(ABC):
         """How far each row is above its upper limit (positive) or below its lower one (negative)."""
         values = self.constraints(x)
         with np.errstate(invalid="ignore"):
-            return values - np.clip(values, self.constraint_lower, self.constraint_upper)
+            return values - clipped(values, self.constraint_lower, self.constraint_upper)
 
     def slopes(self, x: Vector) -> Slopes:
         """How steep each function is at x."""
@@ -263,7 +267,7 @@ class Model(ABC):
 
     def project(self, x: Vector) -> Vector:
         """The nearest point within the bounds."""
-        return np.clip(x, self.lower, self.upper) if self.has_bounds else x
+        return clipped(x, self.lower, self.upper) if self.has_bounds else x
 
     @property
     def least_squares(self) -> LeastSquares | None:
@@ -345,7 +349,11 @@ class Model(ABC):
         return listing((entry_name(self.constraint_blocks, k) for k in rows[:_MOST_NAMES]), len(rows))
 
     def _move_to(self, x: ArrayLike) -> Vector:
-        return x if x is self._memory.point else self._memory.move_to(flat_vector(x, self.n, "x"))
+        if x is self._memory.point:
+            return x
+        if type(x) is np.ndarray and x.shape == self.x0.shape and x.dtype == self.x0.dtype:
+            return self._memory.move_to(x)
+        return self._memory.move_to(flat_vector(x, self.n, "x"))
 
     def _evaluate(self, name: str, function: Callable[[Vector], Any], x: ArrayLike) -> Any:
         self._move_to(x)

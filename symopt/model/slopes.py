@@ -18,7 +18,7 @@ class Slopes(NamedTuple):
     @property
     def together(self) -> Vector:
         """The rows', then the objective's."""
-        return np.append(self.rows, self.objective)
+        return np.concatenate([self.rows, [self.objective]])
 
     def with_larger(self, other: Slopes) -> Slopes:
         """The steeper of the two, function by function."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from symopt.errors import MethodError
-from symopt.linalg.matrices import largest
+from symopt.linalg.matrices import largest, length
 from symopt.model import Model
 from symopt.model.status import STOPPED_EARLY, Status
 from symopt.solvers.method import NO_INTEGERS, Ending, Method, Outcome, Point
@@ -113,7 +113,7 @@ class Run:
         found = Residuals(*(point.lifted or (self.original, point)))
         objective = self.original.objective(point.x) if point.lifted else found.objective
         if step is None:
-            step = float(np.linalg.norm(point.x - self._last.x)) if self.history else 0.0
+            step = length(point.x - self._last.x) if self.history else 0.0
         self._inner += inner if self.history else 0
         row = {
             "iteration": len(self.history),

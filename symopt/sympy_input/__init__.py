@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from symopt.errors import Source
 from symopt.graph.formulation import Formulation
@@ -54,11 +54,6 @@ class SympyProblem(TextProblem):
         self.originals, self.labels = dict(originals), dict(labels)
         super().__init__(parse_program(source), params, Path(), max_entries)
 
-    def formulation(self) -> Formulation:
-        if self._formulation is None:
-            self._formulation = self._in_own_names(super().formulation())
-        return self._formulation
-
     def varying(self, name: str) -> tuple[Formulation, VariedParam]:
         written = {original: each for each, original in self.originals.items()}
         found, param = super().varying(written.get(name, name))
@@ -76,12 +71,10 @@ class SympyProblem(TextProblem):
             ],
         )
 
-    def with_params(self, params: Mapping[Any, Any] | None = None, /, **more: Any) -> SympyProblem:
+    def with_params(self, params: Mapping[Any, Any] | None = None, /, **more: Any) -> Self:
         written = {original: name for name, original in self.originals.items()}
         given = {written.get(str(key), str(key)): value for key, value in {**(params or {}), **more}.items()}
-        return SympyProblem(
-            self.program.source, self.params | given, self.originals, self.labels, self.max_entries
-        )
+        return super().with_params(given)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SympyProblem, (self.program.source, self.params, self.originals, self.labels, self.max_entries)

@@ -21,6 +21,7 @@ from symopt.solvers.options import GapOptions, one_of, option
 from symopt.solvers.search.fit_quality import is_fit
 
 _LARGEST_SEARCHED = 400  # unknowns and rows together; a larger problem is searched only on request
+_MOST_SEARCHED_BLINDLY = 60  # nonlinear unknowns; with more, it takes a sign of hills to start a search
 _FLAT = 1e-8  # the change in the objective over an unknown's own size, by its curvature
 _LARGEST_LOOKED_AT = 100  # past it, a few hundred points show nothing
 
@@ -100,6 +101,7 @@ class _Strategy:
         descent.run(is_brief)
         if self._is_final(descent):
             return
+        is_unguided = is_unguided and not self._is_wide_and_smooth()
         if not (self.is_warm or is_unguided):
             descent.compare_paths()
         if self.is_local or self._is_over:
@@ -127,6 +129,12 @@ class _Strategy:
         if self.attempts.best.status in SUCCESSES:
             return (self.is_warm and self.is_local) or self.attempts.is_unbeatable
         return descent.is_settled or self.attempts.found_unbounded or self.model.is_convex
+
+    def _is_wide_and_smooth(self) -> bool:
+        """Whether one attempt went straight down to a minimum, in more unknowns than a second can search."""
+        first, *others = self.attempts.outcomes
+        is_smooth = first.status in SUCCESSES and not (others or first.met_negative_curvature)
+        return is_smooth and int(self.model.nonlinear.sum()) > _MOST_SEARCHED_BLINDLY
 
     def _reached_no_minimum(self) -> bool:
         best = self.attempts.best

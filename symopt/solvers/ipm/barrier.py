@@ -11,6 +11,7 @@ from collections import deque
 
 import numpy as np
 
+from symopt.linalg.matrices import clipped
 from symopt.model import Vector
 from symopt.solvers.ipm.form import Iterate
 from symopt.solvers.ipm.system import Direction, NewtonSystem, longest_step
@@ -108,7 +109,7 @@ class BarrierUpdate:
 
 def centring_correction(products: Vector, mu: float) -> Vector:
     """The change that brings each product gap·z within a factor of 10 of μ, but lowers none by much."""
-    return np.maximum(np.clip(products, 0.1 * mu, 10 * mu) - products, -10 * mu)
+    return np.maximum(clipped(products, 0.1 * mu, 10 * mu) - products, -10 * mu)
 
 
 def _reach(iterate: Iterate, direction: Direction) -> float:

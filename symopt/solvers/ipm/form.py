@@ -6,11 +6,12 @@ constant in place of its slack. All the finite bounds form one list, with gap = 
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 
 import numpy as np
 
-from symopt.linalg.matrices import EPS, all_finite, finite_part, scale_rows
+from symopt.linalg.matrices import EPS, all_finite, clipped, finite_part, largest, scale_rows
 from symopt.model import Matrix, Model, Vector
 from symopt.solvers.method import Point
 
@@ -43,7 +44,7 @@ def pushed_inside(values: Vector, lower: Vector, upper: Vector, push: float) -> 
     width = upper - lower
     low = np.where(np.isfinite(lower), lower + push * np.minimum(np.maximum(1, np.abs(lower)), width), lower)
     high = np.where(np.isfinite(upper), upper - push * np.minimum(np.maximum(1, np.abs(upper)), width), upper)
-    return np.clip(values, low, high)
+    return clipped(values, low, high)
 
 
 class Form:
@@ -88,7 +89,7 @@ class Form:
 
     def with_slacks(self, x: Vector) -> Vector:
         """v, with each slack equal to its row."""
-        return np.append(x, (self.model.constraints(x) * self.row_scale)[self.inequalities])
+        return np.concatenate([x, (self.model.constraints(x) * self.row_scale)[self.inequalities]])
 
     def point(self, x: Vector, multipliers: Vector) -> Point:
         """The point in the model's own scale."""
@@ -99,7 +100,7 @@ class Primal:
     """A value of v, with the functions there; derivatives are evaluated when first asked for."""
 
     def __init__(self, form: Form, v: Vector) -> None:
-        self.form, self.v = form, np.clip(v, form.lower, form.upper) if len(form.at) else v
+        self.form, self.v = form, clipped(v, form.lower, form.upper) if len(form.at) else v
         self.x = self.v[: form.n]
         self.gaps = np.maximum(form.sign * (self.v[form.at] - form.limit), form.smallest_gap)
         self.residual = form.model.constraints(self.x) * form.row_scale - form.targets
@@ -139,7 +140,7 @@ class Primal:
     @property
     def is_usable(self) -> bool:
         """Whether the functions and their first derivatives are finite here."""
-        values_are_finite = np.isfinite(self.objective + self.violation)
+        values_are_finite = math.isfinite(self.objective + self.violation)
         return bool(values_are_finite and all_finite(self.gradient) and all_finite(self.jacobian))
 
 
@@ -148,6 +149,7 @@ class Iterate:
 
     def __init__(self, primal: Primal, multipliers: Vector, z: Vector) -> None:
         self.primal, self.multipliers, self.z = primal, multipliers, z
+        self._errors: dict[float, float] = {}  # by μ
 
     @cached_property
     def lagrangian_gradient(self) -> Vector:
@@ -167,7 +169,7 @@ class Iterate:
     @cached_property
     def mean_product(self) -> float:
         """The average complementarity."""
-        return float(self.products.mean()) if len(self.z) else 0.0
+        return float(self.products.sum()) / len(self.z) if len(self.z) else 0.0
 
     @cached_property
     def _dual_scale(self) -> float:
@@ -182,12 +184,13 @@ class Iterate:
     @cached_property
     def infeasibility(self) -> float:
         """The larger of the primal and the dual residual."""
-        primal = np.abs(self.primal.residual).max(initial=0.0)
-        return float(max(np.abs(self.dual_residual).max() / self._dual_scale, primal))
+        return float(max(largest(self.dual_residual) / self._dual_scale, largest(self.primal.residual)))
 
     def error(self, mu: float = 0.0) -> float:
         """How far from the point of the central path at μ."""
-        return max(self.infeasibility, float(np.abs(self.products - mu).max(initial=0.0)) / self._dual_scale)
+        if mu not in self._errors:
+            self._errors[mu] = max(self.infeasibility, largest(self.products - mu) / self._dual_scale)
+        return self._errors[mu]
 
     def point(self) -> Point:
         """The iterate in the model's own scale."""

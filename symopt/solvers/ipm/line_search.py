@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symopt.linalg.matrices import EPS
+from symopt.linalg.matrices import EPS, clipped
 from symopt.model import Vector
 from symopt.solvers.ipm.form import Iterate, Primal
 from symopt.solvers.ipm.system import Direction, NewtonSystem, longest_step
@@ -34,7 +34,7 @@ def bound_multipliers(
 ) -> tuple[Vector, float]:
     """z after the longest step that keeps it positive and within sight of μ/gap, and that step's length."""
     length, central = longest_step(z, change, fraction), mu / trial.gaps
-    return np.clip(z + length * change, central / _MULTIPLIER_SPREAD, central * _MULTIPLIER_SPREAD), length
+    return clipped(z + length * change, central / _MULTIPLIER_SPREAD, central * _MULTIPLIER_SPREAD), length
 
 
 def take_step(
@@ -48,7 +48,7 @@ def take_step(
         pull = trial.pull(direction.multipliers)
         rest = trial.gradient + trial.pull(iterate.multipliers) - from_bounds
         best = -(rest @ pull) / (pull @ pull + np.finfo(float).tiny)
-        length = float(np.clip(best, min(dual_length, length), max(dual_length, length)))
+        length = float(clipped(best, min(dual_length, length), max(dual_length, length)))
     multipliers = iterate.multipliers + length * direction.multipliers
     # An inequality takes its slack's multiplier, whose sign makes a convex row's Hessian convex.
     multipliers[form.inequalities] = -from_bounds[form.n :]

@@ -28,7 +28,7 @@ class Direction(NamedTuple):
 
 def longest_step(values: Vector, changes: Vector, fraction: float = 1.0) -> float:
     """The largest α ≤ 1 that leaves each positive value at least 1 − `fraction` of itself."""
-    worst = -float((changes / values).min(initial=0.0))
+    worst = -float(np.minimum.reduce(changes / values, initial=0.0))
     return 1.0 if worst <= fraction else fraction / worst
 
 

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from symopt.linalg.matrices import all_finite, length
+from symopt.linalg.matrices import all_finite, clipped, length
 from symopt.model import Model, Vector
 from symopt.model.point import Point
 from symopt.solvers.reductions.presolve import pinned
@@ -29,7 +31,7 @@ class Residuals:
         self.reach: Vector | float = 1.0
         self.stationarity, outside = self.lagrangian_gradient, 0.0
         if model.has_bounds:
-            self.reach = np.clip(
+            self.reach = clipped(
                 np.where(self.lagrangian_gradient > 0, x - model.lower, model.upper - x), 0, 1
             )
             self.stationarity = np.where(
@@ -41,8 +43,8 @@ class Residuals:
         if not all_finite(self.stationarity):  # as the slope of sqrt(y[0]) is, where y[0] = 0
             self.stationarity = np.where(pinned(model, x), 0, self.stationarity)
         self.within_bounds = outside == 0
-        self.feasibility = float(np.hypot(length(self.violation), outside))
-        self.optimality = float(np.hypot(length(self.stationarity), length(self.gaps)))
+        self.feasibility = math.hypot(length(self.violation), outside)
+        self.optimality = math.hypot(length(self.stationarity), length(self.gaps))
 
     def _measure_rows(self, model: Model, point: Point) -> None:
         values, low, high = model.constraints(point.x), model.constraint_lower, model.constraint_upper
@@ -50,12 +52,12 @@ class Residuals:
         limit = np.where(claimed > 0, high, low)
         has_limit = np.isfinite(limit)
         self.multipliers = np.where(has_limit, claimed, 0.0)
-        self.violation = values - np.clip(values, low, high)
+        self.violation = values - clipped(values, low, high)
         slack = np.where(has_limit & ~model.equalities, limit - values, 0.0)
         self.gaps = np.maximum(self.multipliers * slack, 0)
         jacobian = model.jacobian_matrix(point.x)
         pull = self.multipliers @ jacobian
-        if np.isnan(pull).any():  # an infinite slope counts for nothing in a row with no multiplier
+        if math.isnan(length(pull)):  # an infinite slope counts for nothing in a row with no multiplier
             used = np.flatnonzero(self.multipliers)
             pull = self.multipliers[used] @ jacobian[used]
         self.lagrangian_gradient = self.gradient + pull

@@ -9,7 +9,18 @@ import numpy as np
 from scipy import sparse
 
 from symopt.errors import LimitError
-from symopt.linalg.matrices import all_finite, dense, largest, row_maxima, scale_rows, scaled, stored
+from symopt.linalg.matrices import (
+    add_diagonal,
+    all_finite,
+    clipped,
+    dense,
+    finite_part,
+    largest,
+    row_maxima,
+    scale_rows,
+    scaled,
+    stored,
+)
 from symopt.linalg.saddle import Inertia, SaddleSolver, saddle_solver
 from symopt.model import Matrix, Model, Vector
 from symopt.model.sampling import scattered
@@ -23,6 +34,7 @@ _PRESSING = 1e-6  # of the objective's gradient: a smaller multiplier does not h
 _ON_SURFACE = 1e-13  # the relative drift of a row that is left to rounding
 _NEGLIGIBLE = 1e-7  # a singular value or a curvature, relative to the largest
 _FLAT_IN_TOLERANCES = 1e5  # a curvature that moves the gradient by only one tolerance over the shortest probe
+_STIFFNESS = 1e4  # ρ, relative to the Hessian
 _DUAL_REGULARIZATION, _LEAST_NORM_REGULARIZATION = 1e-10, 1e-12  # for dependent rows
 _DIRECTION_ACCURACY, _CORRECTION_ACCURACY = 1e-4, 1e-8
 
@@ -43,7 +55,7 @@ class TangentSpace:
         jacobian = model.jacobian_matrix(x)
         steepness = row_maxima(jacobian)
         steepness[steepness == 0] = 1
-        pressing = max(10 * limit, _PRESSING * largest(np.nan_to_num(model.gradient(x), posinf=0, neginf=0)))
+        pressing = max(10 * limit, _PRESSING * largest(finite_part(model.gradient(x))))
         pressed = np.minimum(x - model.lower, model.upper - x) < NEAR_BOUND * np.maximum(1, np.abs(x))
         self.free = np.flatnonzero(
             ~(
@@ -89,7 +101,7 @@ class TangentSpace:
         allowed = _ON_SURFACE * max(1.0, largest(trial))
         for _ in range(30):
             values = model.constraints(trial)
-            drift = (values - np.clip(values, low, high)) * self._scale
+            drift = (values - clipped(values, low, high)) * self._scale
             if not np.isfinite(drift).all():
                 return None
             if largest(drift) <= allowed:
@@ -129,6 +141,8 @@ class TangentSpace:
         return hessian if all_finite(hessian) else None
 
     def _by_eigenvalues(self, hessian: Matrix) -> Iterator[Vector]:
+        if self._curves_up_clearly(dense(hessian)):
+            return
         basis = np.eye(len(self.free))
         if self._rows.shape[0]:
             rows = dense(self._rows)
@@ -149,6 +163,16 @@ class TangentSpace:
         if curvatures[0] < 0:
             yield from self._inward_descent(dense(hessian), basis)
 
+    def _curves_up_clearly(self, hessian: np.ndarray) -> bool:
+        """A quick proof that no direction is flat: H + ρAᵀA has the curvatures of H along the surface."""
+        size, rows = float(np.abs(hessian).sum(axis=1).max()), dense(self._rows)
+        flat = max(_FLAT * size, _FLAT_IN_TOLERANCES * self._limit)
+        try:
+            np.linalg.cholesky(add_diagonal(hessian + _STIFFNESS * size * (rows.T @ rows), -flat))
+        except np.linalg.LinAlgError:
+            return False
+        return True
+
     def _inward_descent(self, hessian: np.ndarray, basis: np.ndarray) -> Iterator[Vector]:
         """The least curvature that respects the touching bounds, by a projected power method."""
         x, lower, upper = (part[self.free] for part in (self.x, self.model.lower, self.model.upper))
@@ -160,7 +184,7 @@ class TangentSpace:
         for stream in range(3):
             direction = np.where(low == 0, 1, np.where(high == 0, -1, 0)) + scattered(len(x), stream)
             for _ in range(100):
-                direction = np.clip(basis @ ((direction - hessian @ direction / shift) @ basis), low, high)
+                direction = clipped(basis @ ((direction - hessian @ direction / shift) @ basis), low, high)
                 direction /= largest(direction) or 1
             yield direction
 

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
-from symopt.linalg.matrices import EPS, entry_rows
+from symopt.linalg.matrices import EPS, clipped, entries, finite_part, stored
 from symopt.model import Model, Vector
 from symopt.model.point import Point
 from symopt.model.submodel import Submodel
@@ -21,10 +20,12 @@ class Presolve:
         """Variables that appear nowhere keep their values in `base`."""
         self.whole = whole
         self._single_rows, self._single_columns, self._coefficients, lower, upper = _bounds_from_rows(whole)
+        # Where each variable's rows begin, once they are sorted by variable.
+        self._firsts = np.flatnonzero(np.diff(np.sort(self._single_columns), prepend=-1))
         dropped = np.isinf(whole.constraint_lower) & np.isinf(whole.constraint_upper)
         dropped[self._single_rows] = True
         rows, columns = np.flatnonzero(~dropped), np.flatnonzero((lower < upper) & ~whole.unused)
-        part = Submodel(whole, rows, columns, np.clip(base, lower, upper))
+        part = Submodel(whole, rows, columns, clipped(base, lower, upper))
         self.model = part.view(lower[columns], upper[columns])
 
     @property
@@ -51,13 +52,13 @@ class Presolve:
         rows, columns, whole, x = self._single_rows, self._single_columns, self.whole, point.x
         gradient = point.multipliers @ whole.jacobian_matrix(x)
         gradient += 0 if point.shows_conflict else whole.gradient(x)
-        wanted = np.nan_to_num(-gradient[columns] / self._coefficients, posinf=0, neginf=0)
+        wanted = finite_part(-gradient[columns] / self._coefficients)
         limit = np.where(wanted > 0, whole.constraint_upper[rows], whole.constraint_lower[rows])
         distance = np.abs((limit - whole.constraints(x)[rows]) / self._coefficients)
         to_own_bound = np.abs(np.where(gradient > 0, x - whole.lower, whole.upper - x))[columns]
         size = np.maximum(1, np.abs(x[columns]))
         order = np.lexsort((distance, columns))
-        nearest = order[np.append(True, np.diff(columns[order]) > 0)]
+        nearest = order[self._firsts]
         binds = distance <= np.minimum(_BINDING_DISTANCE * size, to_own_bound + 4.5 * EPS * size)
         takes = nearest[binds[nearest]]
         point.multipliers[rows[takes]] = wanted[takes]
@@ -75,11 +76,12 @@ def _bounds_from_rows(model: Model) -> tuple[np.ndarray, np.ndarray, Vector, Vec
     if not model.structure.linear_rows.any():
         return none, none, np.zeros(0), model.lower, model.upper
     origin = np.zeros(model.n)
-    jacobian = sparse.csr_array(model.jacobian_matrix(origin))
-    rows = entry_rows(jacobian)
-    counts = np.bincount(rows, jacobian.data != 0, model.m)
-    single = ((counts == 1) & model.structure.linear_rows)[rows] & (jacobian.data != 0)
-    rows, columns, slopes = rows[single], jacobian.indices[single], jacobian.data[single]
+    jacobian = model.jacobian_matrix(origin)
+    slopes = stored(jacobian).ravel()
+    held = np.flatnonzero(slopes != 0)
+    rows, columns = entries(jacobian, held)
+    single = ((np.bincount(rows, minlength=model.m) == 1) & model.structure.linear_rows)[rows]
+    rows, columns, slopes = rows[single], columns[single], slopes[held[single]]
     offsets = model.constraints(origin)[rows]
     ends = [(limits[rows] - offsets) / slopes for limits in (model.constraint_lower, model.constraint_upper)]
     lower, upper = model.lower.copy(), model.upper.copy()

@@ -12,7 +12,15 @@ from __future__ import annotations
 import numpy as np
 
 from symopt.errors import LimitError
-from symopt.linalg.matrices import entries, largest, nearest_power_of_two, row_maxima, scale_columns, stored
+from symopt.linalg.matrices import (
+    entries,
+    finite_part,
+    largest,
+    nearest_power_of_two,
+    row_maxima,
+    scale_columns,
+    stored,
+)
 from symopt.model import Matrix, Model, Vector
 from symopt.model.sampling import nearby, scattered
 from symopt.model.scaled import Units
@@ -86,7 +94,7 @@ def widened(model: Model, units: Units, x: Vector) -> Units:
 def row_constants(model: Model) -> Vector:
     """The size of each row's constant term, with its limit. It is 0 for a row such as x·y − z = 0."""
     if "constants" not in model.findings:
-        at_origin = np.nan_to_num(model.constraints(np.zeros(model.n)), posinf=0, neginf=0)
+        at_origin = finite_part(model.constraints(np.zeros(model.n)))
         sizes = np.abs([model.constraint_lower - at_origin, model.constraint_upper - at_origin])
         model.findings["constants"] = np.where(np.isfinite(sizes), sizes, 0).max(axis=0)
     return model.findings["constants"]
@@ -125,7 +133,10 @@ def _steepest(model: Model, x: Vector) -> Vector:
     """The largest slope by each unknown that appears, and then of each row."""
     slopes = np.abs(model.gradient(x))
     jacobian = model.jacobian_matrix(x)
-    np.maximum.at(slopes, entries(jacobian)[1], np.abs(stored(jacobian)).ravel())
+    if isinstance(jacobian, np.ndarray):
+        slopes = np.maximum(slopes, np.abs(jacobian).max(axis=0, initial=0.0))
+    else:
+        np.maximum.at(slopes, jacobian.indices, np.abs(jacobian.data))
     return np.append(slopes[~model.unused], row_maxima(jacobian))
 
 

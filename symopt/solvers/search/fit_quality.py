@@ -61,18 +61,21 @@ def fit_quality(model: Model, x: Vector) -> FitQuality | None:
     if len(data) <= model.n or not (variation := float(np.square(data - data.mean()).sum())):
         return None
     residuals = fit.residuals(x)
-    pattern = _neighbour_correlation(residuals)
+    pattern = _neighbour_correlation(residuals, model.n)
     if fit.size == len(data) and (abscissa := fit.abscissa) and (np.diff(abscissa[1]) < 0).any():
-        pattern = max(pattern, _neighbour_correlation(residuals[np.argsort(abscissa[1], kind="stable")]))
+        in_order = residuals[np.argsort(abscissa[1], kind="stable")]
+        pattern = max(pattern, _neighbour_correlation(in_order, model.n))
     unexplained = float(np.square(fitted - data).sum()) / variation
     is_chance = (1 - unexplained) * (len(data) - model.n) < _CHANCE * model.n * unexplained
     return FitQuality(unexplained, pattern, is_chance)
 
 
-def _neighbour_correlation(residuals: Vector) -> float:
+def _neighbour_correlation(residuals: Vector, parameters: int) -> float:
     """The larger in size of those at the lags 1 and 2, one of which shows a wave of any frequency."""
-    squares = float(residuals @ residuals)
-    correlation = max(abs(float(residuals[lag:] @ residuals[:-lag])) for lag in (1, 2)) / (squares or 1.0)
+    squares = float(residuals @ residuals) or 1.0
+    found = [float(residuals[lag:] @ residuals[:-lag]) / squares for lag in (1, 2)]
+    # A fit takes smooth parts out of noise, which leaves its neighbours correlated by about −p/N.
+    correlation = max(*found, -min(found) - parameters / len(residuals))
     return correlation if correlation * math.sqrt(len(residuals)) > _SIGNIFICANT else 0.0
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from symopt.linalg.matrices import EPS, finite_part, length
+from symopt.linalg.matrices import EPS, all_finite, finite_part, length
 from symopt.model import Model, Vector
 from symopt.solvers.trust_region.quadratic_model import Quadratic
 from symopt.solvers.trust_region.step import Step, step_in_box
@@ -208,16 +208,17 @@ class TrustRegion(ABC):
 
     def _make_usable(self, x: Vector, local: Quadratic) -> bool:
         """Whether a step can start here. An infinite slope that a bound takes up is made finite."""
-        finite = np.isfinite(local.gradient)
-        if not finite.all():
-            if (free_variables(self.model, x, local.gradient) & ~finite).any():
+        if not all_finite(local.gradient):
+            if (free_variables(self.model, x, local.gradient) & ~np.isfinite(local.gradient)).any():
                 return False
             local.gradient = np.nan_to_num(local.gradient, posinf=1.0, neginf=-1.0)
             local.jacobian = finite_part(local.jacobian)
-        return bool(np.isfinite(local.diagonal).all())
+        return all_finite(local.diagonal)
 
 
 def free_variables(model: Model, x: Vector, gradient: Vector) -> np.ndarray:
     """Those that are neither fixed nor pressed against a bound."""
+    if not model.has_bounds:
+        return np.ones(len(x), dtype=bool)
     lower, upper = model.lower, model.upper
     return ~(((x <= lower) & (gradient > 0)) | ((x >= upper) & (gradient < 0)) | (lower == upper))

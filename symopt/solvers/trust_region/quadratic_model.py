@@ -14,7 +14,7 @@ from scipy import sparse
 
 from symopt.limits import MAX_ENTRIES, check_entries
 from symopt.linalg.factorisations import cholesky, lu
-from symopt.linalg.matrices import EPS, add, add_diagonal, dense, gram
+from symopt.linalg.matrices import EPS, add, add_diagonal, dense, gram, length
 from symopt.model import Matrix, Vector
 
 # Damping that is always there, relative to the diagonal, so that a singular system has a shortest solution.
@@ -99,6 +99,8 @@ class Quadratic:
 
     def _floor(self, share: float) -> Vector:
         """A variable that the model does not hold at all gets a 1, and so does not move."""
+        if np.count_nonzero(self.diagonal) == len(self.diagonal):
+            return share * self.diagonal
         absent = (self.diagonal == 0) & (self.gradient == 0)
         if self.hessian is not None and absent.any():
             absent &= abs(self.hessian).sum(axis=0) == 0
@@ -135,10 +137,10 @@ class Quadratic:
         if isinstance(self.jacobian, np.ndarray):
             probe = np.cos(np.arange(len(norms)) ** 2 + 0.3)
             for _ in range(2):  # inverse iteration for the smallest eigenvalue
-                probe = norms * found.solve(norms * probe / np.linalg.norm(probe))
-            return found if np.linalg.norm(probe) * _SAFE_EIGENVALUE < 1 else None
+                probe = norms * found.solve(norms * probe / length(probe))
+            return found if length(probe) * _SAFE_EIGENVALUE < 1 else None
         error = found.solve((self.residuals + self.jacobian @ found.step) @ self.jacobian)
-        lost = np.linalg.norm(norms * error) > 0.1 * np.linalg.norm(norms * found.step)
+        lost = length(norms * error) > 0.1 * length(norms * found.step)
         return None if lost else Damped(found.step - error, found.solve)
 
     def _by_cholesky(self, damping: Vector) -> Damped:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from symopt.linalg.matrices import length
+from symopt.linalg.matrices import clipped, length
 from symopt.model import Vector
 from symopt.model.sampling import scattered
 from symopt.solvers.trust_region.quadratic_model import Damped, Quadratic
@@ -54,16 +54,16 @@ def step_in_box(
         for partial in moves:
             move = offset.copy()
             move[free] = partial
-            clipped = np.clip(move, *room)
-            blocked = clipped != move
-            if (decrease := model.decrease(clipped)) > best.decrease:
-                best = Step(clipped, decrease, guess, free, solve, model)
+            inside = clipped(move, *room)
+            blocked = inside != move
+            if (decrease := model.decrease(inside)) > best.decrease:
+                best = Step(inside, decrease, guess, free, solve, model)
         if not blocked.any():
             break
         # Those that sit on their bound already go first: without them, the rest may not reach theirs.
-        resting = blocked & (clipped == 0)
+        resting = blocked & (inside == 0)
         free = free & ~(resting if resting.any() else blocked)
-        offset = np.where(free, 0.0, clipped)
+        offset = np.where(free, 0.0, inside)
     return best
 
 
