@@ -1,22 +1,18 @@
-"""Sparse LDLᵀ on one pattern: by QDLDL where the factors stay thin, and by feral where they fill.
+"""Sparse LDLᵀ on one pattern, by three libraries. Each takes the upper triangle, with all of its diagonal.
 
 QDLDL works column by column with almost no overhead, but cannot pivot. feral is multifrontal: it pivots, and
-works on dense blocks, which is several times as fast on a 3-D grid and twenty times as slow on a band.
-Both take the upper triangle by columns, with every diagonal entry stored.
+works on dense blocks, which is several times as fast on a 3-D grid and twenty times as slow on a thin band.
+LAPACK's Cholesky factorisation is faster still where a definite matrix fills much of its band.
 """
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
-from symopt.linalg.matrices import Vector
-
-_WIDEST_THIN_BAND = 600  # a narrower band cannot fill enough to matter
-_HEAVY = 400  # operations for each entry of the factor, from which dense blocks pay
-_WORTH_DISSECTING = 1e9  # operations, beside which a second ordering costs little
+from symopt.linalg.matrices import Vector, all_finite
 
 
 class SparseLdl(Protocol):
@@ -77,7 +73,7 @@ class Multifrontal:
     def factorise(self, upper: sparse.csc_array) -> int | None:
         import feral
 
-        if not np.isfinite(upper.data).all():
+        if not all_finite(upper):
             return None
         self._matrix.set_values(upper.data[self._sources])
         try:
@@ -90,37 +86,77 @@ class Multifrontal:
         return self._solver.solve(np.ascontiguousarray(right))
 
 
-def ldl_for(upper: sparse.csc_array) -> SparseLdl:
-    """The quicker of the two for this pattern, judged by the predicted fill."""
-    if upper.shape[0] <= 2 * _WIDEST_THIN_BAND or _bandwidth(upper) <= _WIDEST_THIN_BAND:
-        return Simplicial()
+class Band(NamedTuple):
+    """Cuthill and McKee's ordering of a pattern, and where it puts each stored entry in the lower band."""
+
+    order: np.ndarray
+    columns: np.ndarray
+    depths: np.ndarray  # below the diagonal
+
+    @classmethod
+    def of(cls, upper: sparse.csc_array) -> Band:
+        """The band of this pattern."""
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+        links = np.ones(upper.nnz, dtype=np.int8), upper.indices.astype(np.intc), upper.indptr.astype(np.intc)
+        order = reverse_cuthill_mckee(sparse.csr_array(links, upper.shape))
+        places = np.argsort(order)
+        rows, columns = places[upper.indices], np.repeat(places, np.diff(upper.indptr))
+        return cls(order, np.minimum(rows, columns), np.abs(rows - columns))
+
+    @property
+    def width(self) -> int:
+        """The number of diagonals below the main one."""
+        return int(self.depths.max(initial=0))
+
+
+class Banded:
+    """LAPACK, for a matrix that is definite, of either sign. Any other is left to feral."""
+
+    ordering = "amf"
+
+    def __init__(self, band: Band) -> None:
+        self._band = band
+        self._factor = np.zeros((0, 0))
+        self._general: Multifrontal | None = None
+        self._sign = 0.0  # of the latest matrix, if that is definite
+
+    def factorise(self, upper: sparse.csc_array) -> int | None:
+        diagonal = upper.diagonal()
+        self._sign = float(np.sign(diagonal[0]))
+        if all_finite(upper) and (self._sign * diagonal > 0).all() and self._is_definite(upper):
+            return len(diagonal) if self._sign < 0 else 0
+        self._sign, self._general = 0.0, self._general or Multifrontal(upper, self.ordering, pivots=False)
+        return self._general.factorise(upper)
+
+    def _is_definite(self, upper: sparse.csc_array) -> bool:
+        from scipy.linalg.lapack import dpbtrf
+
+        band = self._band
+        if self._factor.size:
+            self._factor.fill(0.0)
+        else:
+            self._factor = np.zeros((band.width + 1, upper.shape[0]), order="F")
+        self._factor[band.depths, band.columns] = self._sign * upper.data
+        self._factor, failed = dpbtrf(self._factor, lower=True, overwrite_ab=True)
+        return not failed
+
+    def solve(self, right: Vector) -> Vector:
+        from scipy.linalg.lapack import dpbtrs
+
+        if self._general and not self._sign:
+            return self._general.solve(right)
+        order, solution = self._band.order, np.empty(len(right))
+        solution[order] = self._sign * dpbtrs(self._factor, right[order], lower=True)[0]
+        return solution
+
+
+def predicted_fill(upper: sparse.csc_array, ordering: str) -> tuple[float, float]:
+    """The operations of a factorisation in one of feral's orderings, and the entries of its factor."""
     import feral
 
-    matrix = _for_feral(upper)[0]
-
-    def cost(ordering: str) -> tuple[float, float]:
-        counts = np.asarray(feral.analyze(matrix, ordering=ordering).col_counts, dtype=float)
-        return float(counts @ counts), float(counts.sum())
-
-    operations, entries = cost("amf")
-    if operations < _HEAVY * entries:
-        return Simplicial()
-    is_dissected = operations > _WORTH_DISSECTING and cost("metis")[0] < operations
-    return Multifrontal(upper, "metis" if is_dissected else "amf", pivots=False)
-
-
-def _bandwidth(upper: sparse.csc_array) -> int:
-    """After Cuthill and McKee's ordering, and apart from dense rows, which any ordering leaves to the end."""
-    columns = np.repeat(np.arange(upper.shape[0]), np.diff(upper.indptr))
-    degrees = np.bincount(upper.indices) + np.diff(upper.indptr)
-    is_thin = degrees < 10 * np.sqrt(len(degrees))
-    kept = is_thin[upper.indices] & is_thin[columns]
-    rows, columns = upper.indices[kept], columns[kept]
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
-
-    graph = sparse.csr_array((np.ones(len(rows), dtype=np.int8), (rows, columns)), shape=upper.shape)
-    places = np.argsort(reverse_cuthill_mckee(graph))
-    return int(np.abs(places[rows] - places[columns]).max(initial=0))
+    counts = np.asarray(feral.analyze(_for_feral(upper)[0], ordering=ordering).col_counts, dtype=float)
+    return float(counts @ counts), float(counts.sum())
 
 
 def _for_feral(upper: sparse.csc_array) -> tuple[Any, np.ndarray]:

@@ -14,9 +14,10 @@ from weakref import WeakValueDictionary
 import numpy as np
 from scipy import sparse
 
+from symopt.linalg.ldl_choice import ldl_for
 from symopt.linalg.matrices import Matrix, Vector, entries, stored, with_values
 from symopt.linalg.saddle_interface import Inertia, residual_weights
-from symopt.linalg.sparse_ldl import Multifrontal, SparseLdl, ldl_for
+from symopt.linalg.sparse_ldl import Multifrontal, SparseLdl
 
 _SHIFT = 1e-10
 _MOST_KRYLOV_STEPS = 12

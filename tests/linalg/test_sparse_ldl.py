@@ -1,10 +1,12 @@
-"""The two sparse LDLᵀ factorisations, and the choice between them."""
+"""The sparse LDLᵀ factorisations, and the choice between them."""
 
 import numpy as np
 import pytest
 from scipy import sparse
 
-from symopt.linalg.sparse_ldl import Multifrontal, Simplicial, ldl_for
+from symopt.linalg.condensed_ldl import Condensed, SchurComplement
+from symopt.linalg.ldl_choice import ldl_for
+from symopt.linalg.sparse_ldl import Band, Banded, Multifrontal, Simplicial
 
 
 def upper_of(matrix):
@@ -23,6 +25,29 @@ def test_each_counts_negative_eigenvalues_and_solves_for_new_values(pivots):
     for factor, negative in ((1, 15), (-2, 40)):
         assert ldl.factorise(upper_of(factor * matrix)) == negative
         assert ldl.solve(right) == pytest.approx(np.linalg.solve(factor * matrix.toarray(), right))
+
+
+@pytest.mark.parametrize("banded", [False, True])
+def test_a_schur_complement_serves_for_definite_and_indefinite_blocks(banded):
+    matrix, right = saddle(), np.arange(55.0)
+    complement = SchurComplement(upper_of(matrix), 40)
+    inner = Banded(Band.of(complement.pattern)) if banded else Multifrontal(complement.pattern, "amd", False)
+    ldl = Condensed(complement, inner)
+    bent = matrix - sparse.diags_array(3.0 * (np.arange(55) < 9))
+    for each in (matrix, bent, -2 * matrix):
+        assert ldl.factorise(upper_of(each)) == (np.linalg.eigvalsh(each.toarray()) < 0).sum()
+        assert ldl.solve(right) == pytest.approx(np.linalg.solve(each.toarray(), right))
+
+
+def test_control_in_a_cube_is_condensed_to_a_band():
+    line = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(18, 18))
+    one = sparse.eye_array(18**3)
+    rows = sparse.hstack([sparse.kronsum(sparse.kronsum(line, line), line), one])
+    matrix = sparse.block_array([[sparse.eye_array(2 * 18**3), rows.T], [rows, -1e-9 * one]], format="csr")
+    matrix.eliminate_zeros()
+    ldl, right = ldl_for(upper_of(matrix)), np.ones(3 * 18**3)
+    assert isinstance(ldl.inner, Banded) and ldl.factorise(upper_of(matrix)) == 18**3
+    assert matrix @ ldl.solve(right) == pytest.approx(right)
 
 
 def test_a_singular_matrix_is_reported():

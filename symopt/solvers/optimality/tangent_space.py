@@ -14,6 +14,7 @@ from symopt.linalg.matrices import (
     all_finite,
     clipped,
     dense,
+    entries,
     finite_part,
     largest,
     row_maxima,
@@ -193,7 +194,8 @@ class TangentSpace:
         rows, n = self._rows, len(self.free)
         size = largest(stored(hessian)) or 1.0
         hessian = scaled(hessian, 1 / size)
-        if (2 * hessian.diagonal() - abs(hessian).sum(axis=1)).min() > _NEGLIGIBLE:  # by Gershgorin's theorem
+        margins = 2 * hessian.diagonal() - abs(hessian).sum(axis=1)
+        if ((margins > _NEGLIGIBLE) | _held_alone(rows)).all():  # by Gershgorin's theorem
             return
         solver = saddle_solver(hessian, rows, rows.shape[0], self.model.max_entries)
         dual_regularization = np.full(rows.shape[0], _DUAL_REGULARIZATION)
@@ -222,6 +224,14 @@ class TangentSpace:
         whole = np.zeros(self.model.n)
         whole[self.free] = on_free
         return whole
+
+
+def _held_alone(rows: Matrix) -> np.ndarray:
+    """True for each unknown that has a row to itself, and so cannot move along the surface."""
+    at, columns = entries(rows, np.flatnonzero(np.abs(stored(rows)) > 0))
+    held = np.zeros(rows.shape[1], dtype=bool)
+    held[columns[np.bincount(at)[at] == 1]] = True
+    return held
 
 
 class _LeastNorm:

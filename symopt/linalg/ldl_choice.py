@@ -1,0 +1,48 @@
+"""Chooses the factorisation for a sparse pattern, by its predicted fill."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from symopt.linalg.condensed_ldl import Condensed, SchurComplement
+from symopt.linalg.sparse_ldl import Band, Banded, Multifrontal, Simplicial, SparseLdl, predicted_fill
+
+_WIDEST_THIN_BAND = 600  # a narrower band cannot fill enough to matter
+# Operations for each entry of the factor, from which dense blocks pay. They pay sooner on a Schur complement,
+# which has lost the many columns that are too short to form blocks.
+_HEAVY, _HEAVY_WHEN_CONDENSED = 400, 100
+_WORTH_DISSECTING = 1e9  # operations, beside which a second ordering costs little
+# LAPACK is about six times as fast as feral for each operation, and takes a fifth of the memory for an entry.
+_BAND_SPEED, _BAND_ROOM = 4, 4
+
+
+def ldl_for(upper: sparse.csc_array) -> SparseLdl:
+    """The factorisation that should be the quickest on this pattern."""
+    if upper.shape[0] <= 2 * _WIDEST_THIN_BAND or _thin_bandwidth(upper) <= _WIDEST_THIN_BAND:
+        return Simplicial()
+    if complement := SchurComplement.of(upper):
+        inner = _by_dense_blocks(complement.pattern, _HEAVY_WHEN_CONDENSED)
+        return Condensed(complement, inner) if inner else Simplicial()
+    return _by_dense_blocks(upper, _HEAVY) or Simplicial()
+
+
+def _by_dense_blocks(upper: sparse.csc_array, heavy: float) -> SparseLdl | None:
+    operations, entries = predicted_fill(upper, "amf")
+    if operations < heavy * entries:
+        return None
+    band = Band.of(upper)
+    band_entries = float(upper.shape[0]) * band.width
+    if band_entries * band.width < _BAND_SPEED * operations and band_entries < _BAND_ROOM * entries:
+        return Banded(band)
+    is_dissected = operations > _WORTH_DISSECTING and predicted_fill(upper, "metis")[0] < operations
+    return Multifrontal(upper, "metis" if is_dissected else "amf", pivots=False)
+
+
+def _thin_bandwidth(upper: sparse.csc_array) -> int:
+    """Apart from dense rows, which any ordering leaves to the end."""
+    degrees = np.bincount(upper.indices) + np.diff(upper.indptr)
+    thin = np.flatnonzero(degrees < 10 * np.sqrt(len(degrees)))
+    if not len(thin):
+        return 0
+    return Band.of(upper if len(thin) == len(degrees) else upper[:, thin][thin]).width
