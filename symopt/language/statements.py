@@ -8,7 +8,9 @@ from symopt.errors import ParseError, Source, Span
 from symopt.language import syntax
 from symopt.language.diagnostics.relations import (
     alternatives_of,
+    checked_conclusion,
     checked_relation,
+    is_logic,
     outside_constraints,
     strict_inequality,
 )
@@ -45,6 +47,7 @@ class StatementBuilder(ExpressionBuilder):
         super().__init__(source)
         self.statements: list[syntax.Statement] = []
         self._in_constraints = False
+        self._has_discrete = False  # whether any unknown so far is whole, or one of a set of values
         self._constraints = 0
         self._only: dict[str, Span] = {}
 
@@ -174,7 +177,7 @@ class StatementBuilder(ExpressionBuilder):
 
     def constraint(self, labelled: Labelled, loops: list[syntax.Loop] | None = None) -> None:
         label, value = labelled
-        if isinstance(value, syntax.Logical) and value.operator == "or":
+        if is_logic(value, self._has_discrete):
             self._logical(label, None, value, tuple(loops or ()))
             return
         span = self.span(label or value, loops[-1] if loops else value)
@@ -194,7 +197,7 @@ class StatementBuilder(ExpressionBuilder):
         span = self.span(label or premise or value, loops[-1] if loops else value)
         name = self._constraint_name(label, value, span)
         premises = alternatives_of(premise) if premise else ()
-        alternatives = tuple(tuple(map(checked_relation, each)) for each in alternatives_of(value))
+        alternatives = checked_conclusion(value, self._has_discrete)
         statement = self.span(premise or value, value)
         self.statements.append(
             syntax.LogicalConstraint(span, name, label, statement, premises, alternatives, loops)
@@ -234,6 +237,7 @@ class StatementBuilder(ExpressionBuilder):
                     cause = f"the {_ROLES[role]} of `{names[-1].name.name}` is given twice"
                     raise ParseError(cause, attribute.span, "keep one of them")
                 given[role] = value
+        self._has_discrete |= "kind" in given or "in" in given
         for span, name, axes, time in names:
             whole = Span(self.source, span.start, attributes[-1].span.end) if attributes else span
             self._add(

@@ -289,7 +289,7 @@ class Constraint(Node):
 
 @dataclass(slots=True, eq=False)
 class LogicalConstraint(Node):
-    """`premise implies conclusion`, or a conclusion alone that has an `or`.
+    """`premise implies conclusion`, or a conclusion alone that has `or`, `not`, `!=`, `<` or `>`.
 
     Each side is held as an `or` of `and`s: the conclusion holds where all of any one alternative does.
     """
@@ -298,7 +298,7 @@ class LogicalConstraint(Node):
     label: Name | None
     statement: Span  # all of it but the label and the loops
     premises: tuple[tuple[Node, ...], ...]
-    alternatives: tuple[tuple[Comparison, ...], ...]
+    alternatives: tuple[tuple[Node, ...], ...]
     loops: tuple[Loop, ...]
 
 
@@ -365,6 +365,8 @@ def is_set(node: Node) -> bool:
     """Whether a resolved expression is a set wherever it stands, as against a range or a vector."""
     if isinstance(node, Call):
         return node.function.is_a(Kind.BUILTIN) and node.function.symbol.name == "union"
+    if isinstance(node, Sum):  # `A - B`
+        return node.signs[0] > 0 > max(node.signs[1:], default=1) and all(map(is_set, node.terms))
     return isinstance(node, SetLiteral) or (isinstance(node, Name) and node.is_a(Kind.SET))
 
 

@@ -26,7 +26,7 @@ HEAD = "param n = 10\nparam A = ones(3, 2)\nvar x[n], v[3], lambda\n"
         ("var integer y", 13, ["`var y integer`"]),
         ("var y in [1, 2, 5]", 7, ["`in {1, 2, 5}`"]),
         ("subject to lambda = 1 implies x = 0", 12, ["`binary`"]),
-        ("subject to lambda > 0 implies x = 0", 12, ["`lambda <= 0 or ...`"]),
+        ("subject to lambda >= 0 implies x = 0", 12, ["write `>`"]),
         ("subject to lambda = 1 ==> x = 0", 25, ["`implies`"]),
         ("minimize sum(x\n", 13, ["("]),
         ('param d = read("absent.csv")', 11, ["absent.csv"]),

@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+import re
+
 from symopt.errors import ParseError, Span
 from symopt.language import syntax
 from symopt.language.diagnostics.foreign_statements import foreign_statement
 from symopt.language.syntax import Node
+
+_ON_WHOLE_NUMBERS = frozenset(
+    tuple(chain.split()) for chain in ("!=", "<", ">", "< <", "< <=", "<= <", "> >", "> >=", ">= >")
+)
 
 
 def strict_inequality(operator: str, span: Span) -> ParseError:
@@ -27,7 +33,8 @@ def checked_relation(value: Node) -> syntax.Comparison:
             raise strict_inequality(operator, _operator_span(value, position))
         if operator == "!=":
             fix = "choose a side, with `<=` or `>=`"
-            raise ParseError("`!=` cannot be a constraint", _operator_span(value, position), fix)
+            cause = "`!=` is a constraint only between two whole numbers"
+            raise ParseError(cause, _operator_span(value, position), fix)
     if len(value.operators) > 1 and value.operators not in (("<=", "<="), (">=", ">=")):
         raise ParseError(
             "a chain of comparisons must be `lo <= body <= hi` or `hi >= body >= lo`",
@@ -35,6 +42,36 @@ def checked_relation(value: Node) -> syntax.Comparison:
             "write the others as separate constraints, each on its own line",
         )
     return value
+
+
+def is_logic(value: Node, has_discrete: bool) -> bool:
+    """Whether a constraint needs more than plain rows. `not`, `!=`, `<` and `>` need whole unknowns too."""
+    if isinstance(value, syntax.Logical):
+        return value.operator == "or" or (has_discrete and value.operator == "not")
+    return has_discrete and isinstance(value, syntax.Comparison) and value.operators in _ON_WHOLE_NUMBERS
+
+
+def checked_conclusion(value: Node, has_discrete: bool) -> tuple[tuple[Node, ...], ...]:
+    """The alternatives of what a logical constraint requires, if each of their parts may stand there."""
+    alternatives = alternatives_of(value)
+    parts = _parts(value) if has_discrete else [part for each in alternatives for part in each]
+    # `c = a or b` reads as `(c = a) or b`, which is seldom what is meant.
+    binaries = [part for part in parts if isinstance(part, syntax.Name | syntax.Index)]
+    if has_discrete and binaries and len(binaries) < len(parts):
+        name = binaries[0].span.brief
+        fix = f"beside a comparison, write `{name} = 1`; for the value of `a or b`, write `max(a, b)`"
+        raise ParseError(f"`{name}` compares nothing", binaries[0].span, fix)
+    for part in parts:
+        if not (has_discrete and (binaries or is_logic(part, has_discrete))):
+            checked_relation(part)
+    return alternatives
+
+
+def _parts(value: Node) -> list[Node]:
+    """What its `and`, `or` and `not` are applied to."""
+    if isinstance(value, syntax.Logical):
+        return [part for operand in value.operands for part in _parts(operand)]
+    return [value]
 
 
 def alternatives_of(value: Node) -> tuple[tuple[Node, ...], ...]:
@@ -95,6 +132,8 @@ def _not_a_relation(value: Node) -> ParseError:
         fix += "; for a binary, write `b = 1 implies ...`"
         return ParseError("a constraint cannot be inside an `if`", value.span, fix)
     fix = "a constraint needs `=`, `<=` or `>=`"
+    if isinstance(value, syntax.Call) and re.match(r"(?i)all_?diff|distinct", value.function.name):
+        fix = "write `v[i] != v[j] for i in 1..n, j in i+1..n`"
     return ParseError(f"`{value.span.brief}` compares nothing", value.span, fix)
 
 
