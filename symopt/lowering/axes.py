@@ -11,6 +11,7 @@ import numpy as np
 
 from symopt.errors import ModelError, Span
 from symopt.language import syntax
+from symopt.language.symbols import Kind
 from symopt.lowering.constants import allow_shape, constant, whole
 from symopt.lowering.labelling import common_labels
 from symopt.lowering.loops import expand, require_arity
@@ -31,6 +32,7 @@ class Axes:
 
     def __init__(self, name: syntax.Name, axes: Sequence[syntax.Axis], scope: Scope) -> None:
         self.name, self.outer = name.name, scope
+        self._is_shown = name.is_a(Kind.SHOW)
         self.indices = [axis.indices for axis in axes]
         extents: list[tuple[int, int] | LabelSet]
         if syntax.is_irregular(axes):
@@ -114,6 +116,10 @@ class Axes:
         """An expression laid over the axes; messages call it `what`."""
         if not self.scope.size:
             return self.fit(Value.of(0.0), what, node.span)
+        if self._is_shown and not self.shape and syntax.is_set(node):
+            labels = self.outer.members(node).labels
+            if labels.arity > 1 or labels.vocabulary.is_text(labels.columns[0]).any():
+                return Value(np.ones(len(labels)), (len(labels),), labels=(labels,))  # a result holds numbers
         with self.outer.declared.filling(self.every_axis if self.labels else ()):
             return self.fit(self.scope.lower(node).settled(), what, node.span)
 

@@ -52,6 +52,8 @@ def _by_kind(node: syntax.Expression, scope: Scope) -> Value:
             return _member(node, scope)
         case syntax.Index():
             return subscripted(node, scope)
+        case syntax.Sum() if syntax.is_set(node):
+            return set_as_vector(node, scope)
         case syntax.Sum():
             return _sum(node, scope)
         case syntax.Product():

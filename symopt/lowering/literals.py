@@ -69,6 +69,10 @@ def from_pairs(node: syntax.Pairs, scope: Scope) -> Value:
     """`{"Lyon": 350, "Gdańsk": 600}`. The labels are for the first axes; each value fills the others."""
     if scope.indices:
         raise ModelError("values by label fill a whole array", node.span, "declare its axes with no indices")
+    if text := next((value for value in node.values if isinstance(value, syntax.String)), None):
+        pair = f"({node.keys[node.values.index(text)].span.brief}, {text.span.brief})"
+        fix = f"for categories, write `set Kinds = {{{pair}, ...}}` and `if (k, {text.span.brief}) in Kinds`"
+        raise ModelError("an array holds numbers, not text", text.span, fix)
     keys = [scalar_labels(key, scope) for key in node.keys]
     axes = scope.declared.axes_filled
     arities = np.cumsum([axis.arity for axis in axes]).tolist() or [len(keys[0])]

@@ -17,7 +17,7 @@ from symopt.lowering.loops import expand, listed_members
 from symopt.lowering.reading import read_set
 from symopt.lowering.scope import Scope
 from symopt.lowering.values import Members
-from symopt.model.keys import KeyIndex
+from symopt.model.keys import ABSENT, KeyIndex
 from symopt.model.labels import LabelSet, label_text
 
 
@@ -34,6 +34,12 @@ def lower_set(node: syntax.Node, scope: Scope) -> Members:
             return _from_braces(node, scope)
         case syntax.Call() if node.function.symbol.name == "union":
             return _union(node, scope)
+        case syntax.Sum() if syntax.is_set(node):
+            return _difference(node, scope)
+        case syntax.Sum(terms=(first, second)) | syntax.Product(factors=(first, second)) if all(
+            map(syntax.is_set, (first, second))
+        ):
+            return _arithmetic(node, first.span.brief, second.span.brief, scope)
         case syntax.Call() if node.function.symbol.name == "read":
             return Members(read_set(node, scope))
         case syntax.Conditional() if (holds := condition(node.condition, scope)).is_constant:
@@ -96,3 +102,30 @@ def _union(node: syntax.Call, scope: Scope) -> Members:
     owners, labels = zip(*(part.for_each(scope.size) for part in filled), strict=True)
     columns = [np.concatenate(column) for column in zip(*(each.columns for each in labels), strict=True)]
     return _distinct(columns, np.concatenate(owners), scope)
+
+
+def _difference(node: syntax.Sum, scope: Scope) -> Members:
+    kept, *others = (lower_set(term, scope) for term in node.terms)
+    for other in (each for each in others if len(each.labels) and len(kept.labels)):
+        if other.labels.arity != kept.labels.arity:
+            raise ModelError("`-` needs sets whose members have the same number of labels", node.span)
+        if other.owners is None:
+            left = np.flatnonzero(other.labels.find(kept.labels.columns) == ABSENT)
+            kept = Members(kept.labels.take(left), None if kept.owners is None else kept.owners[left])
+            continue
+        scope.allow(kept.total(scope.size), "this set, over its loops,", node.span)
+        owners, labels = kept.for_each(scope.size)
+        removed = LabelSet((other.owners, *other.labels.columns))
+        left = np.flatnonzero(removed.find([owners, *labels.columns]) == ABSENT)
+        kept = Members(labels.take(left), owners[left])
+    return kept._replace(labels=dataclasses.replace(kept.labels, name=""))
+
+
+def _arithmetic(node: syntax.Node, first: str, second: str, scope: Scope) -> Members:
+    """`A + B` and `A * B` go entry by entry. Where that fails, a union or a product was meant."""
+    try:
+        owners, values = listed_members(node, scope)
+    except ModelError:
+        fix = f"write `union({first}, {second})`, or `{{(i, j) for i in {first}, j in {second}}}` for pairs"
+        raise ModelError(f"`{node.span.brief}` is not a set", node.span, fix) from None
+    return _distinct([values], owners, scope)

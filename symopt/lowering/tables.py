@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from symopt.errors import DataError
 from symopt.language.data.labelled import LabelledTable
 from symopt.language.data.labelled_layout import Expected, heading_labels
 from symopt.language.data.request import listing
@@ -22,6 +23,9 @@ def members_in(call: ReadCall, scope: Scope) -> LabelSet:
     table = _table(call, {}, scope)
     table.refuse_total()
     columns = [table.position(each) for each in call.columns] or table.layout.columns
+    if call.columns == (1,) and columns[0] in table.layout.numeric and _has_text_before(columns[0], table):
+        cause = "a first column with no header is not counted, so this set holds the numbers beside it"
+        scope.declared.warn(call.node.span, f'{cause}; for its labels, write `read("{call.file}", "")`')
     rows = _kept_rows(call, table, scope)
     labels = _labels(table, columns, rows, scope)
     _require_labels(table, columns, rows, scope)
@@ -33,6 +37,10 @@ def members_in(call: ReadCall, scope: Scope) -> LabelSet:
     return dataclasses.replace(labels, titles=titles, source=table.request.name).distinct()
 
 
+def _has_text_before(column: int, table: LabelledTable) -> bool:
+    return any(k not in (*table.layout.blank, *table.layout.numeric) for k in range(column))
+
+
 def values_by_label(call: ReadCall, axes: Sequence[LabelSet], scope: Scope) -> Value:
     """The array over these axes: from a long table if the call names a column, and else from a wide one."""
     vocabulary, subscripts = scope.declared.vocabulary, sum(axis.arity for axis in axes)
@@ -41,6 +49,9 @@ def values_by_label(call: ReadCall, axes: Sequence[LabelSet], scope: Scope) -> V
     names, rows = table.layout.names, _kept_rows(call, table, scope)
     headed = [Expected(across=across).label_of(name) for name in names]
     is_wide = any(label is not None for label in headed)
+    if not (call.columns or is_wide) and _is_turned(call, axes, scope):
+        turned = values_by_label(call, axes[::-1], scope)
+        return Value(turned.array[0].T.ravel(), turned.shape[::-1], labels=tuple(axes))
     if not call.columns and not is_wide and len(table.layout.columns) not in (subscripts, subscripts + 1):
         fix = f"the headers are {listing([name for name in names if name])}; " if any(names) else ""
         cause = f"no header is a member of `{axes[-1].name}`"
@@ -66,6 +77,19 @@ def values_by_label(call: ReadCall, axes: Sequence[LabelSet], scope: Scope) -> V
         scope.declared.warn(call.node.span, warning)
     numbers = cells.numbers(gaps=True)
     return cells.match.filled(np.where(np.isnan(numbers), call.default, numbers), call.default)
+
+
+def _is_turned(call: ReadCall, axes: Sequence[LabelSet], scope: Scope) -> bool:
+    """Whether the table has a column for each member of the first of two sets."""
+    if [axis.arity for axis in axes] != [1, 1] or not len(axes[0]) or len(call.key) > 1:
+        return False
+    expected = Expected(across=heading_labels(scope.declared.vocabulary.decode(axes[0].columns[0])))
+    try:
+        headed = [expected.label_of(name) for name in _table(call, expected.across, scope).layout.names]
+    except DataError:
+        return False
+    # A row that begins with a member is one of a long table with no header.
+    return len(set(headed) - {None}) == len(axes[0]) and headed[0] is None
 
 
 @dataclasses.dataclass

@@ -181,3 +181,22 @@ def test_labels_in_a_code_page_are_a_warning(tmp_path):
     (tmp_path / "t.csv").write_text("plant\nLyon\nGdańsk\n", encoding="cp1250")
     (warning,) = loaded(tmp_path, 'set S = read("t.csv", "plant"); param v = 0').compile().warnings
     assert "`Gdañsk`" in warning and "UTF-8" in warning
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+def test_a_wide_table_may_be_turned(tmp_path, writer):
+    name = "t.xlsx" if writer == "workbook" else "t.csv"
+    WRITERS[writer](WIDE, tmp_path / name, True)
+    assert values(loaded(tmp_path, f'param v[T, P] = read("{name}")')) == np.transpose(KM).tolist()
+
+
+def test_a_long_table_of_numbers_is_not_taken_for_a_turned_one(tmp_path):
+    text = 'set I = {1, 2}; set J = {10, 20}; param v[I, J] = read("t.csv")'
+    assert values(loaded(tmp_path, text, "1,10,2\n1,20,5\n2,10,6\n2,20,7\n")) == [[2, 5], [6, 7]]
+
+
+def test_a_set_of_row_labels(tmp_path):
+    table = ",Bern,Den Haag\nLyon,1,2\nGdańsk,3,4.5\n"
+    assert values(loaded(tmp_path, 'set R = read("t.csv", ""); param v[R, T] = read("t.csv")', table)) == KM
+    slip = loaded(tmp_path, 'set R = read("t.csv", 1); param v = R')
+    assert 'read("t.csv", "")' in slip.compile().warnings[0]

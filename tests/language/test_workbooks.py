@@ -118,3 +118,9 @@ def test_strict_open_xml(path):
 
     rewrite(write(path, [["t", "y"], [1, 2.5], [3, 4]]), to_strict)
     assert read_table(path, "y").tolist() == [2.5, 4]
+
+
+def test_a_last_column_with_only_a_header_is_a_column_of_gaps(path):
+    with pytest.raises(DataError, match="row 2, column 3.*empty"):
+        read_table(write(path, [["t", "y", "z"], [1, 2], [3, 4]]))
+    assert read_table(write(path, [["Runs", "", "March"], [1, 2], [3, 4]])).tolist() == [[1, 2], [3, 4]]

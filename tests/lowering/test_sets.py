@@ -55,6 +55,12 @@ def value(expression, more=""):
         ('[p[if k = 1 then "a" else "c"] for k in 1..2]', [1, 3]),
         ("sum(M[:, y] for y in Years)[home]", 7),
         ("max(p, 2, x)[home]", 2),
+        ('[p[m] for m in S - {"a"}]', [2, 3]),
+        ("[len(S - S), len(S - {}), len(Years - {2020} - {7}), sum(Years - {2020})]", [0, 3, 1, 2025]),
+        ('sum(cap[i, j] for (i, j) in Arcs - {("b", "c")})', 40),
+        ("[sum(p[k] for k in S - {m}) for m in S]", [4, 5, 3]),
+        ('[sum(p[k] for k in {j for (i, j) in Arcs if i = m} - {"c"}) for m in S]', [0, 2, 2]),
+        ('sum(p[S - {"c"}])', 3),
     ],
 )
 def test_value(expression, expected):
@@ -107,6 +113,10 @@ def test_declaration(declaration, expression, expected):
         ('param q[S] = {"a": 1, "b": 2, "c": 3, "a": 4}', ["`a` is given twice"]),
         ("var y[S] >= p, <= 2", ["bounds of `y[c]` cross"]),
         ("subject to need: p[m] <= x[m] <= 2 for m in S", ["`need[c]` cross"]),
+        ("set T = S * Years", ["`{(i, j) for i in S, j in Years}`"]),
+        ("set T = S + Years", ["`union(S, Years)`"]),
+        ("set T = S - Arcs", ["same number of labels"]),
+        ('param q[S] = {"a": "meat", "b": "fish", "c": "meat"}', ['`set Kinds = {("a", "meat"), ...}`']),
         ("var y in S", ["the text `b`"]),
         ("set T = {x[home]}", ["holds a variable"]),
     ],
@@ -117,6 +127,25 @@ def test_mistake(statement, phrases):
     assert [phrase for phrase in phrases if phrase not in str(caught.value).split("\n")[0]] == [], (
         caught.value
     )
+
+
+def test_the_derivatives_over_a_difference_of_sets():
+    goal = 'sum(x[m]^3 for m in S - {"a"}) + sum(flow[i, j]^2 for (i, j) in Arcs - {("a", "b")})'
+    problem = symopt.parse(f"{HEAD}minimize {goal}")
+    assert "∂" in (text := show(problem))
+    assert_matches_model(problem, text, np.arange(1.0, problem.compile().n + 1))
+
+
+def test_a_shown_set_lists_its_members():
+    result = symopt.parse(
+        f"""{HEAD}minimize sumsq(x - p) + sumsq(flow - cap) + sumsq(X)
+        show big = {{m for m in S if x[m] > 1.5}}
+        show used = {{(i, j) for (i, j) in Arcs if flow[i, j] > 25}}
+        show none = {{(i, j) for (i, j) in Arcs if flow[i, j] > 99}}
+        show count = len(big)"""
+    ).solve()
+    assert [result.table(name) for name in ("big", "used", "none")] == [{"b": 1, "c": 1}, {("c", "b"): 1}, {}]
+    assert result.shown["count"] == 2 and "used[c, b]" in str(result)
 
 
 def test_a_test_for_a_label_of_no_set_is_a_warning():

@@ -71,6 +71,19 @@ def test_the_cluster_gives_the_local_answer(cluster, tmp_path, monkeypatch, caps
     assert remote["multistart"] == shell(*flags, "--jobs", "1").json["multistart"]
 
 
+def test_a_labelled_problem_travels_with_its_tables(cluster, tmp_path):
+    (tmp_path / "foods.csv").write_text("name,price\nrice,2\nŽito,3\n", encoding="utf-8")
+    text = """set Foods = read("foods.csv", "name"); param price[Foods] = read("foods.csv", "price")
+    param need = 1; var buy[Foods] in [0, 4]
+    minimize sum(price*buy) subject to sum(buy) >= need"""
+    problem = symopt.parse(text, folder=tmp_path)
+    problem.compile()
+    (tmp_path / "foods.csv").unlink()
+    study = symopt.sweep(problem, {"need": [3, 6]}, scheduler=cluster.scheduler_address)
+    plans = [{"rice": 3, "Žito": 0}, {"rice": 4, "Žito": 2}]
+    assert [trial.result.table("buy") for trial in study] == [approx(plan, abs=1e-6) for plan in plans]
+
+
 def test_no_result_is_lost_with_a_worker(cluster, problem_without_files):
     killed = []
 

@@ -192,6 +192,8 @@ def _header_names(header: Row, data: list[Row], width: int, request: Request, de
         return names
     if header.width == width - 1 and delimiter and _has_row_names(header, data, request):
         return ["", *names]
+    if not delimiter and header.width > width and _heads_every_column(header, data):
+        return names  # A workbook keeps no empty cells at the end of a row.
     spaced = delimiter in (SPACES, WIDE_SPACES)
     if _has_name(names, request) and (header.width > width or len(names) >= width) and not spaced:
         return names
@@ -203,6 +205,11 @@ def _header_names(header: Row, data: list[Row], width: int, request: Request, de
         if not _remarked_names([header], width, request, has_header=False):
             raise request.error(cause, "give each column one name, in quotes if need be", header.number)
     return []
+
+
+def _heads_every_column(header: Row, data: list[Row]) -> bool:
+    first = next((k for k in range(header.width) if any(row.cell(k) != "" for row in data)), 0)
+    return "" not in header.cells[first : header.width]
 
 
 def _has_row_names(header: Row, data: list[Row], request: Request) -> bool:

@@ -14,7 +14,17 @@ from symopt.language import syntax
 from symopt.language.symbols import Kind
 from symopt.report.formulas.arrays import Array, Axis, as_vector, scalar
 from symopt.report.formulas.names import Indices, Names
-from symopt.report.formulas.nodes import Unprintable, entry, is_op, op, over, verbatim
+from symopt.report.formulas.nodes import (
+    Unprintable,
+    entry,
+    fresh,
+    is_op,
+    negation,
+    op,
+    over,
+    set_loops,
+    verbatim,
+)
 
 _LONGEST_SET = 30
 
@@ -47,6 +57,12 @@ def axis_over(node: syntax.Node, names: Names, indices: Indices) -> Axis:
         case syntax.Call() if all(map(syntax.is_set, node.arguments)):
             parts = [axis_over(argument, names, indices) for argument in node.arguments]
             members, arity = op("union", *(part.members for part in parts)), max(part.arity for part in parts)
+        case syntax.Sum():
+            whole, *others = (axis_over(term, names, indices) for term in node.terms)
+            own = [fresh(hint) for hint in ("ijklmnpq" * whole.arity)[: whole.arity]]
+            member = op("tuple", *own) if whole.arity > 1 else own[0]
+            outside = [negation(op("in", member, other.members)) for other in others]
+            members, arity = over("set", member, [*set_loops(own, whole.members), *outside]), whole.arity
         case _:
             raise Unprintable("it holds a long set; give that a name with `set`")
     return Axis(op("len", members), members=members, arity=arity)

@@ -71,6 +71,8 @@ def number(value: float) -> Expr:
 
 def translate_sum(node: syntax.Sum, names: Names, indices: Indices) -> Array:
     """`a + b - c`"""
+    if syntax.is_set(node):
+        return sets.set_vector(node, names, indices)
 
     def add(*terms: Expr) -> Expr:
         return sympy.Add(*(sign * term for sign, term in zip(node.signs, terms, strict=True)))
