@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from symopt.model.blocks import ConstraintBlock
+from symopt.model.blocks import ConstraintBlock, VariableBlock
+from symopt.model.labels import label_text
 from symopt.records.result import ResultRecord, flatten
 from symopt.report.entries import (
     Entries,
@@ -27,6 +28,7 @@ from symopt.report.tables import WIDTH, Table, counted, shorten
 SCREEN_ROWS = 16
 _LONGEST_NAME, _LONGEST_WITH_LABELS = 28, 40
 _FEWEST_IN_PART = 3  # fewer entries say less than the range of them all
+_GRID_WIDTH = WIDTH - 2 - _LONGEST_NAME
 _POINT_WIDTH = 44  # what the other columns of the table of optima leave of a line
 _VARIABLE_STATES = {State.AT_LOWER: "at lower bound", State.AT_UPPER: "at upper bound", State.EQUAL: "fixed"}
 _CONSTRAINT_STATES = {
@@ -48,9 +50,12 @@ class _Section:
         default_factory=dict
     )  # some entries, and the rest in words
 
+    grids: dict[Entries, list[list[str]]] = field(default_factory=dict)  # matrices, with a line for each row
     has_long_names: bool = False  # for a page, which is wider than a screen
 
     def rows_for(self, item: Entries) -> int:
+        if item in self.grids:
+            return len(self.grids[item])
         return len(self.parts[item][0]) + 1 if item in self.parts else item.values.size
 
 
@@ -91,6 +96,8 @@ def _tables(result: ResultRecord, precision: Precision, rows: int | None, long_n
     for section, share in zip(sections, _share(rows, _sizes(sections, minima)), strict=False):
         _leave_out_zeros(section, share)
     *shares, for_minima = _share(rows, _sizes(sections, minima))
+    for k in (2, 0):  # what the file asks to be shown comes first
+        shares[k] += _open_by_rows(sections[k], shares[k], rows - sum(shares) - for_minima, precision)
     shares[0] += _open_in_part(sections[0], shares[0], rows - sum(shares) - for_minima)
     tables = [_table(section, share, precision) for section, share in zip(sections, shares, strict=True)]
     return [table for table in [*tables, _minima(minima, for_minima, precision)] if table.rows]
@@ -108,6 +115,22 @@ def _leave_out_zeros(section: _Section, share: int) -> None:
         if is_wanted and not is_whole and 0 < len(nonzero := item.nonzero()) <= item.values.size / 2:
             zeros = item.values.size - len(nonzero)
             section.parts[item] = nonzero, f"the other {zeros:,} are 0" if zeros > 1 else "the other is 0"
+
+
+def _open_by_rows(section: _Section, share: int, spare: int, precision: Precision) -> int:
+    """Gives spare rows to the matrices that fit in them whole, and says how many those took."""
+    items, taken = _select(section, share)[0], 0
+    for item, is_whole in zip(items, _opened(section, items, share), strict=True):
+        block, values = item.block, item.values
+        if is_whole or values.ndim != 2 or not isinstance(block, VariableBlock):
+            continue
+        if 0 < len(values) - 1 <= spare - taken and 0 < values.shape[1] <= _GRID_WIDTH // 3:
+            lines = [precision.array(row, _GRID_WIDTH) for row in values]
+            if all(line.endswith("]") or line.startswith("all ") for line in lines):
+                names = [f"{block.name}[{label_text(each)}, :]" for each in block.axes[0].members()]
+                section.grids[item] = [[name, line] for name, line in zip(names, lines, strict=True)]
+                taken += len(lines) - 1
+    return taken
 
 
 def _open_in_part(section: _Section, share: int, spare: int) -> int:
@@ -151,7 +174,9 @@ def _table(section: _Section, share: int | None, precision: Precision) -> Table:
     room = WIDTH - 2 - max([len(section.header[0]), *(len(name) for group in names for name in group)])
     rows = []
     for item, whole, group in zip(items, opened, names, strict=True):
-        if whole:
+        if whole and item in section.grids:
+            rows += [[name, line] for name, (_, line) in zip(group, section.grids[item], strict=True)]
+        elif whole:
             positions, rest = section.parts.get(item) or (range(item.values.size), "")
             rows += [[name, *section.cells(item, k)] for k, name in zip(positions, group, strict=False)]
             rows += [[group[-1], rest]] * bool(rest)
@@ -165,6 +190,8 @@ def _table(section: _Section, share: int | None, precision: Precision) -> Table:
 
 
 def _names(item: Entries, section: _Section) -> list[str]:
+    if item in section.grids:
+        return [name for name, _ in section.grids[item]]
     if item not in section.parts:
         return list(item.names())
     return [*map(item.block.entry_name, section.parts[item][0]), f"{item.block.name}[...]"]

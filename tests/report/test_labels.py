@@ -128,3 +128,11 @@ def test_the_command_line_replaces_and_sweeps_a_set(tmp_path, capsys):
 def test_an_empty_set_reports_an_empty_array():
     result = symopt.parse("set S = {}\nvar x[S], y\nminimize y^2 + sum(x)").solve()
     assert result.table("x") == {} and "more" not in str(result)
+
+
+def test_a_small_table_gets_a_line_for_each_row():
+    text = """set S = {"rice", "milk", "tea"}
+    var stock[S, 0..7]
+    minimize sum((stock[s, t] - t - position(s, S))^2 for s in S, t in 0..7)"""
+    lines = [" ".join(line.split()) for line in str(symopt.parse(text).solve()).splitlines()]
+    assert "stock[milk, :] [2, 3, 4, 5, 6, 7, 8, 9]" in lines
