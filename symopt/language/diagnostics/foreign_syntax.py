@@ -50,7 +50,11 @@ FOREIGN_FORMS = (
         "write `#` for a comment, `floor(a/b)` for a whole quotient",
     ),
     ForeignForm(r'""§?"|^\s*§!', "this does not begin a comment", "put `#` before each line of it"),
-    ForeignForm(r"§[\"“”‘']", "this quote is not closed on its line", 'write text as in `"data.csv"`'),
+    ForeignForm(
+        r"§(?:[\"“](?![^\"“”]*[\"”])|”|[‘'](?![^'‘’]*['’]))",
+        "this quote is not closed on its line",
+        'write text as in `"data.csv"`',
+    ),
     ForeignForm(r"^\s*§```", "this is the fence of a Markdown code block", "delete the line"),
     # LaTeX
     *(
@@ -170,8 +174,15 @@ FOREIGN_FORMS = (
         r"^\s*show\s+(\w+)[^=]*§[^=]*$", "`show` needs a name and a value", "write as in `show value = {1}`"
     ),
     ForeignForm(r"^\s*(param|let)\s+(\w+)\s+§[-\d\[]", "a value is given with `=`", "write `{1} {2} = ...`"),
+    ForeignForm(
+        r"^\s*§?(in|if|for|and|or|not|mod)\s*§?:",
+        "`{1}` is a keyword, so it cannot be a label",
+        "choose another",
+    ),
     # Loops and ranges
-    ForeignForm(r"^\s*(?:subject to\s*)?§for\b|^\s*for\b.*§:\s*$", "the loop comes last", _FAMILY),
+    ForeignForm(
+        r"^\s*(?:subject to\s*)?§for\b|^\s*for\b.*§:(?:\s*$|\s.*[=≤≥])", "the loop comes last", _FAMILY
+    ),
     ForeignForm(r"^\s*(?:minimi|maximi)[^(]*§for\b", "an objective is one number", _SUM),
     ForeignForm(r"\bfor\s+(?:all|each|every)\s+§", "`for` is enough", _FAMILY),
     ForeignForm(rf"\bfor\s+({WORD})\s*§=", "a loop is written with `in`", "write `for {1} in 1..n`"),

@@ -53,9 +53,12 @@ MODELLING_FORMS = (
         r"(\w+)\s*§(?:inter\b|∩)\s*(\w+)", "this is not an operator", "write `{{k for k in {1} if k in {2}}}`"
     ),
     ForeignForm(
-        r"(\w+)\s*§(?:diff\b|∖)\s*(\w+)",
-        "this is not an operator",
-        "write `{{k for k in {1} if not k in {2}}}`",
+        r"(\w+)\s*§(?:diff\b|∖|\\)\s*(\w+|\{[^}]*\})", "this is not an operator", "write `{1} - {2}`"
+    ),
+    ForeignForm(
+        r"\bfor\s*\([^()]*§[\"“'\d]",
+        "an index is a name",
+        'write as in `for (i, j) in Arcs if i = "a"` to fix one place',
     ),
     ForeignForm(
         r"(\w+)\s+§cross\s+(\w+)", "this is not an operator", "write `{{(i, j) for i in {1}, j in {2}}}`"
@@ -92,7 +95,28 @@ MODELLING_FORMS = (
     ForeignForm(
         VAR + r"§:+\s*(?:int|bin|bool)", "there are no types", "write `var n integer` or `var b binary`"
     ),
-    ForeignForm(r"==§>|-§->|-§>|§[⇒⟹→]|=§>\s*\{", "this is not an operator", "write `implies`"),
+    ForeignForm(
+        VAR + r"§semi_?(?:cont|int)\w*",
+        "there is no such attribute",
+        "declare `var x in [0, hi]`, and require `x = 0 or x >= lo`",
+    ),
+    ForeignForm(
+        r"<=§>|<==§>|<-§>|§[⇔⟺↔]|§iff\b",
+        "this is not an operator",
+        "write `a implies b` and `b implies a`, or `a = b` for binaries",
+    ),
+    ForeignForm(r"§(?:xor\b|⊕)", "this is not an operator", "for binaries, write `a + b = 1`"),
+    ForeignForm(
+        r"==§>|-§->|-§>|§[⇒⟹→]|=§>\s*\{|(?:^|;)(?![^;]*\b(?:if|var)\b)[^;]*[=<>][^;]*=§>[^;]*[=<>]",
+        "this is not an operator",
+        "write `implies`",
+    ),
+    ForeignForm(
+        r"^\s*(?:subject to|s\.t\.)?\s*(?:\w+\s*:)?\s*"
+        r"if\s+(.*)\bthen\b(?!.*\belse\b)(.*[=≤≥].*?)\s*§\s*(?:$|for\b)",
+        "a constraint cannot be inside an `if`",
+        "write `{1}implies{2}`, or if only data are tested, filter a family with `for i in 1..n if ...`",
+    ),
     ForeignForm(
         r"\bimplies\b.*§(?:else|implies)\b",
         "`implies` has one condition and one consequence",

@@ -23,6 +23,8 @@ def for_undeclared(name: str, visible: Mapping[str, Symbol], functions: Collecti
         return f"write `{stem}[{tail}]`"
     if name in ("Z", "N", "ℤ", "ℕ", "Integers", "Binary"):
         return "declare it first; for whole numbers, write `var n integer` or `var b binary`"
+    if name.lower() in ("true", "false"):
+        return "write 1 for true and 0 for false"
     if name == "end":
         return "the last entry of a vector is `x[len(x)]`"
     if name.lower() in functions:
