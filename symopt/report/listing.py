@@ -1,15 +1,15 @@
-"""The tables of a result, cut to a given number of rows."""
+"""The tables of a result: what stands beside each variable, constraint, shown value and minimum."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from symopt.model.blocks import ConstraintBlock, VariableBlock
-from symopt.model.labels import label_text
+from symopt.language import syntax
+from symopt.model.blocks import VariableBlock
+from symopt.model.labels import LabelSet, label_text
 from symopt.records.result import ResultRecord, flatten
 from symopt.report.entries import (
     Entries,
@@ -17,18 +17,17 @@ from symopt.report.entries import (
     along_time,
     constraint_entries,
     shown_entries,
+    statements_of,
     variable_entries,
 )
 from symopt.report.fit_summary import interval_text, interval_title, reported_uncertainty, to_error
 from symopt.report.functions_of_time import function_table
 from symopt.report.numbers import Precision
+from symopt.report.screenful import Section, fitted_tables, table_of
 from symopt.report.sensitivities import sensitivity_tables
-from symopt.report.tables import WIDTH, Table, counted, shorten
+from symopt.report.tables import WIDTH, Table, counted
 
 SCREEN_ROWS = 16
-_LONGEST_NAME, _LONGEST_WITH_LABELS = 28, 40
-_FEWEST_IN_PART = 3  # fewer entries say less than the range of them all
-_GRID_WIDTH = WIDTH - 2 - _LONGEST_NAME
 _POINT_WIDTH = 44  # what the other columns of the table of optima leave of a line
 _VARIABLE_STATES = {State.AT_LOWER: "at lower bound", State.AT_UPPER: "at upper bound", State.EQUAL: "fixed"}
 _CONSTRAINT_STATES = {
@@ -38,25 +37,6 @@ _CONSTRAINT_STATES = {
     State.EQUAL: "binding",
     State.VIOLATED: "violated",
 }
-
-
-@dataclass
-class _Section:
-    header: tuple[str, ...]
-    items: Sequence[Entries]
-    cells: Callable[[Entries, int], list[str]]  # what follows the name of one entry
-    tally: Callable[[np.ndarray], str]  # what follows the summary of many
-    parts: dict[Entries, tuple[np.ndarray, str]] = field(
-        default_factory=dict
-    )  # some entries, and the rest in words
-
-    grids: dict[Entries, list[list[str]]] = field(default_factory=dict)  # matrices, with a line for each row
-    has_long_names: bool = False  # for a page, which is wider than a screen
-
-    def rows_for(self, item: Entries) -> int:
-        if item in self.grids:
-            return len(self.grids[item])
-        return len(self.parts[item][0]) + 1 if item in self.parts else item.values.size
 
 
 def result_tables(result: ResultRecord, precision: Precision, rows: int | None = SCREEN_ROWS) -> list[Table]:
@@ -89,138 +69,35 @@ def _tables(result: ResultRecord, precision: Precision, rows: int | None, long_n
         names = names or mesh["variables"]
         minima = [each | {"variables": {name: each["variables"][name] for name in names}} for each in minima]
     if rows is None:
-        tables = [_table(section, None, precision) for section in sections] + [
+        tables = [table_of(section, None, precision) for section in sections] + [
             _minima(minima, None, precision)
         ]
         return [table for table in tables if table.rows]
-    for section, share in zip(sections, _share(rows, _sizes(sections, minima)), strict=False):
-        _leave_out_zeros(section, share)
-    *shares, for_minima = _share(rows, _sizes(sections, minima))
-    for k in (2, 0):  # what the file asks to be shown comes first
-        shares[k] += _open_by_rows(sections[k], shares[k], rows - sum(shares) - for_minima, precision)
-    shares[0] += _open_in_part(sections[0], shares[0], rows - sum(shares) - for_minima)
-    tables = [_table(section, share, precision) for section, share in zip(sections, shares, strict=True)]
+    sections[2].lines |= _set_lines(result, sections[2].items)
+    tables, for_minima = fitted_tables(sections, len(minima), rows, precision)
     return [table for table in [*tables, _minima(minima, for_minima, precision)] if table.rows]
 
 
-def _sizes(sections: Sequence[_Section], minima: Sequence[object]) -> list[list[int]]:
-    return [[section.rows_for(item) for item in section.items] for section in sections] + [[1] * len(minima)]
+def _set_lines(result: ResultRecord, items: Sequence[Entries]) -> dict[Entries, list[list[str]]]:
+    """Each shown set by its members, in one line."""
+    shows = statements_of(result.problem, syntax.Show)
+    names = {each.name.name for each in shows if not each.axes and syntax.is_set(each.value)}
+    lines = {}
+    for item in items:
+        if item.block.name in names and isinstance(item.block, VariableBlock) and item.is_labelled:
+            room = WIDTH - 2 - max(len(each.title) for each in items)
+            lines[item] = [[item.block.name, _braced(item.block.axes[0], max(room, WIDTH // 2))]]
+    return lines
 
 
-def _leave_out_zeros(section: _Section, share: int) -> None:
-    """An array that is too long to list, and is mostly zeros, lists its other entries."""
-    items = _select(section, share)[0]
-    for item, is_whole in zip(items, _opened(section, items, share), strict=True):
-        is_wanted = item.is_labelled or not isinstance(item.block, ConstraintBlock)
-        if is_wanted and not is_whole and 0 < len(nonzero := item.nonzero()) <= item.values.size / 2:
-            zeros = item.values.size - len(nonzero)
-            section.parts[item] = nonzero, f"the other {zeros:,} are 0" if zeros > 1 else "the other is 0"
-
-
-def _open_by_rows(section: _Section, share: int, spare: int, precision: Precision) -> int:
-    """Gives spare rows to the matrices that fit in them whole, and says how many those took."""
-    items, taken = _select(section, share)[0], 0
-    for item, is_whole in zip(items, _opened(section, items, share), strict=True):
-        block, values = item.block, item.values
-        if is_whole or values.ndim != 2 or not isinstance(block, VariableBlock):
-            continue
-        if 0 < len(values) - 1 <= spare - taken and 0 < values.shape[1] <= _GRID_WIDTH // 3:
-            lines = [precision.array(row, _GRID_WIDTH) for row in values]
-            if all(line.endswith("]") or line.startswith("all ") for line in lines):
-                names = [f"{block.name}[{label_text(each)}, :]" for each in block.axes[0].members()]
-                section.grids[item] = [[name, line] for name, line in zip(names, lines, strict=True)]
-                taken += len(lines) - 1
-    return taken
-
-
-def _open_in_part(section: _Section, share: int, spare: int) -> int:
-    """Gives the spare rows to the first array that has labels or many zeros, and says how many it took."""
-    items = _select(section, share)[0]
-    for item, is_whole in zip(items, _opened(section, items, share), strict=True):
-        if (
-            not is_whole
-            and _FEWEST_IN_PART <= spare < section.rows_for(item) - 1
-            and (item.is_labelled or item in section.parts)
-        ):
-            positions = section.parts[item][0] if item in section.parts else np.arange(item.values.size)
-            more = f"{len(positions) - spare:,} more{' that are not 0' * (item in section.parts)}"
-            section.parts[item] = positions[:spare], f"{more} (--output saves them all)"
-            return spare
-    return 0
-
-
-def _share(rows: int, sizes: list[list[int]]) -> list[int]:
-    """A row for each name, dealt in turn; then what is left opens up the arrays that fit, smallest first."""
-    shares = [0] * len(sizes)
-    for turn in range(rows):
-        for k, section in enumerate(sizes):
-            shares[k] += turn < len(section) and sum(shares) < rows
-    for k, section in enumerate(sizes):
-        for size in sorted(section):
-            if size > 1 and sum(shares) + size - 1 <= rows:
-                shares[k] += size - 1
-    return shares
-
-
-def _table(section: _Section, share: int | None, precision: Precision) -> Table:
-    items, left_out = _select(section, share)
-    opened = _opened(section, items, share)
-    names = [
-        _names(item, section) if whole else [item.title] for item, whole in zip(items, opened, strict=True)
-    ]
-    if share is not None and not section.has_long_names:
-        longest = _LONGEST_WITH_LABELS if any(item.is_labelled for item in items) else _LONGEST_NAME
-        names = [[shorten(name, longest) for name in group] for group in names]
-    room = WIDTH - 2 - max([len(section.header[0]), *(len(name) for group in names for name in group)])
-    rows = []
-    for item, whole, group in zip(items, opened, names, strict=True):
-        if whole and item in section.grids:
-            rows += [[name, line] for name, (_, line) in zip(group, section.grids[item], strict=True)]
-        elif whole:
-            positions, rest = section.parts.get(item) or (range(item.values.size), "")
-            rows += [[name, *section.cells(item, k)] for k, name in zip(positions, group, strict=False)]
-            rows += [[group[-1], rest]] * bool(rest)
-        else:
-            tally = section.tally(item.states)
-            rows.append([group[0], precision.array(item.values, room - len(tally)) + tally])
-    if left_out:
-        tally = section.tally(np.concatenate([item.states for item in left_out]))
-        rows.append([f"... and {len(left_out):,} more{tally} (--output saves them all)"])
-    return Table(section.header, rows, words=(0, len(section.header) - 1))
-
-
-def _names(item: Entries, section: _Section) -> list[str]:
-    if item in section.grids:
-        return [name for name, _ in section.grids[item]]
-    if item not in section.parts:
-        return list(item.names())
-    return [*map(item.block.entry_name, section.parts[item][0]), f"{item.block.name}[...]"]
-
-
-def _select(section: _Section, share: int | None) -> tuple[list[Entries], list[Entries]]:
-    """What to list and what to leave out. Of constraints, those violated or binding come first."""
-    items = list(section.items)
-    if share is None or len(items) <= share:
-        return items, []
-    order = list(range(len(items)))
-    if section.header[0] == "constraint":
-        order.sort(key=lambda k: -_interest(items[k].states))
-    return [items[k] for k in sorted(order[: share - 1])], [items[k] for k in order[share - 1 :]]
-
-
-def _interest(states: np.ndarray) -> int:
-    worst = states.max(initial=State.UNKNOWN)
-    return int(worst > State.SLACK) + int(worst == State.VIOLATED)
-
-
-def _opened(section: _Section, items: Sequence[Entries], share: int | None) -> list[bool]:
-    """Which items get a row for each entry."""
-    opened = [False] * len(items)
-    spare = np.inf if share is None else share - len(items)
-    for k in sorted(range(len(items)), key=lambda k: section.rows_for(items[k])):
-        if 0 <= section.rows_for(items[k]) - 1 <= spare:
-            opened[k], spare = True, spare - (section.rows_for(items[k]) - 1)
-    return opened
+def _braced(labels: LabelSet, width: int) -> str:
+    members = [label_text(labels.member(k)) for k in range(min(len(labels), width))]
+    members = [f"({each})" for each in members] if labels.arity > 1 else members
+    rest = ""
+    while len(text := f"{{{', '.join(members)}{rest}}}") > width and members:
+        members.pop()
+        rest = f"{', ' * bool(members)}and {len(labels) - len(members):,} more"
+    return text
 
 
 def _estimate_cells(result: ResultRecord, precision: Precision) -> Callable[[Entries, int], list[str]]:
@@ -242,7 +119,7 @@ def _estimate_cells(result: ResultRecord, precision: Precision) -> Callable[[Ent
     return cells
 
 
-def _variables(result: ResultRecord, precision: Precision) -> _Section:
+def _variables(result: ResultRecord, precision: Precision) -> Section:
     estimate = _estimate_cells(result, precision)
 
     def cells(item: Entries, k: int) -> list[str]:
@@ -256,10 +133,10 @@ def _variables(result: ResultRecord, precision: Precision) -> _Section:
         return f"; {held:,} at a bound" if held else ""
 
     header = ("variable", "value", "std. error", interval_title(result.asked_uncertainty), "multiplier", "")
-    return _Section(header, variable_entries(result), cells, tally)
+    return Section(header, variable_entries(result), cells, tally)
 
 
-def _constraints(result: ResultRecord, precision: Precision) -> _Section:
+def _constraints(result: ResultRecord, precision: Precision) -> Section:
     def tally(states: np.ndarray) -> str:
         if violated := np.count_nonzero(states == State.VIOLATED):
             return f"; {violated:,} violated"
@@ -268,13 +145,13 @@ def _constraints(result: ResultRecord, precision: Precision) -> _Section:
     def cells(item: Entries, k: int) -> list[str]:
         return [precision.number(item.values.flat[k]), _CONSTRAINT_STATES.get(item.states[k], "")]
 
-    return _Section(("constraint", "multiplier", ""), constraint_entries(result), cells, tally)
+    return Section(("constraint", "multiplier", ""), constraint_entries(result), cells, tally)
 
 
-def _shown(result: ResultRecord, precision: Precision) -> _Section:
+def _shown(result: ResultRecord, precision: Precision) -> Section:
     estimate = _estimate_cells(result, precision)
     header = ("shown", "value", "std. error", interval_title(result.asked_uncertainty), "")
-    return _Section(header, shown_entries(result), lambda item, k: [*estimate(item, k), ""], lambda _: "")
+    return Section(header, shown_entries(result), lambda item, k: [*estimate(item, k), ""], lambda _: "")
 
 
 def _minima(minima: Sequence[dict[str, Any]], share: int | None, precision: Precision) -> Table:

@@ -58,7 +58,8 @@ def format_summary(found: Mapping[str, Any]) -> str:
         ("constraints", _total(m, rows)),
         (
             "logic",
-            found["logical_constraints"] and f"{found['logical_constraints']:,} with `implies` or `or`",
+            found["logical_constraints"]
+            and f"{found['logical_constraints']:,} with `implies`, `or`, `not`, `!=` or `<`",
         ),
         ("residuals", found["residuals"] and f"{found['residuals']:,}"),
         ("Jacobian", m and _sparsity(m, n, found["jacobian_nonzeros"])),

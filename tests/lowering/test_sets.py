@@ -145,7 +145,7 @@ def test_a_shown_set_lists_its_members():
         show count = len(big)"""
     ).solve()
     assert [result.table(name) for name in ("big", "used", "none")] == [{"b": 1, "c": 1}, {("c", "b"): 1}, {}]
-    assert result.shown["count"] == 2 and "used[c, b]" in str(result)
+    assert result.shown["count"] == 2 and all(each in str(result) for each in ("{b, c}", "{(c, b)}", "{}"))
 
 
 def test_a_test_for_a_label_of_no_set_is_a_warning():

@@ -28,7 +28,7 @@ def export_module(problem: AnyProblem) -> str:
     if model.is_discrete:
         raise ModelError(
             "an exported module would leave out this problem's whole numbers, sets of values and logic",
-            fix="to export the continuous relaxation, remove them from the file",
+            fix="`-o model.lp`, `.mps` or `.nl` keeps them; for the continuous relaxation, remove them",
         )
     refuse_export(model.formulation)
     writer, blocks = ChainWriter(), list(one_for_each_name(model.constraint_blocks))
