@@ -62,6 +62,7 @@ class Symbol:
     is_argument: bool = False
     varies: bool = False  # it may be a function of time, so that `x(c)` is its value at c
     is_labelled: bool = False  # declared over a set, so that one axis may take several subscripts
+    holds_set: bool = False  # a `show` of a set, whose members are the labels of its value
 
     @property
     def description(self) -> str:

@@ -367,7 +367,9 @@ def is_set(node: Node) -> bool:
         return node.function.is_a(Kind.BUILTIN) and node.function.symbol.name == "union"
     if isinstance(node, Sum):  # `A - B`
         return node.signs[0] > 0 > max(node.signs[1:], default=1) and all(map(is_set, node.terms))
-    return isinstance(node, SetLiteral) or (isinstance(node, Name) and node.is_a(Kind.SET))
+    if isinstance(node, Name):
+        return node.is_a(Kind.SET) or (node.is_a(Kind.SHOW) and node.symbol.holds_set)
+    return isinstance(node, SetLiteral)
 
 
 def is_irregular(axes: Sequence[Axis]) -> bool:

@@ -32,7 +32,7 @@ class Axes:
 
     def __init__(self, name: syntax.Name, axes: Sequence[syntax.Axis], scope: Scope) -> None:
         self.name, self.outer = name.name, scope
-        self._is_shown = name.is_a(Kind.SHOW)
+        self._is_shown_set = name.is_a(Kind.SHOW) and name.symbol.holds_set
         self.indices = [axis.indices for axis in axes]
         extents: list[tuple[int, int] | LabelSet]
         if syntax.is_irregular(axes):
@@ -116,7 +116,7 @@ class Axes:
         """An expression laid over the axes; messages call it `what`."""
         if not self.scope.size:
             return self.fit(Value.of(0.0), what, node.span)
-        if self._is_shown and not self.shape and syntax.is_set(node):
+        if self._is_shown_set:
             labels = self.outer.members(node).labels
             if labels.arity > 1 or labels.vocabulary.is_text(labels.columns[0]).any():
                 return Value(np.ones(len(labels)), (len(labels),), labels=(labels,))  # a result holds numbers

@@ -28,6 +28,10 @@ def lower_set(node: syntax.Node, scope: Scope) -> Members:
     match node:
         case syntax.Name() if node.is_a(Kind.SET):
             return Members(scope.declared.sets[node.name])
+        case syntax.Name() if syntax.is_set(node):  # an earlier `show`
+            (labels,) = scope.look_up(node).labels
+            assert labels
+            return Members(labels)
         case syntax.SetLiteral(items=(syntax.Iteration() as iteration,)):
             return _from_formula(iteration, scope)
         case syntax.SetLiteral():

@@ -81,7 +81,7 @@ def _tables(result: ResultRecord, precision: Precision, rows: int | None, long_n
 def _set_lines(result: ResultRecord, items: Sequence[Entries]) -> dict[Entries, list[list[str]]]:
     """Each shown set by its members, in one line."""
     shows = statements_of(result.problem, syntax.Show)
-    names = {each.name.name for each in shows if not each.axes and syntax.is_set(each.value)}
+    names = {each.name.name for each in shows if each.name.symbol.holds_set}
     lines = {}
     for item in items:
         if item.block.name in names and isinstance(item.block, VariableBlock) and item.is_labelled:

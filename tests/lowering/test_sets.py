@@ -142,10 +142,14 @@ def test_a_shown_set_lists_its_members():
         show big = {{m for m in S if x[m] > 1.5}}
         show used = {{(i, j) for (i, j) in Arcs if flow[i, j] > 25}}
         show none = {{(i, j) for (i, j) in Arcs if flow[i, j] > 99}}
-        show count = len(big)"""
+        show count = len(big)
+        show totals = [sum(p[m] for m in big), sum(p[m] for m in S if m in big), sum(p[big])]
+        show carried = sum(cap[i, j] for (i, j) in used)"""
     ).solve()
     assert [result.table(name) for name in ("big", "used", "none")] == [{"b": 1, "c": 1}, {("c", "b"): 1}, {}]
-    assert result.shown["count"] == 2 and all(each in str(result) for each in ("{b, c}", "{(c, b)}", "{}"))
+    assert result.shown["count"] == 2 and list(result.shown["totals"]) == [5, 5, 5]
+    assert result.shown["carried"] == 30
+    assert all(each in str(result) for each in ("{b, c}", "{(c, b)}", "{}"))
 
 
 def test_a_test_for_a_label_of_no_set_is_a_warning():

@@ -200,4 +200,5 @@ class _StatementResolver(ExpressionResolver):
         rank = self.resolve(node.value, self._axes(node.name, node.axes))
         self.shown = {}
         self._shows[name] = node.name.meaning = _symbol(node.name, Kind.SHOW, rank, node.axes)
+        node.name.symbol.holds_set = not node.axes and syntax.is_set(node.value)
         node.name.symbol.varies = self._may_vary(node.value)
