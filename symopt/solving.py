@@ -153,6 +153,7 @@ def _fields(
             *model.warnings,
             *unseen_jumps(model, method),
             *outcome.warnings,
+            *getattr(shown, "warnings", ()),
             *undetermined(model, errors),
         ],
         bound=None if outcome.bound is None else model.sense * outcome.bound + 0.0,

@@ -32,6 +32,7 @@ class Shown(dict[str, Any]):
 
     axes: dict[str, tuple[LabelSet, ...]]
     functions: list[str]  # those that change with time
+    warnings: list[str]  # for those that have no value here
 
 
 class Shows:
@@ -47,8 +48,11 @@ class Shows:
         self.used |= free_symbols((node.value, node.axes))
         self.statements[node.name.name] = node
 
-    def evaluate(self, x: np.ndarray, trajectory: Trajectory | None = None) -> dict[str, Any]:
-        """Each value at x, or along a trajectory. A later `show` may use an earlier one."""
+    def evaluate(self, x: np.ndarray, trajectory: Trajectory | None = None, forgives: bool = False) -> Shown:
+        """Each value at x, or along a trajectory. A later `show` may use an earlier one.
+
+        With `forgives`, one that fails is NaN, with a warning.
+        """
         symbols = self.declared.symbols
         values = {name: value for name, value in self.declared.values.items() if symbols[name] in self.used}
         varying = {name: value for name, value in values.items() if not value.is_constant}
@@ -64,14 +68,21 @@ class Shows:
         declared = dataclasses.replace(
             self.declared, values=values, shown={}, solved=frozenset(solved), trajectory=trajectory
         )
-        scope = Scope(declared, strict=False)
+        scope, warnings = Scope(declared, strict=False), []
         for name, node in self.statements.items():
-            value = Axes(node.name, node.axes, scope).evaluate(node.value, "its value")
-            declared.shown[name] = scope.dense(value, node.span)
+            try:
+                value = Axes(node.name, node.axes, scope).evaluate(node.value, "its value")
+                declared.shown[name] = scope.dense(value, node.span)
+            except SymoptError as error:
+                if not forgives:
+                    raise
+                declared.shown[name] = Value.of(np.nan)
+                warnings.append(f"{node.span.place}: `{name}` has no value at this point: {error.cause}")
         found = [(name, _along(each, trajectory)) for name, each in declared.shown.items()]
         shown = Shown(
             {name: each.array[0].copy() if each.shape else float(each.data[0]) for name, each in found}
         )
+        shown.warnings = warnings
         shown.functions = [name for name, each in declared.shown.items() if not each.is_constant]
         shown.axes = {
             name: labels_of_axes(each.shape, each.origins, each.labels) for name, each in found if each.labels
@@ -93,11 +104,8 @@ class Shows:
 
     def at_solution(self, x: np.ndarray, trajectory: Trajectory | None = None) -> dict[str, Any]:
         """The same, but a `show` that fails here, and did not at the start, must not cost the answer."""
-        try:
-            with room_to_recurse(), np.errstate(all="ignore"):
-                return self.evaluate(x, trajectory)
-        except SymoptError:
-            return dict.fromkeys(self.statements, np.nan)
+        with room_to_recurse(), np.errstate(all="ignore"):
+            return self.evaluate(x, trajectory, forgives=True)
 
 
 def _along(value: Value, trajectory: Trajectory | None) -> Value:

@@ -233,3 +233,12 @@ def test_an_asymptote_with_huge_cancelling_terms_is_not_optimal():
     text = "param t = linspace(0, 5, 20)\nvar a, k, c\nminimize sumsq(a*exp(-k*t) + c - 3*exp(-t))"
     result = symopt.parse(text).solve(start=[1, -3, 2.4])
     assert result.status != "optimal" or result.objective < 1e-12
+
+
+def test_a_fixed_charge_is_not_paid_for_nothing():
+    problem = symopt.parse("""
+        var x[3] in [0, 100]
+        minimize sum(if x[i] > 0 then 50*i + (4 - i)*x[i] else 0 for i in 1..3)
+        subject to sum(x) >= 120""")
+    assert problem.solve("ipm").status == "stalled"  # at 440, with x[1] just above 0
+    assert problem.solve().objective == pytest.approx((50 + 3 * 20) + (150 + 100))

@@ -147,3 +147,14 @@ def test_only_keywords_are_reserved():
 def test_solve_with():
     problem = symopt.parse('param h = 3\nvar x\nsolve with ALA(tol=1e-5, mu0=2*h, step=armijo, name="a b")')
     assert problem.default_method() == ("ala", {"tol": 1e-5, "mu0": 6, "step": "armijo", "name": "a b"})
+
+
+def test_a_show_that_fails_at_the_solution_costs_no_other():
+    result = symopt.parse("""
+        param c = [10, 20]
+        var x in [1, 5], start 1
+        maximize x
+        show picked = c[floor(x + 0.5)]
+        show twice = 2*x""").solve()
+    assert np.isnan(result.shown["picked"]) and result.shown["twice"] == pytest.approx(10)
+    assert "`picked` has no value at this point" in result.warnings[0]

@@ -81,3 +81,12 @@ def test_a_small_start_is_not_pushed_into_another_valley():
 def test_trigamma_far_below_zero():
     # By the reflection formula, π² less the value at 1 - a, which is about 1/|a|.
     assert OPERATIONS["trigamma"](np.array([-1e12 - 0.5])) == pytest.approx(np.pi**2)
+
+
+def test_a_wide_problem_that_goes_straight_down_is_not_searched():
+    problem = symopt.parse("""
+        var p[0..40], u[0..39] in [-1, 1]
+        minimize sumsq(p) + sumsq(u)
+        subject to p[0] = 1; p[k+1] = p[k] + 0.1*(u[k] - p[k]^3) for k in 0..39""")
+    own, local = problem.solve(), problem.solve(search="never")
+    assert own.status == "optimal" and own.evaluations == local.evaluations

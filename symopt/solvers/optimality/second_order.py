@@ -3,12 +3,12 @@
 A point is denied `optimal` only when a better one is in hand: one that keeps the active constraints, and is
 reached by a path that never climbs noticeably. The paths tried are the directions of least curvature, which
 expose saddles, maxima and inflections, and the way outward, which exposes a slope that is small only because
-the variables are large, as on −log(x).
+the variables are large, as on −log(x). A point just short of a jump is tried on the jump itself.
 """
 
 from __future__ import annotations
 
-from itertools import product
+from itertools import chain, islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,8 @@ _TAKES_PART = 0.1  # in a direction of length 1
 _MOST_DENSE = 200  # unknowns, for which all the Hessian's eigenvectors are cheap
 _LARGE = 1e3  # with unknowns past it, a small gradient may still add up to a large fall
 _OBJECTIVE_DIGITS = 1e-8  # a relative gain that nobody would miss
+_BESIDE_JUMP, _LEAST_JUMP = 1e-7, 1e-3  # relative: as near as a barrier comes, and what no slope explains
+_MOST_SNAPPED = 50  # unknowns, one at a time
 
 
 class Descent(NamedTuple):
@@ -38,6 +40,8 @@ def find_descent(
     """A better point beside x, if there is one. `limit` is the tolerance that the gradient has met."""
     if model.structure.objective == "constant":
         return None
+    if (beyond := _on_jump(model, x)) is not None:
+        return Descent(beyond, curved=True)
     objective = model.objective(x)
     size = np.maximum(1, np.abs(x))
     free_gradient = np.where((x > model.lower) & (x < model.upper), lagrangian_gradient, 0)
@@ -60,6 +64,23 @@ def find_descent(
         for signed in (direction, -direction) if direction.sum() >= 0 else (-direction, direction):
             if (better := _follow(tangent, signed, limit)) is not None:
                 return Descent(better, curved=True)
+    return None
+
+
+def _on_jump(model: Model, x: Vector) -> Vector | None:
+    """A fixed charge, `if x > 0 then 50 else 0`, is paid at x = 10⁻¹², but not at the bound itself."""
+    if not (model.structure.jumps or "if" in model.structure.kinks):
+        return None
+    snapped = x
+    for edge in (np.zeros(model.n), model.lower, model.upper):
+        snapped = np.where(np.abs(x - edge) <= _BESIDE_JUMP * np.maximum(1, np.abs(x)), edge, snapped)
+    snapped, objective = model.project(snapped), model.objective(x)
+    allowed = np.abs(model.violation(x)) + _BESIDE_JUMP * np.maximum(1, np.abs(model.constraints(x)))
+    alone = (np.where(np.arange(model.n) == k, snapped, x) for k in np.flatnonzero(snapped != x))
+    for trial in chain([snapped], islice(alone, _MOST_SNAPPED)):
+        falls = model.objective(trial) < objective - _LEAST_JUMP * max(1.0, abs(objective))
+        if falls and (np.abs(model.violation(trial)) <= allowed).all():
+            return trial
     return None
 
 
