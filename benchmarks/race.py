@@ -18,14 +18,15 @@ from processes import PROBLEMS, in_turns, run_command
 PAIRS = 3
 # The most that symopt's time may be, as a share of the rival's.
 TARGETS = {
-    "chain": 0.7,
-    "isotonic": 0.5,
-    "heating": 1.0,
-    "rocket": 0.8,
-    "electrons": 0.5,
-    "curve_fit": 1.0,
-    "logistic": 1.8,
-    "least_squares": 2.3,
+    "chain": 0.55,
+    "isotonic": 0.3,
+    "heating": 0.7,
+    "cube": 1.0,
+    "rocket": 0.45,
+    "electrons": 0.25,
+    "curve_fit": 0.7,
+    "logistic": 1.0,
+    "least_squares": 1.0,
 }
 
 

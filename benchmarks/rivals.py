@@ -49,6 +49,20 @@ def heating(n=150):
     return "CasADi + Ipopt", ipopt(ca.veccat(y, u), f, ca.vec(g), lbg=0, ubg=0, **data)
 
 
+def cube(n=24):
+    import casadi as ca
+    from scipy import sparse
+
+    second = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n))
+    laplacian = ca.DM(sparse.csc_matrix(sparse.kronsum(sparse.kronsum(second, second), second)))
+    y, u = ca.MX.sym("y", n**3), ca.MX.sym("u", n**3)
+    g = laplacian @ y - (u + y - y**3) / (n + 1) ** 2
+    f = (ca.sumsqr(y - 0.2) + 0.001 * ca.sumsqr(u)) / 2
+    both = {"x0": [0, 3], "lbx": [-np.inf, 1.5], "ubx": [0.15, 4.5]}
+    data = {key: np.repeat(pair, n**3) for key, pair in both.items()}
+    return "CasADi + Ipopt", ipopt(ca.vertcat(y, u), f, g, lbg=0, ubg=0, **data)
+
+
 def rocket(n=6400):
     import casadi as ca
 

@@ -83,9 +83,11 @@ def _merge(targets: Sequence[Target], start: int, reach: int, renumbered: np.nda
 def _matrix_of(pieces: Sequence[Any], shape: tuple[int, int], moved: Any) -> sparse.csr_array:
     counts = [piece[3] for piece in pieces]
     rows, columns, weights = (joined([piece[k] for piece in pieces], counts, whole=True) for k in range(3))
-    matrix = sparse.csr_array(
-        (weights, (np.asarray(rows, np.intp), moved(np.asarray(columns, np.intp)))), shape
-    )
+    rows, columns = np.asarray(rows, np.intp), moved(np.asarray(columns, np.intp))
+    is_in_order = (rows[1:] > rows[:-1]).all() and weights.all()  # one entry to a row, as an offset has
+    if is_in_order:
+        return sparse.csr_array((weights, columns, rows.searchsorted(np.arange(shape[0] + 1))), shape)
+    matrix = sparse.csr_array((weights, (rows, columns)), shape)
     matrix.eliminate_zeros()
     return matrix
 

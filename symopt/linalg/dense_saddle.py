@@ -11,6 +11,7 @@ from symopt.linalg.saddle_interface import Inertia, residual_weights
 _ZERO_PIVOT = 4e-16  # once the matrix is equilibrated
 _MOST_REFINEMENTS = 4
 _FEW_ROWS = 60
+_FULL = 0.2  # the share of nonzeros, below which it pays to scale only those
 
 
 class DenseSaddle:
@@ -95,14 +96,30 @@ def _split_rows(jacobian: Matrix, d: Vector) -> tuple[np.ndarray, np.ndarray]:
 
 def _equilibrate(matrix: np.ndarray) -> Vector:
     """Ruiz's symmetric scaling, in place, so that a small pivot means a nearly singular matrix."""
-    scale, magnitudes = np.ones(len(matrix)), np.empty_like(matrix)
-    for _ in range(3 if len(matrix) < 200 else 2):
-        size = np.maximum.reduce(np.abs(matrix, out=magnitudes))
-        step = (size + (size == 0)) ** -0.5
-        matrix *= step
-        matrix *= step[:, None]
-        scale *= step
+    order = len(matrix)
+    scale, values = np.ones(order), matrix.ravel()
+    is_stored = values != 0
+    is_stored[:: order + 1] = True
+    if order > _FEW_ROWS and np.count_nonzero(is_stored) > _FULL * matrix.size:
+        for _ in range(3 if order < 200 else 2):
+            step = _step_for(np.maximum(matrix.max(axis=0), -matrix.min(axis=0)))
+            matrix *= step
+            matrix *= step[:, None]
+            scale *= step
+    else:
+        places = is_stored.nonzero()[0]
+        (rows, columns), kept = np.divmod(places, order), values[places]
+        starts = rows.searchsorted(np.arange(order))
+        for _ in range(3 if order < 200 else 2):
+            step = _step_for(np.maximum.reduceat(np.abs(kept), starts))
+            kept = kept * step[columns] * step[rows]
+            scale *= step
+        values[places] = kept
     return np.where(scale > 0, scale, np.nan)
+
+
+def _step_for(sizes: Vector) -> Vector:
+    return (sizes + (sizes == 0)) ** -0.5
 
 
 def _pivot_eigenvalues(factor: np.ndarray, swaps: np.ndarray) -> Vector:

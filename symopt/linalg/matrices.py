@@ -108,9 +108,10 @@ def gram(matrix: Matrix) -> Matrix:
 def row_maxima(matrix: Matrix) -> Vector:
     """The largest finite magnitude in each row."""
     magnitudes = np.abs(stored(matrix))
-    magnitudes[~np.isfinite(magnitudes)] = 0
+    if not all_finite(magnitudes):
+        magnitudes[~np.isfinite(magnitudes)] = 0
     if isinstance(matrix, np.ndarray):
-        return magnitudes.max(axis=1, initial=0.0)
+        return np.maximum.reduce(magnitudes, axis=1, initial=0.0)
     maxima = np.zeros(matrix.shape[0])
     filled = np.diff(matrix.indptr) > 0
     maxima[filled] = np.maximum.reduceat(magnitudes, matrix.indptr[:-1][filled])

@@ -110,7 +110,7 @@ class _Submatrix:
         if matrix.shape == (len(self._rows), len(self._columns)):
             return matrix
         if isinstance(matrix, np.ndarray):
-            return matrix[self._rows][:, self._columns]
+            return matrix.take(self._rows, 0).take(self._columns, 1)
         if self._pattern is None:
             numbered = with_values(matrix, np.arange(1, matrix.nnz + 1))
             self._pattern = numbered[self._rows][:, self._columns]

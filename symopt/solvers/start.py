@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from symopt.errors import ModelError
+from symopt.linalg.matrices import finite_part
 from symopt.model import Model, Vector
 from symopt.model.scalars import Scalars, values_by_name
 from symopt.solvers.labelled_start import by_position
@@ -41,7 +42,7 @@ def _multipliers(model: Model, saved: Any) -> Vector | None:
         try:
             zeros = multipliers[block.entries]
             given = values_by_name(block, saved, zeros) if isinstance(block, Scalars) else saved[block.name]
-            values = np.nan_to_num(np.asarray(given, dtype=float).ravel(), posinf=0, neginf=0)
+            values = finite_part(np.asarray(given, dtype=float).ravel())
         except (KeyError, TypeError, ValueError):
             continue
         if len(values) * block.parts == block.size:

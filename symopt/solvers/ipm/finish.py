@@ -35,10 +35,7 @@ class _Guess(NamedTuple):
     multipliers: Vector
     side: np.ndarray
     lagrangian_gradient: Vector
-
-    @property
-    def free_gradient(self) -> Vector:
-        return np.where(self.side == 0, self.lagrangian_gradient, 0.0)
+    free_gradient: Vector  # the same, with 0 for what is held
 
     @property
     def error(self) -> float:
@@ -108,11 +105,15 @@ class ActiveSetNewton:
 
     def _place(self, v: Vector, multipliers: Vector, side: np.ndarray) -> _Guess | None:
         """Held entries on their bounds, and each free slack equal to its row. None outside the domain."""
-        primal = Primal(self.form, self._held(self.form.with_slacks(self.on_bounds(v, side)), side))
+        placed = self.on_bounds(v, side)
+        if len(self.form.inequalities):
+            placed = self._held(self.form.with_slacks(placed), side)
+        primal = Primal(self.form, placed)
         if not primal.is_usable:
             return None
         multipliers = self.without_inactive(multipliers, side)
-        return _Guess(primal, multipliers, side, primal.gradient + primal.pull(multipliers))
+        gradient = primal.gradient + primal.pull(multipliers)
+        return _Guess(primal, multipliers, side, gradient, np.where(side == 0, gradient, 0.0))
 
     def _revised_sides(self, guess: _Guess, aimed_at: Vector) -> np.ndarray:
         """Holds what the step to `aimed_at` took across a bound, and frees what is pulled inwards."""

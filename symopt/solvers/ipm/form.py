@@ -104,7 +104,8 @@ class Primal:
         self.x = self.v[: form.n]
         self.gaps = np.maximum(form.sign * (self.v[form.at] - form.limit), form.smallest_gap)
         self.residual = form.model.constraints(self.x) * form.row_scale - form.targets
-        self.residual[form.inequalities] -= self.v[form.n :]
+        if len(form.inequalities):
+            self.residual[form.inequalities] -= self.v[form.n :]
         self.violation = float(np.abs(self.residual).sum())
         self.objective = form.objective_scale * form.model.objective(self.x)
 
@@ -127,7 +128,8 @@ class Primal:
 
     def pull(self, multipliers: Vector) -> Vector:
         """The gradient of multipliers·residual with respect to v."""
-        return np.concatenate([multipliers @ self.jacobian, -multipliers[self.form.inequalities]])
+        pull, rows = multipliers @ self.jacobian, self.form.inequalities
+        return np.concatenate([pull, -multipliers[rows]]) if len(rows) else pull
 
     def hessian(self, multipliers: Vector, objective_weight: float = 1.0) -> Matrix:
         """An infinite curvature is taken as none, which the line search makes up for."""

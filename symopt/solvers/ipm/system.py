@@ -71,10 +71,10 @@ class NewtonSystem:
         assert self._solver is not None
         n, rows = self.form.n, self.form.inequalities
         bottom = -residual
+        if not len(rows):
+            return self._solver.solve(-gradient, bottom, accuracy)
         bottom[rows] -= gradient[n:] / self._slack_diagonal
         dx, dy = self._solver.solve(-gradient[:n], bottom, accuracy)
-        if not len(rows):
-            return dx, dy
         # Either of a slack's two equations gives its change; take the one that does not cancel.
         from_row = (self._jacobian @ dx + residual - self._dual_regularization * dy)[rows]
         ds = np.where(self._slack_diagonal < 1, from_row, (dy[rows] - gradient[n:]) / self._slack_diagonal)

@@ -53,6 +53,8 @@ def rows_with_false_slack(model: Model, x: Vector, found: Residuals, tol: float)
 
     Either their own multiplier holds the point in place, or a bound's does, which they keep it from reaching.
     """
+    if model.equalities.all():
+        return np.zeros(0, dtype=np.intp)
     slacks = np.zeros(model.m)
     if found.gaps.any():
         pulls = np.abs(found.multipliers) * row_maxima(model.jacobian_matrix(x))
@@ -70,6 +72,8 @@ def rows_with_false_slack(model: Model, x: Vector, found: Residuals, tol: float)
 
 def unsettled_traces(model: Model, x: Vector, found: Residuals, limit: float) -> np.ndarray:
     """The unknowns that pass only for being near a bound, though that bound cannot hold them."""
+    if not model.has_bounds:
+        return np.zeros(0, dtype=np.intp)
     gradient = found.lagrangian_gradient
     excused = (found.reach > 0) & (np.abs(gradient) > relative_tolerance(limit))
     traces = repelled(model, x, found.multipliers, np.where(excused, -np.sign(gradient), 0))

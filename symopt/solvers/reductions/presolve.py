@@ -22,6 +22,8 @@ class Presolve:
         self._single_rows, self._single_columns, self._coefficients, lower, upper = _bounds_from_rows(whole)
         # Where each variable's rows begin, once they are sorted by variable.
         self._firsts = np.flatnonzero(np.diff(np.sort(self._single_columns), prepend=-1))
+        is_alone = len(self._firsts) == len(self._single_rows)
+        self._only_fixes = is_alone and bool(whole.equalities[self._single_rows].all())
         dropped = np.isinf(whole.constraint_lower) & np.isinf(whole.constraint_upper)
         dropped[self._single_rows] = True
         rows, columns = np.flatnonzero(~dropped), np.flatnonzero((lower < upper) & ~whole.unused)
@@ -53,6 +55,9 @@ class Presolve:
         gradient = point.multipliers @ whole.jacobian_matrix(x)
         gradient += 0 if point.shows_conflict else whole.gradient(x)
         wanted = finite_part(-gradient[columns] / self._coefficients)
+        if self._only_fixes:
+            point.multipliers[rows] = wanted
+            return
         limit = np.where(wanted > 0, whole.constraint_upper[rows], whole.constraint_lower[rows])
         distance = np.abs((limit - whole.constraints(x)[rows]) / self._coefficients)
         to_own_bound = np.abs(np.where(gradient > 0, x - whole.lower, whole.upper - x))[columns]

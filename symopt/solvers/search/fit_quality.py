@@ -14,6 +14,7 @@ _EXACT = 1e-14  # of the data's variation: what is left is rounding error, whate
 _CLOSE = 1e-4  # of the data's variation: with no more left, a pattern is the formula's and not the search's
 # Correlations of neighbouring residuals. Noise gives about 1/√N, and `_SIGNIFICANT` is in those units.
 _SOME_PATTERN, _STRONG_PATTERN, _SIGNIFICANT = 0.25, 0.6, 2.8
+_LAGS = range(1, 6)  # a wave of any frequency correlates by at least ½ at one of them
 _MUCH_LEFT, _NEARLY_ALL_LEFT = 0.3, 0.8  # of the data's variation
 _CHANCE = 10  # an F ratio that a curve with free positions and frequencies can reach on mere noise
 _DEPENDENT = 1e-13  # the least eigenvalue of JᵀJ scaled to a unit diagonal, which is then rounding error
@@ -54,6 +55,13 @@ def is_fit(model: Model) -> bool:
 
 def fit_quality(model: Model, x: Vector) -> FitQuality | None:
     """None unless the residuals are the differences between a formula and data that vary."""
+    at, quality = model.findings.get("fit quality", (None, None))
+    if at is not x:
+        at, quality = model.findings["fit quality"] = x, _measured(model, x)
+    return quality
+
+
+def _measured(model: Model, x: Vector) -> FitQuality | None:
     fit = model.least_squares
     if fit is None or (observed := fit.observations(x)) is None:
         return None
@@ -61,21 +69,19 @@ def fit_quality(model: Model, x: Vector) -> FitQuality | None:
     if len(data) <= model.n or not (variation := float(np.square(data - data.mean()).sum())):
         return None
     residuals = fit.residuals(x)
-    pattern = _neighbour_correlation(residuals, model.n)
+    pattern = _neighbour_correlation(residuals)
     if fit.size == len(data) and (abscissa := fit.abscissa) and (np.diff(abscissa[1]) < 0).any():
         in_order = residuals[np.argsort(abscissa[1], kind="stable")]
-        pattern = max(pattern, _neighbour_correlation(in_order, model.n))
+        pattern = max(pattern, _neighbour_correlation(in_order))
     unexplained = float(np.square(fitted - data).sum()) / variation
     is_chance = (1 - unexplained) * (len(data) - model.n) < _CHANCE * model.n * unexplained
     return FitQuality(unexplained, pattern, is_chance)
 
 
-def _neighbour_correlation(residuals: Vector, parameters: int) -> float:
-    """The larger in size of those at the lags 1 and 2, one of which shows a wave of any frequency."""
+def _neighbour_correlation(residuals: Vector) -> float:
+    """The highest over a few lags. A negative one shows little, as fitting leaves that in mere noise."""
     squares = float(residuals @ residuals) or 1.0
-    found = [float(residuals[lag:] @ residuals[:-lag]) / squares for lag in (1, 2)]
-    # A fit takes smooth parts out of noise, which leaves its neighbours correlated by about −p/N.
-    correlation = max(*found, -min(found) - parameters / len(residuals))
+    correlation = max(float(residuals[lag:] @ residuals[:-lag]) for lag in _LAGS) / squares
     return correlation if correlation * math.sqrt(len(residuals)) > _SIGNIFICANT else 0.0
 
 

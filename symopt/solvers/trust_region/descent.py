@@ -88,6 +88,8 @@ class TrustRegion(ABC):
         if not self._usable:
             return None
         try:
+            if not self.model.has_bounds and len(free):
+                return self.local.undamped().step
             if free.any():
                 step[free] = self.local.restricted(free, step).undamped().step
         except LinAlgError:

@@ -32,6 +32,7 @@ class Damped(NamedTuple):
 
     step: Vector
     solve: Callable[[Vector], Vector]
+    weakest_pivot: float = 0.0  # see `Factorisation`; 0 if it is not known
 
 
 @dataclass(eq=False)
@@ -133,6 +134,12 @@ class Quadratic:
             found = self._by_cholesky(self._floor(_NORMAL_FLOOR))
         except LinAlgError:
             return None
+        # Scaled to a unit diagonal, a matrix has no eigenvalue below its determinant divided by e.
+        if (
+            isinstance(self.jacobian, np.ndarray)
+            and found.weakest_pivot ** len(self.gradient) > math.e * _SAFE_EIGENVALUE
+        ):
+            return found
         norms = np.sqrt(self.diagonal)
         if isinstance(self.jacobian, np.ndarray):
             probe = np.cos(np.arange(len(norms)) ** 2 + 0.3)
@@ -146,10 +153,11 @@ class Quadratic:
     def _by_cholesky(self, damping: Vector) -> Damped:
         matrix, long_rows = self._parts
         matrix = add_diagonal(matrix, damping)
-        solve = (
-            cholesky(matrix, self.max_entries).solve if long_rows is None else _bordered(matrix, long_rows)
-        )
-        return Damped(-solve(self.gradient), solve)
+        if long_rows is not None:
+            solve = _bordered(matrix, long_rows)
+            return Damped(-solve(self.gradient), solve)
+        factors = cholesky(matrix, self.max_entries)
+        return Damped(-factors.solve(self.gradient), factors.solve, factors.weakest_pivot)
 
     @cached_property
     def _compressed(self) -> np.ndarray:
