@@ -9,6 +9,7 @@ from scipy import sparse
 
 from symopt.linalg.matrices import largest, row_maxima, scale_columns, scale_rows
 from symopt.linalg.saddle import saddle_solver
+from symopt.linalg.saddle_interface import Inertia
 from symopt.model import Matrix, Vector
 
 _EQUILIBRATION_PASSES = 3
@@ -35,7 +36,10 @@ class KktSystem:
         if n:
             self._solver = saddle_solver(self.hessian, self.rows, m, max_entries)
             shifts = np.full(n, _REGULARIZATION), np.full(m, _REGULARIZATION)
-            self._solver.factorise(self.hessian, self.rows, *shifts)
+            if self._solver.factorise(self.hessian, self.rows, *shifts) is Inertia.SINGULAR:
+                # With no pivoting, a Hessian that is nearly all zeros may leave no factors at all.
+                self._solver.prefer_accuracy()
+                self._solver.factorise(self.hessian, self.rows, *shifts, convex=True)
 
     def solve(self, top: Vector, bottom: Vector) -> tuple[Vector, Vector] | None:
         """The u and v with Hu + Aᵀv = top and Au = bottom; None if there are none."""

@@ -42,7 +42,8 @@ class Movement:
     """How a solution moves with each entry of the param.
 
     `steps` has a column for each entry, and `faults` says why an entry has none. `drift` is a direction in
-    which the solution is not unique, or else 0.
+    which the solution is not unique, or else 0. `followed` has the entries whose change all the limits can
+    follow at once: the objective has a derivative by those, even if the unknowns have none.
     """
 
     def __init__(self, solution: Solution, own: Model, param: VariedParam) -> None:
@@ -55,6 +56,7 @@ class Movement:
             active_set(model, x, multipliers, self._hessian.diagonal()), model
         )
         self.faults: dict[int, str] = {}
+        self.followed: set[int] = set()
         self._forced = self._forced_steps(own, x[: own.n])
         self.steps = np.zeros((model.n, len(param.values)))
         self.is_free = ~active.bounds.held | active.bounds.weak
@@ -121,6 +123,7 @@ class Movement:
             step, change = _column(forced, k), np.zeros(model.m)
             if found := system.solve(*right):
                 step[free], change[active] = found
+                self.followed |= {k} if holds_weak else set()
             if found and (self._exerts_no_force(step, change) if holds_weak else self._stays_on(step, k)):
                 self.steps[:, k] = step
             else:

@@ -21,6 +21,8 @@ from symopt.lowering.varied import VariedParam
 from symopt.model import Lifting, Vector
 from symopt.model.point import Point
 
+_OBJECTIVE_ONLY = "only the objective has a derivative"
+
 
 class Sensitivity(NamedTuple):
     """Derivatives by name, each in the shape of its value and then the param's."""
@@ -38,18 +40,22 @@ def sensitivity(model: CompiledModel, point: Point, param: VariedParam) -> Sensi
     with np.errstate(all="ignore"):
         movement = Movement(_smooth(model, point, param), model, param)
         steps, objective, faults = movement.steps[: model.n], movement.objective, movement.faults
-        faults |= dict.fromkeys(
-            _tied_entries(model, point.x, param), "it is on a kink or a jump of a formula"
-        )
-        if block.size and len(faults) == block.size:
+        tied = _tied_entries(model, point.x, param)
+        faults |= dict.fromkeys(tied, "it is on a kink or a jump of a formula")
+        # Along a limit on a state, some nodes of any mesh are degenerate. The limit still has its price.
+        has_mesh = hasattr(model.formulation, "collocation")
+        priced = movement.followed.difference(tied) if has_mesh else set()
+        unpriced = [k for k in faults if k not in priced]
+        if block.size and len(unpriced) == block.size:
             raise no_derivative(param, next(iter(faults.values())))
         drift = movement.drift[: model.n]
         if drift.any() and drift[movement.is_free[: model.n]].all():
             raise no_derivative(param, "the solution is not unique")
         warnings = [
-            f"there is no derivative by {model.variable_names(param.offset + np.array(entries))}: {fault}"
+            f"{lack} by {model.variable_names(param.offset + np.array(entries))}: {fault}"
+            for lack, among in (("there is no derivative", unpriced), (_OBJECTIVE_ONLY, sorted(priced)))
             for fault in dict.fromkeys(faults.values())
-            if (entries := [k for k in faults if faults[k] == fault])
+            if (entries := [k for k in among if faults.get(k) == fault])
         ]
         if drift.any():
             names = model.variable_names(np.flatnonzero(drift))
@@ -64,7 +70,7 @@ def sensitivity(model: CompiledModel, point: Point, param: VariedParam) -> Sensi
     shapes |= {name: np.shape(value) for name, value in shown.values.items()}
     derivatives = {}
     for name, values in flat.items():
-        values[..., list(faults)] = np.nan
+        values[..., unpriced if name == "objective" else list(faults)] = np.nan
         values = values.reshape((*shapes[name], *block.shape)) + 0.0
         derivatives[name] = values if values.ndim else float(values)
     return Sensitivity(derivatives, warnings)

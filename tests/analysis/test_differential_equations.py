@@ -71,3 +71,25 @@ def test_a_param_that_moves_a_jump_is_refused():
     assert result.sensitivity("q")["x"][-1] == pytest.approx(0.4)
     with pytest.raises(symopt.AnalysisError, match="jump"):
         result.sensitivity("p")
+
+
+def test_the_least_time_has_a_derivative_by_a_bound_of_its_control():
+    """With u in [-1, p] the time is √(2(1 + p)/p), and the top speed is 2 over that."""
+    result = solve(
+        "param p\nvar T >= 0.1, start 3\ndomain t in [0, T]\nvar x(t), v(t)\nvar u(t) in [-1, p]\n"
+        "minimize T\nsubject to x' = v; v' = u; x(0) = 0; v(0) = 0; x(T) = 1; v(T) = 0\nshow top = max(v)",
+        p=2,
+    )
+    slopes, by_time = result.sensitivity("p"), -1 / (4 * np.sqrt(3))
+    assert [slopes["T"], slopes["top"]] == pytest.approx([by_time, -2 / 3 * by_time], rel=1e-6)
+
+
+def test_a_limit_on_a_state_has_a_price():
+    """Bryson and Denham's problem, whose optimum is 4/(9p)."""
+    result = solve(
+        "param p\ndomain t in [0, 1]\nvar x(t) <= p\nvar u(t)\nminimize integral(u^2)/2\n"
+        "subject to x'' = u; x(0) = 0; x(1) = 0; x'(0) = 1; x'(1) = -1",
+        p=0.1,
+    )
+    assert result.sensitivity("p")["objective"] == pytest.approx(-4 / (9 * 0.1**2), rel=1e-5)
+    assert result.warnings[0].startswith("only the objective has a derivative by p")
