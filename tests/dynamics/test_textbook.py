@@ -1,4 +1,7 @@
-"""Problems from the textbooks against their known answers, which each file gives with its source."""
+"""Problems from the textbooks against closed forms or other solvers. Each file gives its answer.
+
+A value from CasADi is that of Ipopt on 200 and 400 equal intervals of three Radau points, extrapolated in h².
+"""
 
 import json
 import os
