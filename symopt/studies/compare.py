@@ -16,6 +16,8 @@ from symopt.studies.variants import Variant, read_variant, split_outside_bracket
 
 # Variants of `kkt` differ in accuracy and memory, which it measures only on request.
 _DEFAULTS = {"kkt": {"condition": True}}
+# On mesh after mesh, a method that keeps its own limits on iterations may go on for many minutes.
+_SECONDS_WITH_A_DOMAIN, _UNLIMITED = 10.0, ("auto", "ipm")
 
 
 def compare(
@@ -30,7 +32,8 @@ def compare(
 ) -> Study:
     """Solves with each of `methods`, such as `["ala", "kkt(solver=lu)"]`, or with all that apply.
 
-    On a continuous problem `global` runs only if it is named, as a proof may take a minute.
+    On a continuous problem `global` runs only if it is named, as a proof may take a minute. With a
+    domain, a method that is not named stops after 10 s, unless it is `auto` or `ipm`.
 
     Each of `options` goes to the methods that have it. A method that fails is a row of the study.
     """
@@ -49,12 +52,20 @@ def compare(
         )
     for variant in variants if methods is not None else ():
         choose(problem, variant.method, variant.values(problem))  # A typing mistake is no row.
+    if methods is None and getattr(getattr(model, "formulation", None), "collocation", None):
+        variants = [_limited(variant) for variant in variants]
     tasks = [Task(variant, start, timed=True) for variant in variants]
     gathered = run_tasks(problem, tasks, jobs, scheduler, progress)
     study = Study.of("compare", [{"method": label} for label in labels], gathered)
     for result in study.results.values():
         result.problem = problem
     return study
+
+
+def _limited(variant: Variant) -> Variant:
+    if variant.method in _UNLIMITED:
+        return variant
+    return Variant(variant.method, {"time_limit": _SECONDS_WITH_A_DOMAIN, **variant.options})
 
 
 def _variant(label: str, shared: Mapping[str, Any], named: bool) -> Variant:

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -59,6 +60,13 @@ def test_sweep_and_compare():
     compared = symopt.compare(problem, ["ipm", "kkt"])
     assert_allclose([each.objective for each in compared.results.values()], np.tanh(1), rtol=1e-7)
     assert str(study) and all(map(str, compared.results.values()))
+
+
+def test_compare_limits_the_time_of_the_methods_that_it_picks(monkeypatch):
+    monkeypatch.setattr(import_module("symopt.studies.compare"), "_SECONDS_WITH_A_DOMAIN", 1e-9)
+    results = symopt.compare(symopt.parse(REGULATOR)).results
+    assert results["penalty"].status == "time_limit"
+    assert_allclose([results["auto"].objective, results["ipm"].objective], np.tanh(1), rtol=1e-7)
 
 
 def test_a_multistart_finds_both_ways_to_buckle():
