@@ -6,6 +6,8 @@ Each step is one interval of the collocation, so implicit, algebraic and stiff e
 from __future__ import annotations
 
 import time
+from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -21,18 +23,53 @@ _NEWTON_STEPS, _NEWTON_ACCURACY = 10, 1e-2  # the latter is a share of a step's 
 _DIFFERENCE = 1e-7  # about √ε
 _SHORTEST = 1e-18  # of the domain
 _LARGEST = 1e30  # past it, the solution has blown up
+# Where the equations jump back and forth, nearly every other step fails, and the rest are very short.
+_WINDOW, _CHATTERING = 200, 0.25  # steps, and the share of them that fail
+_BLOWN_UP = 1e6  # times the initial values, once the steps have shrunk to nothing
 _MINOR = 1e-3  # a function counts as at least this share of the largest, so that one may rise from 0
+_GROWS = "it grows without limit; end the domain before that"
+_ENDS = "the equations are singular or have no value; end the domain before that"
+_SWITCHES = "a jump in the equations sends it back and forth"
 _SLOPES = CONTINUOUS.slopes(RADAU.points)
 _INSIDE = RADAU.points * (1 - 1e-9)  # so that a step which ends on a switch stays before it
 
 
+class DeadEnd(NamedTuple):
+    """The share of the domain past which no step could be taken, and words that follow "where"."""
+
+    fraction: float
+    cause: str
+
+    @property
+    def is_chatter(self) -> bool:
+        """Whether the equations jump back and forth there, so that no mesh can follow them."""
+        return self.cause == _SWITCHES
+
+
 def integrated(guess: Trajectory, tolerance: float, deadline: float) -> Trajectory | None:
     """The guess, with what the equations determine found from its initial values; None if that fails."""
+    found = _run(guess, tolerance, deadline)
+    return found if isinstance(found, Trajectory) else None
+
+
+def dead_end(guess: Trajectory, tolerance: float, deadline: float) -> DeadEnd | None:
+    """What stops the same integration, unless that is only a limit of ours."""
+    found = _run(guess, tolerance, deadline)
+    return found if isinstance(found, DeadEnd) else None
+
+
+def _run(guess: Trajectory, tolerance: float, deadline: float) -> Trajectory | DeadEnd | None:
     rows, channels = guess.system.determined
     if not 0 < len(channels) <= _MOST_CHANNELS or not guess.system.channels.is_state[channels].any():
         return None
     with np.errstate(all="ignore"):
         return _Integrator(guess, rows, channels, tolerance).run(deadline)
+
+
+def _chatters(tries: deque[tuple[float, bool]]) -> bool:
+    """By the time of each recent step, and whether it failed. At this pace, the steps would run out."""
+    is_slow = len(tries) == _WINDOW and tries[-1][0] - tries[0][0] < _WINDOW / _MOST_STEPS
+    return is_slow and sum(failed for _, failed in tries) > _CHATTERING * _WINDOW
 
 
 class _Integrator:
@@ -51,19 +88,23 @@ class _Integrator:
         self.sizes = np.abs(guess.values[channels, 0])
         self.largest = float(self.sizes[self.is_state].max())
 
-    def run(self, deadline: float) -> Trajectory | None:
+    def run(self, deadline: float) -> Trajectory | DeadEnd | None:
         guess = self.guess
         edges, pieces = [0.0], [guess.values[self.channels, :1]]
         width, trend = guess.mesh.widths[0], np.zeros((len(self.channels), 1))
+        initial, tries = self.largest or 1.0, deque[tuple[float, bool]](maxlen=_WINDOW)
         for stop in guess.mesh.edges[1:]:
             while (now := edges[-1]) < stop:
                 steps_left = np.ceil((stop - now) / width * (1 - 1e-3))
                 width, last = (stop - now) / steps_left, pieces[-1][:, -1:]
-                if width < max(_SHORTEST, 100 * SAME_TIME * now) or len(edges) > _MOST_STEPS:
-                    return None
-                if time.perf_counter() > deadline or self.largest > _LARGEST:
+                if width < max(_SHORTEST, 100 * SAME_TIME * now):
+                    return DeadEnd(now, _GROWS if self.largest > _BLOWN_UP * initial else _ENDS)
+                if _chatters(tries):
+                    return DeadEnd(now, _SWITCHES)
+                if time.perf_counter() > deadline or self.largest > _LARGEST or len(edges) > _MOST_STEPS:
                     return None
                 found = self._step(now, width, last, last + trend * width * RADAU.points)
+                tries.append((now, found is None))
                 error = np.inf if found is None else self._error(last, found)
                 if found is not None and error <= 1:
                     edges.append(stop if steps_left == 1 else now + width)

@@ -77,14 +77,20 @@ class Refinement:
         self._failures: Counter[str] = Counter()  # of the ways to solve that we can do without
         self._first_start = first_start
 
-    def on_fixed_mesh(self, solution: Solution) -> Answer:
+    def answer(self, first: Solution) -> Answer:
+        """From the outcome on the first mesh."""
+        if not first.is_solved:
+            return Answer(first)
+        return self._on_fixed_mesh(first) if self.solver.options.mesh else self._refined(first)
+
+    def _on_fixed_mesh(self, solution: Solution) -> Answer:
         """The solution as it is, with its error estimated from a finer one."""
         own, fine = self._by_itself(solution)[0], self._solve(solution, solution.mesh.split(2))
         if not fine.is_solved:
             return Answer(solution, Accuracy(own.equations), self._failure(fine))
         return Answer(solution, own.with_change(self._difference(solution, fine)))
 
-    def refine(self, solution: Solution) -> Answer:
+    def _refined(self, solution: Solution) -> Answer:
         """Until the residuals are small, and halving every interval changes little."""
         best, progress = Answer(solution), _Progress()
         for _ in range(_MOST_ROUNDS):

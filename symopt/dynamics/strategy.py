@@ -7,22 +7,23 @@ import math
 from itertools import chain
 from typing import Any
 
-import numpy as np
-
+from symopt.dynamics.diagnosis import described, doubts, end_of_solution, has_own_jumps
 from symopt.dynamics.first_solution import first_solution, lowest
 from symopt.dynamics.given_start import read_start
 from symopt.dynamics.refinement import Answer, Refinement
-from symopt.dynamics.solution import Solver
+from symopt.dynamics.solution import Effort, Solver, Start
 from symopt.dynamics.starts import away_from_zero, close_fit, other_levels, own_starts
 from symopt.graph.dynamics import forcing
 from symopt.graph.dynamics.collocation import Collocation
 from symopt.graph.dynamics.mesh import Mesh
 from symopt.limits import check_entries
 from symopt.model import Model
-from symopt.model.status import Status
+from symopt.model.status import SUCCESSES, Status
 from symopt.solvers.driver import Observer
-from symopt.solvers.method import Method, Outcome
+from symopt.solvers.method import Method
 from symopt.solvers.options import Options
+
+_SMOOTH_IT = "; smooth any jump whose time depends on the solution, as with `tanh` or `sigmoid`"
 
 
 def solve_in_time(
@@ -52,32 +53,38 @@ def solve_in_time(
         )
         mesh = Mesh.uniform(options.mesh).snapped(breaks)
         starts = chain(each.on(mesh) for each in starts)
-    solution, first_start = first_solution(solver, starts, None if given else close_fit(guess))
-    answer = Answer(solution)
-    if solution.is_solved:
-        if start is None and not options.mesh:
+    jumps = has_own_jumps(system)
+    end = end_of_solution(guess, options.mesh_tol, solver.deadline) if jumps else None
+    if end and end.is_chatter and not options.mesh:
+        answer = Answer(solver.solve(Start(guess), Effort.PLAIN))
+    else:
+        solution, first_start = first_solution(solver, starts, None if given else close_fit(guess))
+        if solution.is_solved and start is None and not options.mesh:
             solution = lowest(solver, solution, other_levels(guess, solver.deadline))
-        refinement = Refinement(solver, breaks, first_start)
-        answer = refinement.on_fixed_mesh(solution) if options.mesh else refinement.refine(solution)
-    answer.solution.model.evaluations.clear()
-    answer.solution.model.evaluations.update(solver.evaluations)
-    return answer._replace(solution=answer.solution._replace(outcome=_concluded(answer, solver)))
-
-
-def _concluded(answer: Answer, solver: Solver) -> Outcome:
-    """A bound, or a proof that there is no solution, holds for one mesh only, and so is dropped."""
-    outcome = answer.solution.outcome
+        answer = Refinement(solver, breaks, first_start).answer(solution)
     status, message = _verdict(answer, solver)
-    return dataclasses.replace(
-        outcome,
+    if status not in SUCCESSES and not solver.stop:
+        end = end if jumps else end_of_solution(guess, options.mesh_tol, solver.deadline)
+        message = (described(end, guess) if end else message) + _SMOOTH_IT * jumps
+    return _concluded(answer, solver, status, message)
+
+
+def _concluded(answer: Answer, solver: Solver, status: Status, message: str) -> Answer:
+    """With the work on all the meshes. A bound holds for one mesh only, and so is dropped."""
+    solution = answer.solution
+    solution.model.evaluations.clear()
+    solution.model.evaluations.update(solver.evaluations)
+    outcome = dataclasses.replace(
+        solution.outcome,
         status=status,
         message=message,
         history=solver.history,
         iterations=max(0, len(solver.history) - 1),
-        warnings=outcome.warnings + _open_choices(answer),
+        warnings=solution.outcome.warnings + doubts(solution),
         bound=None,
         gap=None,
     )
+    return answer._replace(solution=solution._replace(outcome=outcome))
 
 
 def _verdict(answer: Answer, solver: Solver) -> tuple[Status, str]:
@@ -109,19 +116,3 @@ def _limit(solver: Solver) -> str:
     if solver.stop == Status.TIME_LIMIT:
         return f"stopped at time_limit = {solver.options.time_limit:g} s"
     return f"stopped at max_iter = {solver.options.max_iter}" if solver.stop == Status.ITERATION_LIMIT else ""
-
-
-def _open_choices(answer: Answer) -> list[str]:
-    """With no objective, a missing condition would otherwise give one solution of many in silence."""
-    model = answer.solution.model
-    if model.structure.objective != "constant" or not answer.solution.is_solved:
-        return []
-    spare = int(np.count_nonzero((model.lower < model.upper) & ~model.unused) - model.equalities.sum())
-    if spare <= 0:
-        return []
-    lacking = (
-        "an equation"
-        if spare >= len(answer.solution.mesh.nodes) - 1
-        else f"{spare} more initial or boundary value{'s' * (spare > 1)}"
-    )
-    return [f"the solution is one of many: it takes {lacking}, or an objective, to settle it"]

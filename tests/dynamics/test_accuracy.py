@@ -100,6 +100,29 @@ def test_what_has_no_solution_is_not_solved(text):
     assert not symopt.parse(text).solve(max_iter=300).success
 
 
+@pytest.mark.parametrize(
+    ("equation", "words"),
+    [
+        ("x' = x^2", "only to t = 1, where it grows without limit"),  # x = 1/(1 - t)
+        ("x' = -2*sign(x)", "only to t = 0.5, where a jump"),
+        ("x' = (if x < 2 then x else -1)", "only to t = 0.693"),  # log(2)
+    ],
+)
+def test_a_solution_that_ends_says_where(equation, words):
+    result = symopt.parse(f"domain t in [0, 2]\nvar x(t)\nsubject to {equation}; x(0) = 1").solve()
+    assert not result.success and words in result.message
+    assert ("smooth any jump" in result.message) == (equation != "x' = x^2")
+
+
+def test_a_condition_on_a_control_at_one_time_is_a_warning():
+    text = (
+        "domain t in [0, 1]\nvar x(t), u(t)\nminimize integral(u^2)\nsubject to x' = u; x(0) = 0; x(1) = 1\n"
+    )
+    result = symopt.parse(text + "rest: u(0) = 0").solve()
+    assert result.objective == pytest.approx(1, rel=1e-5) and "rest takes `u`" in result.warnings[0]
+    assert not symopt.parse(text + "u(0) = 0; -10 <= der(u) <= 10").solve().warnings
+
+
 def test_a_limit_on_iterations_ends_the_refinement():
     result = symopt.parse(KNOWN["no equation, so no residual"][0]).solve(max_iter=3)
     assert result.status == "iteration_limit" and not result.mesh["reached"]
