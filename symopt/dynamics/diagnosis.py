@@ -42,7 +42,8 @@ def described(end: DeadEnd, guess: Trajectory) -> str:
 def has_own_jumps(system: DynamicSystem) -> bool:
     """Whether a constraint may jump at a time that depends on the solution, as `if x < 1` does."""
     nodes = bottom_up([system.path.body])
-    records = map(operation_of, varying(nodes) - set(known_functions(nodes)))
+    placed = known_functions(nodes) if system.domain.is_fixed else ()
+    records = map(operation_of, varying(nodes).difference(placed))
     return any(each and (each.is_condition or each.smoothness is Smoothness.JUMP) for each in records)
 
 

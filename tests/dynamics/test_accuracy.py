@@ -64,6 +64,23 @@ def test_a_fixed_mesh_knows_its_error_and_is_not_called_optimal(intervals):
     assert "was not reached" in result.message and "NOT within" in str(result)
 
 
+@pytest.mark.parametrize(
+    ("integrand", "value"),
+    [
+        ("1e6*exp(-1e6*x)", 1),
+        ("1/sqrt(x)", 2),
+        ("1/sqrt(1 - t)", 2),
+        ("if x > 0.31251 then 1 else 0", 0.68749),
+        ("exp(-((x - 0.4137)/3e-4)^2)", 3e-4 * np.sqrt(np.pi)),
+        ("cos(2000*x)^2", 0.5 + np.sin(4000) / 8000),
+        ("1/x", np.nan),
+    ],
+)
+def test_a_shown_integral_is_accurate_whatever_the_mesh(integrand, value):
+    text = f"domain t in [0, 1]\nvar x(t)\nsubject to x' = 1; x(0) = 0\nshow area = integral({integrand})"
+    assert_allclose(symopt.parse(text).solve()["area"], value, rtol=1e-6)
+
+
 def test_a_switch_is_found_exactly():
     result = symopt.parse(CART).solve()
     assert_allclose(result["u"], np.where(result["t"] <= np.sqrt(3) / 3 + 1e-8, 2, -1), atol=1e-7)

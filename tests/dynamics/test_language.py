@@ -31,6 +31,7 @@ SHOWN = {
     "level(1)": np.e + 1,
     "slope(x)(1)": np.e,
     "(t*x)'(1)": 2 * np.e,
+    "der(sin(20*log(x)))(1)": 20 * np.cos(20),
     "integral(y)": [np.sin(2), np.cos(2) - 1],
     "integral(3)": 6,
     "integral(y' @ y)": 2,

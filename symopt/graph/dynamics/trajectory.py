@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from symopt.graph.batch import Values
 from symopt.graph.dynamics.mesh import BETWEEN, CONTINUOUS, DEGREE, RADAU, Mesh, gauss
 from symopt.graph.dynamics.nodes import Integral, Rate, Sample
+from symopt.graph.dynamics.quadrature import adaptive_integral
 from symopt.graph.dynamics.system import DynamicSystem
 from symopt.graph.expr import Expr, bottom_up
 
 # A polynomial whose last Legendre coefficient is this share of its range hides a jump, a kink or a layer.
 _ROUGH = 0.04
 _INSIDE = gauss(DEGREE + 1)
+_PIECES_OF_RATES = 1024  # A formula may vary far faster than the functions for which the mesh was made.
 _ZOOMS, _ZOOM_POINTS = 4, 17  # in the search for an extreme value; each zoom gains a factor of 64
 
 
@@ -94,14 +96,21 @@ class Trajectory:
                 fractions, which = np.unique(node.fractions, return_inverse=True)
                 found = self.at(node.source, fractions)[node.entries, which]
             else:
-                inside = self.at(node.source, self.mesh.inside(BETWEEN.points))
-                found = self.length * (inside @ self.mesh.weights(BETWEEN))
+                found = self.length * self._mean(node)
             self._closed[node] = found[:, None]
         return {node: self._closed[node] for node in wanted}
 
+    def _mean(self, node: Integral) -> np.ndarray:
+        """Of the integrand. The mesh is refined for the problem's own integrals, but not for a `show`."""
+        if not node.size or node in self.system.nodes:
+            return self.at(node.source, self.mesh.inside(BETWEEN.points)) @ self.mesh.weights(BETWEEN)
+        cost = max(self.values.shape[0] * (DEGREE + 1), *(each.size for each in bottom_up([node.source])))
+        with np.errstate(all="ignore"):
+            return adaptive_integral(partial(self.at, node.source), self.mesh, cost)
+
     def _rate(self, source: Expr, fractions: np.ndarray) -> np.ndarray:
         """The derivative of the polynomials through an expression, for one that only a `show` asks for."""
-        mesh = self.mesh
+        mesh = self.mesh.split(max(1, _PIECES_OF_RATES // self.mesh.count))
         pieces = self.at(source, mesh.inside(_INSIDE.points)).reshape(source.size, mesh.count, DEGREE + 1)
         intervals, places = mesh.locate(fractions)
         slopes = np.einsum("ctk,tk->ct", pieces[:, intervals], _INSIDE.slopes(places))
