@@ -7,29 +7,23 @@ import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from symopt.errors import MethodError
-from symopt.limits import check_entries
-from symopt.model import Model, Vector
+from symopt.model import Vector
 from symopt.model.status import Status
 from symopt.problem import Problem
 from symopt.result import Result
-from symopt.solvers.start import starting_point
 from symopt.solving import prepare
 from symopt.studies.executors import Gathered, ProgressReport, require_whole_number, run_tasks
 from symopt.studies.record import NOT_RUN
+from symopt.studies.spread import spread_starts
 from symopt.studies.study import check_run_count
 from symopt.studies.tasks import Task
 from symopt.studies.variants import Variant
 
-if TYPE_CHECKING:
-    from symopt.graph.dynamics.collocation import Collocation
-
-_REACH = 5.0  # With no bound, starts lie within this many times max(1, |start|) of the start.
-_WIDEST_BOX = 1e6  # in those units; bounds further apart stand for "none"
 _SAME_PLACE = 1e-3  # of the box's width
 _SAME_OBJECTIVE = 1e-5  # ten times the loosest default `tol`, so that two runs to one minimum agree
 
@@ -63,13 +57,7 @@ def multistart(
             fix="solve it once, with a longer `time_limit` if the gap stays open",
         )
     start = start.to_dict() if isinstance(start, Result) else start
-    if collocation := getattr(getattr(model, "formulation", None), "collocation", None):
-        points, widths = [start, *_starts_in_time(collocation, model, starts - 1, seed)], np.ones(1)
-    else:
-        first = starting_point(model, start).x
-        low, high = search_box(model, first)
-        points = [first, *(low + (high - low) * _unit_points(starts - 1, model.n, model, seed))]
-        widths = high - low
+    points, widths = spread_starts(model, start, starts - 1, seed)
     gathered = run_tasks(problem, [Task(variant, x) for x in points], jobs, scheduler, progress)
     results = [answer for answer in gathered.answers.values() if isinstance(answer, Result)]
     groups = _distinct([result for result in results if result.success], widths, model.sense)
@@ -98,45 +86,12 @@ def multistart(
     return best
 
 
-def search_box(model: Model, centre: Vector) -> tuple[Vector, Vector]:
-    """The corners of the box that the starts fill: the bounds, or else a range round `centre`."""
-    size = np.maximum(1, np.abs(centre))
-    with np.errstate(over="ignore"):
-        boxed = model.upper - model.lower <= _WIDEST_BOX * size
-    reach = np.where(boxed, np.inf, _REACH * size)
-    return np.maximum(model.lower, centre - reach), np.minimum(model.upper, centre + reach)
-
-
-def _starts_in_time(collocation: Collocation, model: Model, count: int, seed: int) -> list[Any]:
-    """Values drawn node by node would be no function, so each function gets one number."""
-    from symopt.dynamics import scattering
-
-    statics = len(collocation.start.statics)
-    low, high = (corner[:statics] for corner in search_box(model, model.x0))
-    return [
-        scattering.start_at(collocation, low + (high - low) * point[:statics], point[statics:])
-        for point in _unit_points(count, scattering.dimensions(collocation), model, seed)
-    ]
-
-
 def _place(result: Result) -> Vector:
     if not result.mesh:
         return result.x
     from symopt.dynamics.scattering import place_of
 
     return place_of(result.variables, result.mesh)
-
-
-def _unit_points(count: int, n: int, model: Model, seed: int) -> np.ndarray:
-    """Scrambled Sobol points, or a Latin hypercube in more dimensions than those have."""
-    if not count or not n:
-        return np.zeros((count, n))
-    check_entries(count * n, model.max_entries, "the starts")
-    from scipy.stats import qmc
-
-    if n > qmc.Sobol.MAXDIM:
-        return qmc.LatinHypercube(n, seed=seed).random(count)
-    return qmc.Sobol(n, seed=seed).random_base2(math.ceil(math.log2(count)))[:count]
 
 
 def _distinct(results: Sequence[Result], widths: Vector, sense: int) -> list[list[Result]]:

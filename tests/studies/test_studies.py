@@ -6,7 +6,7 @@ from command_line import BOWL, EXAMPLES
 from pytest import approx
 
 import symopt
-from symopt.studies.multistart import search_box
+from symopt.studies.spread import search_box
 from symopt.studies.variants import split_outside_brackets
 
 # The slope 4x³ - 4x + 0.3 vanishes at two minima, with a maximum between them.
