@@ -10,6 +10,7 @@ import numpy as np
 
 from symopt.dynamics import accuracy
 from symopt.dynamics.jumps import edges_at_jumps
+from symopt.dynamics.pulses import unseen_pulses
 from symopt.dynamics.solution import Effort, Solution, Solver, Start
 from symopt.graph.dynamics.mesh import DEGREE, SAME_TIME, Mesh
 
@@ -129,6 +130,8 @@ class Refinement:
         """The errors that show with no other solution to compare, and those of each interval."""
         trajectory = solution.trajectory
         residuals = accuracy.local_errors(trajectory)
+        if residuals.max() <= self.tolerance:  # The scan is dear, and matters only if nothing else is amiss.
+            residuals = np.maximum(residuals, unseen_pulses(trajectory))
         jumps = accuracy.unplaced_jumps(trajectory, np.append(self.breaks, solution.switching_times))
         doubt = float(np.nan_to_num(jumps).max())
         # The objective is stationary in the time of a switch, so it feels a misplaced one to second order.

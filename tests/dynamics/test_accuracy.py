@@ -81,6 +81,21 @@ def test_a_shown_integral_is_accurate_whatever_the_mesh(integrand, value):
     assert_allclose(symopt.parse(text).solve()["area"], value, rtol=1e-6)
 
 
+def test_a_pulse_that_a_state_places_is_not_missed():
+    text = "domain t in [0, 100]\nvar x(t), y(t)\nsubject to x' = 1; x(0) = 0; y(0) = 0\n"
+    result = symopt.parse(text + "y' = (if abs(x - 37.3) < 0.05 then 1 else 0)").solve()
+    assert result["y"][-1] == pytest.approx(0.1, rel=1e-5)
+
+
+def test_a_pulse_in_a_domain_with_an_unknown_end_is_not_missed():
+    """It does half of the work, so the time is 50, and would be 100 without it."""
+    result = symopt.parse(
+        "var T >= 1, start 5\ndomain t in [0, T]\nvar x(t)\nminimize T\n"
+        "subject to x' = 0.01 + exp(-((t - 10.3)/0.03)^2)/(0.06*sqrt(pi)); x(0) = 0; x(T) = 1"
+    ).solve()
+    assert not result.success or result["T"] == pytest.approx(50, rel=1e-5)
+
+
 def test_a_switch_is_found_exactly():
     result = symopt.parse(CART).solve()
     assert_allclose(result["u"], np.where(result["t"] <= np.sqrt(3) / 3 + 1e-8, 2, -1), atol=1e-7)
