@@ -10,6 +10,7 @@ import numpy as np
 
 from symopt.dynamics import accuracy
 from symopt.dynamics.jumps import edges_at_jumps
+from symopt.dynamics.pulses import unseen_pulses
 from symopt.dynamics.solution import Effort, Solution, Solver, Start
 from symopt.graph.dynamics.mesh import DEGREE, SAME_TIME, Mesh
 
@@ -77,14 +78,20 @@ class Refinement:
         self._failures: Counter[str] = Counter()  # of the ways to solve that we can do without
         self._first_start = first_start
 
-    def on_fixed_mesh(self, solution: Solution) -> Answer:
+    def answer(self, first: Solution) -> Answer:
+        """From the outcome on the first mesh."""
+        if not first.is_solved:
+            return Answer(first)
+        return self._on_fixed_mesh(first) if self.solver.options.mesh else self._refined(first)
+
+    def _on_fixed_mesh(self, solution: Solution) -> Answer:
         """The solution as it is, with its error estimated from a finer one."""
         own, fine = self._by_itself(solution)[0], self._solve(solution, solution.mesh.split(2))
         if not fine.is_solved:
             return Answer(solution, Accuracy(own.equations), self._failure(fine))
         return Answer(solution, own.with_change(self._difference(solution, fine)))
 
-    def refine(self, solution: Solution) -> Answer:
+    def _refined(self, solution: Solution) -> Answer:
         """Until the residuals are small, and halving every interval changes little."""
         best, progress = Answer(solution), _Progress()
         for _ in range(_MOST_ROUNDS):
@@ -123,6 +130,8 @@ class Refinement:
         """The errors that show with no other solution to compare, and those of each interval."""
         trajectory = solution.trajectory
         residuals = accuracy.local_errors(trajectory)
+        if residuals.max() <= self.tolerance:  # The scan is dear, and matters only if nothing else is amiss.
+            residuals = np.maximum(residuals, unseen_pulses(trajectory))
         jumps = accuracy.unplaced_jumps(trajectory, np.append(self.breaks, solution.switching_times))
         doubt = float(np.nan_to_num(jumps).max())
         # The objective is stationary in the time of a switch, so it feels a misplaced one to second order.

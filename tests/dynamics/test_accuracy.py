@@ -64,6 +64,38 @@ def test_a_fixed_mesh_knows_its_error_and_is_not_called_optimal(intervals):
     assert "was not reached" in result.message and "NOT within" in str(result)
 
 
+@pytest.mark.parametrize(
+    ("integrand", "value"),
+    [
+        ("1e6*exp(-1e6*x)", 1),
+        ("1/sqrt(x)", 2),
+        ("1/sqrt(1 - t)", 2),
+        ("if x > 0.31251 then 1 else 0", 0.68749),
+        ("exp(-((x - 0.4137)/3e-4)^2)", 3e-4 * np.sqrt(np.pi)),
+        ("cos(2000*x)^2", 0.5 + np.sin(4000) / 8000),
+        ("1/x", np.nan),
+    ],
+)
+def test_a_shown_integral_is_accurate_whatever_the_mesh(integrand, value):
+    text = f"domain t in [0, 1]\nvar x(t)\nsubject to x' = 1; x(0) = 0\nshow area = integral({integrand})"
+    assert_allclose(symopt.parse(text).solve()["area"], value, rtol=1e-6)
+
+
+def test_a_pulse_that_a_state_places_is_not_missed():
+    text = "domain t in [0, 100]\nvar x(t), y(t)\nsubject to x' = 1; x(0) = 0; y(0) = 0\n"
+    result = symopt.parse(text + "y' = (if abs(x - 37.3) < 0.05 then 1 else 0)").solve()
+    assert result["y"][-1] == pytest.approx(0.1, rel=1e-5)
+
+
+def test_a_pulse_in_a_domain_with_an_unknown_end_is_not_missed():
+    """It does half of the work, so the time is 50, and would be 100 without it."""
+    result = symopt.parse(
+        "var T >= 1, start 5\ndomain t in [0, T]\nvar x(t)\nminimize T\n"
+        "subject to x' = 0.01 + exp(-((t - 10.3)/0.03)^2)/(0.06*sqrt(pi)); x(0) = 0; x(T) = 1"
+    ).solve()
+    assert not result.success or result["T"] == pytest.approx(50, rel=1e-5)
+
+
 def test_a_switch_is_found_exactly():
     result = symopt.parse(CART).solve()
     assert_allclose(result["u"], np.where(result["t"] <= np.sqrt(3) / 3 + 1e-8, 2, -1), atol=1e-7)
@@ -98,6 +130,29 @@ def test_multipliers_are_costates():
 )
 def test_what_has_no_solution_is_not_solved(text):
     assert not symopt.parse(text).solve(max_iter=300).success
+
+
+@pytest.mark.parametrize(
+    ("equation", "words"),
+    [
+        ("x' = x^2", "only to t = 1, where it grows without limit"),  # x = 1/(1 - t)
+        ("x' = -2*sign(x)", "only to t = 0.5, where a jump"),
+        ("x' = (if x < 2 then x else -1)", "only to t = 0.693"),  # log(2)
+    ],
+)
+def test_a_solution_that_ends_says_where(equation, words):
+    result = symopt.parse(f"domain t in [0, 2]\nvar x(t)\nsubject to {equation}; x(0) = 1").solve()
+    assert not result.success and words in result.message
+    assert ("smooth any jump" in result.message) == (equation != "x' = x^2")
+
+
+def test_a_condition_on_a_control_at_one_time_is_a_warning():
+    text = (
+        "domain t in [0, 1]\nvar x(t), u(t)\nminimize integral(u^2)\nsubject to x' = u; x(0) = 0; x(1) = 1\n"
+    )
+    result = symopt.parse(text + "rest: u(0) = 0").solve()
+    assert result.objective == pytest.approx(1, rel=1e-5) and "rest takes `u`" in result.warnings[0]
+    assert not symopt.parse(text + "u(0) = 0; -10 <= der(u) <= 10").solve().warnings
 
 
 def test_a_limit_on_iterations_ends_the_refinement():
