@@ -107,7 +107,7 @@ def _sensitivity(
     for k, shift in enumerate(shifts):
         nudged = kernel(*inputs[:k], inputs[k] + shift, *inputs[k + 1 :])
         errors = [
-            e + _finite(after - before) / _NUDGE
+            e + _finite(np.subtract(after, before, dtype=float)) / _NUDGE
             for e, after, before in zip(errors, nudged, outputs, strict=True)
         ]
     return [_finite(output) for output in outputs], errors

@@ -53,8 +53,9 @@ def diff(node: syntax.Call, scope: Scope) -> Value:
     """`diff(v)`: each entry less the one before it. `diff(v, 2)` is `diff(diff(v))`."""
     value = operand(node.arguments[0], scope)
     if not value.shape:
+        fix = "it gives the differences of neighbours, not a derivative"
         raise wrong_shapes(
-            node, "an array", value, fix="it gives the differences of neighbours, not a derivative"
+            node, "an array", value, fix=f"{fix}, which is `x'`" if scope.declared.domain else fix
         )
     axis = axis_of(node, value, scope)
     order = whole(node.arguments[1], scope, "the order of `diff`") if len(node.arguments) > 1 else 1

@@ -17,6 +17,7 @@ from symopt.report.numbers import Precision
 from symopt.report.tables import counted
 
 _ERROR_DIGITS = 2
+_MOST_DIGITS = 12  # with a smaller error than this shows, the fit is exact and the error only rounding
 _STRONG_CORRELATION = 0.9
 _MOST_CORRELATIONS = 4
 _FEWEST_SPARE_RESIDUALS = 5  # with fewer, and no data in sight, a sum of squares is hardly a fit
@@ -40,14 +41,14 @@ def reported_uncertainty(result: ResultRecord) -> Uncertainty | None:
 
 
 def to_error(value: float, error: float, precision: Precision) -> str:
-    """The value, down to the second digit of its error: 2.51 beside 0.13. It gains no digits."""
+    """The value, down to the second digit of its error: 2.51 beside 0.13."""
     if not (0 < error < math.inf and math.isfinite(value)) or precision.is_exact:
         return precision.number(value)
     decimals = _ERROR_DIGITS - 1 - _exponent(float(f"{error:.{_ERROR_DIGITS}g}"))
     rounded = round(float(value), decimals) + 0.0
     exponent = _exponent(rounded or error)
     digits = exponent + decimals + 1
-    if digits > precision.digits or (precision.decimals is not None and decimals > precision.decimals):
+    if digits > _MOST_DIGITS or (precision.decimals is not None and decimals > precision.decimals):
         return precision.at_most(_ERROR_DIGITS if value == error else precision.digits).number(value)
     if exponent in _PLAIN_EXPONENTS:
         return f"{rounded:.{max(decimals, 0)}f}"

@@ -155,3 +155,22 @@ def test_mistakes_in_the_domain(text, words):
 )
 def test_a_prime_that_is_no_derivative_points_to_one(text, fix):
     assert fix in symopt.parse(text).compile().warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("equation", "fix"),
+    [("dx/dt = -x", "`x'`"), ("diff(x, t) = -x", "`x'`"), ("x' = u[floor(t) + 1]", "interp")],
+)
+def test_other_ways_to_write_an_equation_get_ours(equation, fix):
+    with pytest.raises(symopt.SymoptError, match=fix):
+        symopt.parse(f"param u = [1, 2]\ndomain t in [0, 1]\nvar x(t)\nsubject to {equation}; x(0) = 1")
+
+
+def test_a_pulse_in_a_domain_with_a_free_end():
+    result = symopt.parse("""
+        var T >= 1, start 50
+        domain t in [0, T]
+        var x(t)
+        minimize T
+        subject to x' = 0.01 + (if t > 10 and t < 10.1 then 5 else 0); x(0) = 0; x(T) = 1""").solve()
+    assert result.status != "optimal" or result["T"] == pytest.approx((1 - 0.5) / 0.01, rel=1e-4)

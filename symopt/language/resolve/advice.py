@@ -25,6 +25,8 @@ def for_undeclared(name: str, visible: Mapping[str, Symbol], functions: Collecti
         return "declare it first; for whole numbers, write `var n integer` or `var b binary`"
     if name.lower() in ("true", "false"):
         return "write 1 for true and 0 for false"
+    if name[0] == "d" and name[1:] in visible and visible[name[1:]].varies:
+        return f"the derivative of `{name[1:]}` is written `{name[1:]}'`"
     if name == "end":
         return "the last entry of a vector is `x[len(x)]`"
     if name.lower() in functions:

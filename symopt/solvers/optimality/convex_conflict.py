@@ -10,6 +10,7 @@ from symopt.model import Model, Vector
 _CANCELLED = 1e-5  # what is left of slopes that cancel, where a method has stopped lowering the violation
 
 
+@np.errstate(all="ignore")
 def proves_conflict(model: Model, x: Vector, weights: Vector) -> bool:
     """Whether the weighted sum of the violations, which is convex, is at its positive minimum near x.
 
