@@ -54,7 +54,10 @@ def cube(n=24):
     from scipy import sparse
 
     second = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n))
-    laplacian = ca.DM(sparse.csc_matrix(sparse.kronsum(sparse.kronsum(second, second), second)))
+    stencil = sparse.kronsum(sparse.kronsum(second, second), second, format="csc")
+    laplacian = ca.DM(
+        ca.Sparsity(n**3, n**3, stencil.indptr.tolist(), stencil.indices.tolist()), stencil.data
+    )
     y, u = ca.MX.sym("y", n**3), ca.MX.sym("u", n**3)
     g = laplacian @ y - (u + y - y**3) / (n + 1) ** 2
     f = (ca.sumsqr(y - 0.2) + 0.001 * ca.sumsqr(u)) / 2
