@@ -3,12 +3,26 @@
 import contextlib
 import os
 import sys
+from collections.abc import Sequence
+from importlib.machinery import ModuleSpec, PathFinder
+from importlib.util import LazyLoader
 
 _TRIM_THRESHOLD, _MMAP_MAX = -1, -4  # glibc's numbers for `mallopt`
 
 
+class _UnusedNumpy:
+    """Defers NumPy's tools for Fortran and for tests, which SciPy imports: a tenth of a small run."""
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(name, path) if name in ("numpy.f2py", "numpy.testing") else None
+        if spec and spec.loader:
+            spec.loader = LazyLoader(spec.loader)
+        return spec
+
+
 def tune_process() -> None:
     """Call before NumPy is imported."""
+    sys.meta_path.insert(0, _UnusedNumpy())
     # NumPy and SciPy each bring an OpenBLAS. On two cores their threads lose more by waiting for each other,
     # and for our own, than they gain.
     if (os.cpu_count() or 1) <= 2 and "OMP_NUM_THREADS" not in os.environ:

@@ -17,7 +17,10 @@ def constant(node: syntax.Node, scope: Scope, what: str) -> Value:
     """A dense value with no variable in it."""
     value = scope.lower(node)
     if not value.is_constant:
-        raise ModelError(f"{what} must be a constant, but `{node.span.brief}` holds a variable", node.span)
+        is_in_time = what == "an index" and scope.declared.domain
+        fix = "an input in steps is `interp(floor(t), 0..n, values)`" if is_in_time else None
+        cause = f"{what} must be a constant, but `{node.span.brief}` holds a variable"
+        raise ModelError(cause, node.span, fix)
     return scope.dense(value, node.span).settled()
 
 

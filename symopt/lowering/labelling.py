@@ -20,10 +20,7 @@ def constant_labels(node: syntax.Node, scope: Scope, what: str = "a label") -> l
     """A label or an array of them, or one such for each place of a tuple."""
     values = scope.labels(node)
     if not all(value.is_constant for value in values):
-        fix = "an input in steps is `interp(floor(t), 0..n, values)`" if scope.declared.domain else None
-        raise ModelError(
-            f"{what} must be a constant, but `{node.span.brief}` holds a variable", node.span, fix
-        )
+        raise ModelError(f"{what} must be a constant, but `{node.span.brief}` holds a variable", node.span)
     return [scope.dense(value, node.span).settled() for value in values]
 
 
