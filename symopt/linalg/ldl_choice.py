@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import weakref
+
 import numpy as np
 from scipy import sparse
 
@@ -15,6 +17,27 @@ _HEAVY, _HEAVY_WHEN_CONDENSED = 400, 100
 _WORTH_DISSECTING = 1e9  # operations, beside which a second ordering costs little
 # LAPACK is about six times as fast as feral for each operation, and takes a fifth of the memory for an entry.
 _BAND_SPEED, _BAND_ROOM = 4, 4
+_LARGEST_KEPT = 100_000  # entries; the factors of a larger matrix are too much memory to hold on to
+_MOST_KEPT = 2  # one for a method, and one for the check
+
+_spares: dict[bytes, SparseLdl] = {}  # by pattern, those that their last users have finished with
+
+
+def lent_ldl(upper: sparse.csc_array, user: object) -> SparseLdl:
+    """As `ldl_for`, for as long as `user` lives. A loop of solves so orders each pattern only once."""
+    if upper.nnz > _LARGEST_KEPT:
+        return ldl_for(upper)
+    pattern = upper.indptr.tobytes() + upper.indices.tobytes()
+    ldl = _spares.pop(pattern, None) or ldl_for(upper)
+    if isinstance(ldl, Simplicial):  # feral's results depend on what it has factorised before
+        weakref.finalize(user, _give_back, pattern, ldl)
+    return ldl
+
+
+def _give_back(pattern: bytes, ldl: SparseLdl) -> None:
+    _spares[pattern] = ldl
+    for oldest in list(_spares)[:-_MOST_KEPT]:
+        _spares.pop(oldest, None)
 
 
 def ldl_for(upper: sparse.csc_array) -> SparseLdl:

@@ -14,7 +14,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 from scipy import sparse
 
-from symopt.linalg.ldl_choice import ldl_for
+from symopt.linalg.ldl_choice import lent_ldl
 from symopt.linalg.matrices import Matrix, Vector, entries, stored, with_values
 from symopt.linalg.saddle_interface import Inertia, residual_weights
 from symopt.linalg.sparse_ldl import Multifrontal, SparseLdl
@@ -62,7 +62,7 @@ class SparseSaddle:
         indices[self._diagonal_places] = np.arange(n + m)
         self._upper = sparse.csc_array((np.ones(len(indices)), indices, np.append(0, ends)), (n + m, n + m))
         self._lower = self._upper.T
-        self._ldl = ldl_for(self._upper)
+        self._ldl = lent_ldl(self._upper, self)
         self._n = n
 
     def factorise(

@@ -183,7 +183,7 @@ class _FormulationBuilder:
             span = program.statements[0].span if program.statements else Span(program.source, 0, 0)
             raise ModelError("the problem has no unknowns", span, "declare one, as `var x`")
         start, low, high, integer = self.unknowns.attributes()
-        if not self.timeline:
+        if self.shows.statements and not self.timeline:
             self.shows.evaluate(start)
         goal = self.objective or build.number(0)
         written = Formulation(

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from symopt.linalg.condensed_ldl import Condensed, SchurComplement
-from symopt.linalg.ldl_choice import ldl_for
+from symopt.linalg.ldl_choice import ldl_for, lent_ldl
 from symopt.linalg.sparse_ldl import Band, Banded, Multifrontal, Simplicial
 
 
@@ -48,6 +48,17 @@ def test_control_in_a_cube_is_condensed_to_a_band():
     ldl, right = ldl_for(upper_of(matrix)), np.ones(3 * 18**3)
     assert isinstance(ldl.inner, Banded) and ldl.factorise(upper_of(matrix)) == 18**3
     assert matrix @ ldl.solve(right) == pytest.approx(right)
+
+
+def test_an_ordering_passes_to_the_next_user_but_never_serves_two():
+    class User:
+        pass
+
+    upper, first, second, third = upper_of(saddle(41, 7)), User(), User(), User()
+    lent = lent_ldl(upper, first)
+    assert lent_ldl(upper, second) is not lent
+    del first
+    assert lent_ldl(upper, third) is lent
 
 
 def test_a_singular_matrix_is_reported():

@@ -74,3 +74,17 @@ def test_a_solved_fit_is_freed_without_the_collector():
         assert kernels() is None
     finally:
         gc.enable()
+
+
+def test_an_interior_point_run_leaves_nothing_for_the_cycle_collector():
+    problem = symopt.parse("param a = 1\nvar x, y >= 0, start 2\nminimize x + y\nsubject to x*y = a")
+    problem.solve()
+    gc.disable()
+    try:
+        other = problem.with_params(a=4)
+        assert other.solve().objective == pytest.approx(4)
+        kernels = weakref.ref(other.compile().objective_function)
+        del other
+        assert kernels() is None
+    finally:
+        gc.enable()

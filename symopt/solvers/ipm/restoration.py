@@ -44,27 +44,39 @@ class _Violation(Iterate):
 
 
 class Restoration:
-    """The restoration phase of one run. `record` gets each of its iterates."""
+    """The restoration phase of one run."""
 
-    def __init__(self, system: NewtonSystem, record: Callable[[Primal], None]) -> None:
-        self.system, self.form, self._record = system, system.form, record
+    def __init__(self, system: NewtonSystem) -> None:
+        self.system, self.form = system, system.form
         self._nudges = 0 if self.form.model.structure.convex_constraints else 2
 
-    def run(self, primal: Primal, admits: Callable[[Primal], bool]) -> tuple[Restored, Primal]:
-        """Lowers the violation until `admits` takes the point, or until it can fall no further."""
-        outcome, found = self._descend(primal, 0.5 * primal.violation, admits)
+    def run(
+        self, primal: Primal, admits: Callable[[Primal], bool], record: Callable[[Primal], None]
+    ) -> tuple[Restored, Primal]:
+        """Lowers the violation until `admits` takes the point, or until it can fall no further.
+
+        `record` gets each iterate.
+        """
+        outcome, found = self._descend(primal, 0.5 * primal.violation, admits, record)
         while outcome is not Restored.ACCEPTED and self._nudges and found.violation > NEARLY_FEASIBLE:
-            # The violation may have a saddle or a maximum current, or be held by a symmetry.
+            # The violation may have a saddle or a maximum here, or be held by a symmetry.
             self._nudges -= 1
             form, target = self.form, 0.9 * found.violation
             x = nearby(form.model, found.x, 10.0**-self._nudges / 10, self._nudges)
             moved = Primal(form, pushed_inside(form.with_slacks(x), form.lower, form.upper, _NUDGE_PUSH))
-            if moved.is_usable and (again := self._descend(moved, target, admits))[1].violation <= target:
+            if (
+                moved.is_usable
+                and (again := self._descend(moved, target, admits, record))[1].violation <= target
+            ):
                 outcome, found = again
         return outcome, found
 
     def _descend(
-        self, primal: Primal, target: float, admits: Callable[[Primal], bool]
+        self,
+        primal: Primal,
+        target: float,
+        admits: Callable[[Primal], bool],
+        record: Callable[[Primal], None],
     ) -> tuple[Restored, Primal]:
         form = self.form
         inertia = InertiaCorrection(self.system, convex=False)
@@ -98,7 +110,7 @@ class Restoration:
             )
             if trial:
                 primal, z = trial, bound_multipliers(z, direction.z, trial, mu, 0.99)[0]
-                self._record(primal)
+                record(primal)
                 if primal.violation <= target and admits(primal):
                     return Restored.ACCEPTED, primal
             # The Newton decrement says how much this barrier problem has left to give.

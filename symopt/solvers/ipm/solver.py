@@ -69,7 +69,7 @@ class InteriorPoint:
         convex = self.model.structure.convex and self.model.structure.linear_rows.all()
         self.inertia = InertiaCorrection(self.system, bool(convex))
         self.finisher = ActiveSetNewton(self.system, bool(convex))
-        self.restoration = Restoration(self.system, self._record_restoration)
+        self.restoration = Restoration(self.system)
         share = _FINAL_MU_WITH_NORMS if form.has_norms else _FINAL_MU
         smallest = share * self.options.tol * min(1.0, form.objective_scale) / np.sqrt(max(1, len(form.at)))
         mu = (_WARM_MU if self.is_warm else self.options.mu0) if len(form.at) else 0.0
@@ -184,7 +184,7 @@ class InteriorPoint:
         if largest(primal.residual) <= 1e-2 * self.options.tol:
             return Ending(Status.STALLED, "no step makes progress", iterate.point())
         self.search.forbid(primal)
-        outcome, found = self.restoration.run(primal, self.search.admits)
+        outcome, found = self.restoration.run(primal, self.search.admits, self._record_restoration)
         if outcome is Restored.STATIONARY:
             weights = self.model.violation(found.x) * form.row_scale**2
             return Ending(Status.INFEASIBLE, "", Point(found.x, weights, shows_conflict=True))
