@@ -15,7 +15,7 @@ from symopt.analysis.shown import ShownValues, jacobian_of
 from symopt.analysis.solution import Solution, enlarged, with_balanced_multipliers, with_choices_held
 from symopt.analysis.sparse_covariance import SparseCovariance
 from symopt.analysis.statistics import Errors, errors_of_unknowns, freedom_at
-from symopt.compiler.compiled import CompiledSquares
+from symopt.compiler.squares import CompiledSquares
 from symopt.errors import AnalysisError, did_you_mean
 from symopt.graph.evaluate import evaluate_all
 from symopt.limits import check_entries

@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 import dataclasses
-from collections import Counter
 from collections.abc import Callable
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from symopt.compiler import rounding
-from symopt.compiler.function import Function
 from symopt.compiler.hessian import Hessian
 from symopt.compiler.precedent import Precedent
+from symopt.compiler.squares import CompiledSquares
 from symopt.compiler.survey import GraphSurvey
 from symopt.graph import build
 from symopt.graph import evaluate as interpreter
 from symopt.graph.analysis.intervals import Bounds
 from symopt.graph.analysis.misfit import find_misfit
 from symopt.graph.analysis.propagation import implied_bounds
-from symopt.graph.analysis.squares import Squares, find_squares
+from symopt.graph.analysis.squares import find_squares
 from symopt.graph.analysis.structure import in_nonlinear_terms, structure_of
 from symopt.graph.expr import Unknown, bottom_up
 from symopt.graph.formulation import Formulation
@@ -30,7 +28,6 @@ from symopt.graph.transform.lifting import lift
 from symopt.graph.transform.opening import opened
 from symopt.limits import room_to_recurse
 from symopt.model import Lifting, Matrix, Model, Vector
-from symopt.model.memory import EvaluationMemory
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -253,40 +250,3 @@ class CompiledModel(Model):
                 if rows.block.span and rows.body.size and rows.body.degree == 0
             ][:20]
         )
-
-
-class CompiledSquares:
-    """The `LeastSquares` form of a model's objective. It is compiled when first evaluated.
-
-    It does not refer to its model: that cycle would keep a dead model's arrays until the next collection.
-    """
-
-    def __init__(
-        self, squares: Squares, formulation: Formulation, evaluations: Counter[str], precedent: Precedent
-    ) -> None:
-        self.squares, self._formulation, self._precedent = squares, formulation, precedent
-        self.size = sum(residual.size for residual in squares.residuals)
-        self.constant = squares.constant
-        self.linear = all(residual.degree <= 1 for residual in squares.residuals)
-        self.memory = EvaluationMemory(evaluations)  # not the model's, which the check takes to other points
-
-    @cached_property
-    def function(self) -> Function:
-        """The residuals, compiled."""
-        with room_to_recurse():
-            return self._precedent.function("residuals", self.squares.residuals, self._formulation)
-
-    def residuals(self, x: Vector) -> Vector:
-        self.memory.move_to(np.asarray(x, dtype=float))
-        return self.memory.value("objective", self.function.value)
-
-    def jacobian(self, x: Vector) -> Matrix:
-        self.memory.move_to(np.asarray(x, dtype=float))
-        return self.memory.value("gradient", self.function.jacobian)
-
-    def observations(self, x: Vector) -> tuple[Vector, Vector] | None:
-        return self.squares.observations(x)
-
-    @property
-    def abscissa(self) -> tuple[str, Vector] | None:
-        return self.squares.abscissa(self._formulation.parameters)

@@ -139,7 +139,10 @@ class _Cells:
                 LabelSet(each.columns[-1:], last.vocabulary).distinct() for each in (last, self.match.rows)
             )
             if missing := Match([wanted], headers).missing():
-                listed = f"the headers are {listing([name for name in self.table.layout.names if name])}"
+                names = [name for name in self.table.layout.names if name]
+                listed = f"the headers are {listing(names)}"
+                if names and missing[0].startswith(f"`{names[0]}`"):
+                    listed = 'the first column is taken for labels, so name theirs, as in `key="name"`'
                 raise request.error(
                     f"there is no column for {missing[0]}",
                     f"the nearest is `{missing[1]}`" if missing[1] else listed,

@@ -20,7 +20,7 @@ from symopt.solvers.driver import Run
 from symopt.solvers.external.progress import Goal, State
 from symopt.solvers.external.scip import program
 from symopt.solvers.external.scip.functions import FORMS
-from symopt.solvers.external.scip.program import best_point, explore
+from symopt.solvers.external.scip.program import explore
 
 CAMEL = """var x in [-3, 3], start 1.7
 var y in [-2, 2], start -0.8
@@ -149,9 +149,8 @@ def test_ctrl_c_returns_the_best_point_and_the_bound():
 
 def test_scip_under_a_node_limit_repeats_exactly():
     model = symopt.parse(CAMEL).compile()
-    first, second = best_point(model, 200), best_point(model, 200)
+    first, second = (list(explore(model, Goal(nodes=200), None))[-1].x for _ in range(2))
     assert (first == second).all() and model.objective(first) == pytest.approx(CAMEL_MINIMUM, abs=1e-3)
-    assert best_point(symopt.parse("var x\nminimize erf(x)").compile(), 10) is None
 
 
 def test_bound_and_gap_are_saved_drawn_and_shown(tmp_path):

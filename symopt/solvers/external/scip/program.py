@@ -85,21 +85,6 @@ def _has_huge_values(model: CompiledModel, x: Vector, can_run_away: bool) -> boo
     )
 
 
-def best_point(
-    model: Model, nodes: int, start: Vector | None = None, seconds: float = math.inf
-) -> Vector | None:
-    """The best point that SCIP finds in so many nodes; None if it finds none, or cannot take the model.
-
-    It is the same on every run, unless `seconds` ends it. It is feasible only to SCIP's tolerance, so it is a
-    start for a local method. `start` is a feasible point to beat.
-    """
-    try:
-        reports = list(explore(model, Goal(seconds=seconds, nodes=nodes), start))
-    except Untranslatable:
-        return None
-    return next((model.project(report.x) for report in reversed(reports) if report.x is not None), None)
-
-
 def _program(
     model: CompiledModel, start: Vector | None, integer: np.ndarray, exclusions: Iterable[Any]
 ) -> session.Program:
