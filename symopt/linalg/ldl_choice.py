@@ -42,7 +42,7 @@ def _give_back(pattern: bytes, ldl: SparseLdl) -> None:
 
 def ldl_for(upper: sparse.csc_array) -> SparseLdl:
     """The factorisation that should be the quickest on this pattern."""
-    if upper.shape[0] <= 2 * _WIDEST_THIN_BAND or _thin_bandwidth(upper) <= _WIDEST_THIN_BAND:
+    if upper.shape[0] <= 2 * _WIDEST_THIN_BAND or _is_thin_band(upper):
         return Simplicial()
     if complement := SchurComplement.of(upper):
         inner = _by_dense_blocks(complement.pattern, _HEAVY_WHEN_CONDENSED)
@@ -62,10 +62,12 @@ def _by_dense_blocks(upper: sparse.csc_array, heavy: float) -> SparseLdl | None:
     return Multifrontal(upper, "metis" if is_dissected else "amf", pivots=False)
 
 
-def _thin_bandwidth(upper: sparse.csc_array) -> int:
+def _is_thin_band(upper: sparse.csc_array) -> bool:
     """Apart from dense rows, which any ordering leaves to the end."""
     degrees = np.bincount(upper.indices) + np.diff(upper.indptr)
     thin = np.flatnonzero(degrees < 10 * np.sqrt(len(degrees)))
     if not len(thin):
-        return 0
-    return Band.of(upper if len(thin) == len(degrees) else upper[:, thin][thin]).width
+        return True
+    rest = upper if len(thin) == len(degrees) else upper[:, thin][thin]
+    # Importing SciPy's ordering takes as long as ten factorisations of a long band.
+    return any(band(rest).width <= _WIDEST_THIN_BAND for band in (Band.as_written, Band.of))

@@ -87,7 +87,7 @@ class Multifrontal:
 
 
 class Band(NamedTuple):
-    """Cuthill and McKee's ordering of a pattern, and where it puts each stored entry in the lower band."""
+    """An ordering of a pattern, and where it puts each stored entry in the lower band."""
 
     order: np.ndarray
     columns: np.ndarray
@@ -95,12 +95,22 @@ class Band(NamedTuple):
 
     @classmethod
     def of(cls, upper: sparse.csc_array) -> Band:
-        """The band of this pattern."""
+        """The band in Cuthill and McKee's ordering."""
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
         links = np.ones(upper.nnz, dtype=np.int8), upper.indices.astype(np.intc), upper.indptr.astype(np.intc)
-        order = reverse_cuthill_mckee(sparse.csr_array(links, upper.shape))
-        places = np.argsort(order)
+        return cls._in_order(upper, reverse_cuthill_mckee(sparse.csr_array(links, upper.shape)))
+
+    @classmethod
+    def as_written(cls, upper: sparse.csc_array) -> Band:
+        """The band with the unknowns much as they were declared, and each constraint beside its first one."""
+        first_neighbours = np.minimum.reduceat(upper.indices, upper.indptr[:-1])
+        return cls._in_order(upper, np.argsort(first_neighbours, kind="stable"))
+
+    @classmethod
+    def _in_order(cls, upper: sparse.csc_array, order: np.ndarray) -> Band:
+        places = np.empty_like(order)
+        places[order] = np.arange(len(order))
         rows, columns = places[upper.indices], np.repeat(places, np.diff(upper.indptr))
         return cls(order, np.minimum(rows, columns), np.abs(rows - columns))
 

@@ -73,3 +73,10 @@ def test_the_choice_follows_the_fill():
     scattered = sparse.random_array((n, n), density=3 / n, rng=np.random.default_rng(0))
     assert isinstance(ldl_for(upper_of(band)), Simplicial)
     assert isinstance(ldl_for(upper_of(scattered + scattered.T + sparse.eye_array(n))), Multifrontal)
+
+
+def test_constraints_along_a_chain_are_a_band_as_written():
+    n = 1000
+    jacobian = sparse.eye_array(n - 1, n) + sparse.eye_array(n - 1, n, k=1)
+    saddle = sparse.block_array([[sparse.eye_array(n), jacobian.T], [jacobian, -sparse.eye_array(n - 1)]])
+    assert Band.as_written(upper_of(saddle)).width == 1  # the graph is a path: x1, row 1, x2, row 2, ...
