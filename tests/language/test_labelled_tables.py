@@ -65,6 +65,7 @@ def test_a_long_and_a_wide_table_however_they_are_saved(writer, tmp_path):
     [
         ('param v[F] = 10*read("t.csv", "c", key="food")', "c,food\n2, milk \n1,rice\nx,tea", [10, 20]),
         ('param v[F, T] = read("t.csv")', "FOOD,BERN,den haag\n,-,-\nrice,1,2\nmilk,3,4", [[1, 2], [3, 4]]),
+        ('param v[F, T] = read("t.csv", key="f")', "Bern,Den Haag,f\n1,2,rice\n3,4,milk", [[1, 2], [3, 4]]),
         ('set S = read("t.csv", "n"); param v = len(S)', "n,grade\nanna,A\nbob,2", 2),
         ('param v[F] = read("t.csv", 2)', "milk,2\nrice,1", [1, 2]),
         ('param v[F] = read("t.csv")', "food,c\nmilk,2\nrice,1", [1, 2]),
@@ -126,6 +127,7 @@ PRICES = 'param v[F] = read("t.csv", "c")'
             "f,Bern,Den Hag\nrice,1,2\nmilk,3,4",
             ["no column for `Den Haag`", "`Den Hag`"],
         ),
+        ('param v[F, T] = read("t.csv")', "Bern,Den Haag,f\n1,2,rice\n3,4,milk", ['`key="name"`']),
         ('param v[F, T] = read("t.csv")', "f,Bern,Bern\nrice,1,2\nmilk,3,4", ["columns 2 and 3"]),
         ('param v[F, T] = read("t.csv", "c", key="f")', "f,t,c\nrice,Bern,2", ["`key` names 1 column"]),
         ('set S = read("t.csv", "f")', "f,c\nrice,1\nmilk,2\nTotal,3", ["summary"]),
