@@ -10,6 +10,8 @@ import numpy as np
 from symopt.compiler.function import Function
 from symopt.compiler.precedent import Precedent
 from symopt.graph.analysis.squares import Squares
+from symopt.graph.evaluate import evaluate_all
+from symopt.graph.expr import Expr
 from symopt.graph.formulation import Formulation
 from symopt.limits import room_to_recurse
 from symopt.model import Matrix, Vector
@@ -46,7 +48,11 @@ class CompiledSquares:
         return self.memory.value("gradient", self.function.jacobian)
 
     def observations(self, x: Vector) -> tuple[Vector, Vector] | None:
-        return self.squares.observations(x)
+        def value_of(difference: Expr) -> Vector:
+            is_compiled = len(self.squares.residuals) == 1 and self.squares.residuals[0] is difference
+            return self.residuals(x) if is_compiled else evaluate_all([difference], x)[difference]
+
+        return self.squares.observations(value_of)
 
     @property
     def abscissa(self) -> tuple[str, Vector] | None:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from symopt.graph import build
-from symopt.graph.evaluate import evaluate_all
 from symopt.graph.expr import (
     Constant,
     Expr,
@@ -52,12 +51,12 @@ class Squares:
         found = self._difference()
         return found[0] if found else None
 
-    def observations(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-        """The data and the values fitted at x, if the longest residual is their difference."""
+    def observations(self, value_of: Callable[[Expr], np.ndarray]) -> tuple[np.ndarray, np.ndarray] | None:
+        """The data and the fitted values, if the longest residual is their difference."""
         if not (found := self._difference()):
             return None
         residual, data, sign = found
-        return data, data + sign * evaluate_all([residual], x)[residual]
+        return data, data + sign * value_of(residual)
 
     def abscissa(self, parameters: Mapping[str, Any]) -> tuple[str, np.ndarray] | None:
         """The one other vector of the data's length among the params."""
