@@ -25,7 +25,7 @@ class SaddleSolver(Protocol):
         """`convex` promises that the Hessian has no negative curvature, which may save counting pivots."""
 
     def prefer_accuracy(self) -> None:
-        """From now on, factorises convex systems with pivoting, whatever that costs."""
+        """If the latest factors fell short, pivots on convex systems from now on, whatever that costs."""
 
     def solve(self, top: Vector, bottom: Vector, accuracy: float = 1e-10) -> tuple[Vector, Vector]:
         """Refined until the relative residual is below `accuracy`, or stops falling."""

@@ -48,6 +48,7 @@ class SparseSaddle:
         m, n = jacobian.shape
         self._pivoting: SparseLdl | None = None
         self._always_pivots = False
+        self._fell_short = False  # whether the latest factors failed, or a solve by them missed its accuracy
         rows, columns = entries(hessian)
         self._below, self._on = np.flatnonzero(columns < rows), np.flatnonzero(columns == rows)
         self._on_rows = rows[self._on]
@@ -83,6 +84,7 @@ class SparseSaddle:
             self._pivoted = solve
             return Inertia.CORRECT
         negative = self._ldl.factorise(self._upper)
+        self._fell_short = negative is None
         if negative is None:
             return Inertia.SINGULAR
         if convex or (not len(self._below) and (diagonal[: self._n] >= 0).all()):
@@ -93,7 +95,7 @@ class SparseSaddle:
 
     def prefer_accuracy(self) -> None:
         """See `SaddleSolver`."""
-        self._always_pivots = True
+        self._always_pivots |= self._fell_short
 
     def solve(self, top: Vector, bottom: Vector, accuracy: float = 1e-10) -> tuple[Vector, Vector]:
         """The two blocks of the solution, by the latest factors and iterative refinement."""
@@ -101,6 +103,7 @@ class SparseSaddle:
         weights = np.repeat(residual_weights(top, bottom), [len(top), len(bottom)])
         solver = self._ldl
         solution, error = _refine(self._multiply, self._pivoted or solver.solve, right, weights, accuracy)
+        self._fell_short |= not error <= accuracy
         if not error <= max(accuracy, _WORST_ACCEPTED) and self._pivoted is None:
             self._pivoted = self._pivoted_solver() or solver.solve
             other, other_error = _refine(self._multiply, self._pivoted, right, weights, accuracy)

@@ -29,6 +29,16 @@ def test_a_zero_pivot_is_found_when_factorising_again(convex):
     assert solver.solve(np.array([4.0, 5]), NO_SHIFTS)[0] == pytest.approx([1, 2])
 
 
+@pytest.mark.parametrize(("coupling", "pivots"), [(1.0, False), (2.0, True)])
+def test_the_slow_pivoting_is_kept_for_factors_that_fall_short(coupling, pivots):
+    hessian = 2.0**29 * np.array([[2, coupling], [coupling, 2]])  # singular with a coupling of 2
+    solver = SparseSaddle(sparse.csr_array(hessian), NO_ROWS)
+    if factorise(solver, hessian, True) is Inertia.CORRECT:
+        solver.solve(np.array([4.0, 5]), NO_SHIFTS)
+    solver.prefer_accuracy()
+    assert solver._always_pivots is pivots
+
+
 def test_the_sparse_solver_holds_no_spmatrix():
     solver = SparseSaddle(sparse.eye_array(2, format="csr"), NO_ROWS)
     held = [value for value in vars(solver).values() if sparse.issparse(value)]

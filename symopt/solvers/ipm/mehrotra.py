@@ -78,7 +78,7 @@ class Mehrotra:
             defects = self._defects(state)
             yield state, (error := self._error(state, defects))
             least, since_least = (error, 0) if error < least / 2 else (least, since_least + 1)
-            if since_least and not short_steps and least <= NEAR:  # long steps that gain nothing are inexact
+            if since_least and not short_steps and least <= NEAR:  # a long, idle step may be inexact
                 self.system.prefer_accuracy()
             state, length = self._next_state(state, defects)
             short_steps = short_steps + 1 if length < _SHORT_STEP else 0
