@@ -92,7 +92,7 @@ class _Strategy:
             if may_search:
                 self._search()
             return
-        # A start that had to be moved into the domain is no longer the user's.
+        # A start that we move into the domain counts as ours, not the user's.
         is_unguided = may_search and (first.start.x is not self.run.start.x or self._has_no_start)
         is_brief = is_unguided and first.method is IPM and not model.is_convex
         descent = Descent(
